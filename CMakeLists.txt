@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.16)
+project(fusiond VERSION 0.1.0 LANGUAGES C)
+
+option(FUSION_WERROR "Treat warnings as errors" OFF)
+option(FUSION_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(FUSION_TESTS "Build the tests" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion -Wstrict-prototypes
+                    -Wmissing-prototypes -Wformat=2 -Wno-format-truncation -Wvla)
+if(FUSION_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(FUSION_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(cmake/Dependencies.cmake)
+add_subdirectory(lib)
+
+if(FUSION_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,12 @@
+set(generated ${PROJECT_BINARY_DIR}/generated)
+configure_file(include/fusion/version.h.in ${generated}/fusion/version.h)
+
+# From base up to engine: pure computation, with no socket, file, clock or global.
+file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c)
+file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c)
+
+add_library(fusion STATIC ${core_sources} ${outer_sources})
+target_include_directories(fusion PUBLIC include .)
+target_include_directories(fusion SYSTEM PUBLIC ${generated})
+target_link_libraries(fusion PUBLIC PkgConfig::ZMQ PkgConfig::PROTOBUF_C PkgConfig::YAML PkgConfig::JANSSON
+                                    PkgConfig::SQLITE ${CSV_LIBRARY} ${LAPACKE_LIBRARY} ${OPENBLAS_LIBRARY} m)

@@ -1,0 +1,71 @@
+#include "io/log.h"
+
+#include "io/clock.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#define BURST 20
+#define MAX_MESSAGE 1200
+
+static const char *program_name = "fusion";
+static fusion_log_level least_severe = FUSION_LOG_INFO;
+
+void fusion_log_start(const char *program, fusion_log_level level)
+{
+    program_name = program;
+    least_severe = level;
+}
+
+static void write_line(fusion_log_level level, const char *message, uint64_t suppressed)
+{
+    static const char *const labels[] = {"error: ", "warning: ", ""};
+    char escaped[4 * MAX_MESSAGE];
+    size_t length = 0;
+    for (const unsigned char *c = (const unsigned char *)message; *c != '\0'; c++) {
+        if (*c < ' ' || *c == 0x7f) {
+            length += (size_t)snprintf(escaped + length, 5, "\\x%02x", *c);
+        } else {
+            escaped[length++] = (char)*c;
+        }
+    }
+    char note[64] = "";
+    if (suppressed > 0) {
+        snprintf(note, sizeof note, " (and %" PRIu64 " more like it)", suppressed);
+    }
+    fprintf(stderr, "%s: %s%.*s%s\n", program_name, labels[level], (int)length, escaped, note);
+}
+
+void fusion_log(fusion_log_level level, const char *format, ...)
+{
+    if (level > least_severe) {
+        return;
+    }
+    char message[MAX_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    write_line(level, message, 0);
+}
+
+void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const char *format, ...)
+{
+    if (level > least_severe) {
+        return;
+    }
+    fusion_time now = fusion_clock_monotonic();
+    if (limit->busy_until - now > (BURST - 1) * FUSION_SECOND) {
+        limit->suppressed++;
+        return;
+    }
+    limit->busy_until = fusion_later(limit->busy_until, now) + FUSION_SECOND;
+    char message[MAX_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    write_line(level, message, limit->suppressed);
+    limit->suppressed = 0;
+}

@@ -1,0 +1,26 @@
+/* Messages for the operator, on stderr: one line each, with control characters escaped. */
+#ifndef FUSION_IO_LOG_H
+#define FUSION_IO_LOG_H
+
+#include "base/error.h"
+#include "base/time.h"
+
+typedef enum {
+    FUSION_LOG_ERROR,
+    FUSION_LOG_WARNING,
+    FUSION_LOG_INFO,
+} fusion_log_level;
+
+/* Keeps one kind of message from flooding the log: 20 at once, then one a second. Starts as zeros. */
+typedef struct {
+    fusion_time busy_until;
+    uint64_t suppressed;
+} fusion_log_limit;
+
+/* `program` starts each line, and is borrowed. Messages less severe than `level` are left out. */
+void fusion_log_start(const char *program, fusion_log_level level);
+
+void fusion_log(fusion_log_level level, const char *format, ...) FUSION_PRINTF(2, 3);
+void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const char *format, ...) FUSION_PRINTF(3, 4);
+
+#endif

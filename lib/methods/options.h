@@ -1,0 +1,31 @@
+/* The choice of a method and its settings. */
+#ifndef FUSION_METHODS_OPTIONS_H
+#define FUSION_METHODS_OPTIONS_H
+
+#include "model/system.h"
+
+typedef struct fusion_method fusion_method;
+
+typedef enum {
+    FUSION_WEIGHTS_FAST,
+    FUSION_WEIGHTS_MIN_TRACE,
+    FUSION_WEIGHTS_MIN_DETERMINANT,
+} fusion_weight_rule;
+
+typedef struct {
+    const fusion_method *method;
+    fusion_weight_rule weights; /* covariance-intersection */
+    size_t block;               /* multiscale: steps in a block, at least 1 */
+    size_t lag;                 /* multiscale: steps that a block waits for */
+} fusion_options;
+
+/* The table of methods. fusion_method_at returns NULL past its end, and fusion_method_find for an unknown name. */
+const fusion_method *fusion_method_at(size_t index);
+const fusion_method *fusion_method_find(const char *name);
+const char *fusion_method_name(const fusion_method *method);
+
+/* Whether the method can be right for this prepared system, and within its limits of size.
+ * If not, `error` says why and names a method to use instead. */
+bool fusion_options_check(const fusion_options *options, const fusion_system *system, fusion_error *error);
+
+#endif

@@ -1,0 +1,186 @@
+#include "model/system.h"
+
+#include "base/memory.h"
+#include "linalg/dense.h"
+#include "linalg/factor.h"
+#include "model/chi_square.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* S = C S C' + W, as the series W + C W C' + ..., doubling the number of its terms each round. */
+static double *stationary_covariance(const fusion_noise *noise)
+{
+    size_t n = noise->size;
+    double *sum = fusion_doubles(n * n);
+    double *power = fusion_doubles(3 * n * n);
+    double *term = power + n * n;
+    double *scratch = term + n * n;
+    fusion_copy(n * n, noise->covariance, sum);
+    fusion_copy(n * n, noise->correlation, power);
+    for (int round = 0; round < 64; round++) {
+        fusion_sandwich(n, n, power, sum, term, scratch);
+        fusion_add_scaled(n * n, 1, term, sum);
+        fusion_multiply(n, n, n, power, power, scratch);
+        fusion_copy(n * n, scratch, power);
+    }
+    free(power);
+    return sum;
+}
+
+static void prepare_noise(fusion_noise *noise)
+{
+    size_t n = noise->size;
+    double *scratch = fusion_doubles(2 * n * n + 2 * n);
+    noise->factor = fusion_doubles(n * n);
+    fusion_factor_from_matrix(n, noise->covariance, noise->factor, scratch);
+    free(scratch);
+    if (noise->correlation != NULL) {
+        noise->stationary = stationary_covariance(noise);
+    }
+}
+
+void fusion_sensor_set_gate(fusion_sensor *sensor, double probability)
+{
+    sensor->gate = probability;
+    for (size_t count = 0; count <= sensor->value_count; count++) {
+        sensor->gate_limits[count] =
+            probability > 0 && count > 0 ? fusion_chi_square_quantile(probability, count) : INFINITY;
+    }
+}
+
+void fusion_system_prepare(fusion_system *system)
+{
+    fusion_dynamics *dynamics = &system->dynamics;
+    prepare_noise(&dynamics->noise);
+    dynamics->traits = fusion_expression_traits(system->state_count, dynamics->equations);
+    system->core_size = system->state_count + (dynamics->noise.correlation != NULL ? dynamics->noise.size : 0);
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        fusion_sensor *sensor = &system->sensors[i];
+        prepare_noise(&sensor->noise);
+        sensor->traits = fusion_expression_traits(sensor->value_count, sensor->measures);
+        sensor->gate_limits = fusion_doubles(sensor->value_count + 1);
+        fusion_sensor_set_gate(sensor, sensor->gate);
+    }
+}
+
+static void free_names(char **names, size_t count)
+{
+    for (size_t i = 0; names != NULL && i < count; i++) {
+        free(names[i]);
+    }
+    free(names);
+}
+
+static void free_expressions(fusion_expression **expressions, size_t count)
+{
+    for (size_t i = 0; expressions != NULL && i < count; i++) {
+        fusion_expression_destroy(expressions[i]);
+    }
+    free(expressions);
+}
+
+static void clear_noise(fusion_noise *noise)
+{
+    free(noise->covariance);
+    free(noise->correlation);
+    free(noise->factor);
+    free(noise->stationary);
+}
+
+static void clear_sensor(fusion_sensor *sensor)
+{
+    free(sensor->name);
+    free_names(sensor->value_names, sensor->value_count);
+    free_expressions(sensor->measures, sensor->value_count);
+    free(sensor->is_angle);
+    free_names(sensor->parameter_names, sensor->parameter_count);
+    clear_noise(&sensor->noise);
+    free(sensor->taps);
+    free(sensor->gate_limits);
+}
+
+void fusion_system_clear(fusion_system *system)
+{
+    fusion_dynamics *dynamics = &system->dynamics;
+    free_names(system->state_names, system->state_count);
+    free(system->is_angle);
+    free(system->initial);
+    free(system->covariance);
+    free_expressions(dynamics->equations, system->state_count);
+    clear_noise(&dynamics->noise);
+    free(dynamics->gain);
+    free_names(dynamics->controls.names, dynamics->controls.count);
+    free(dynamics->controls.times);
+    free(dynamics->controls.values);
+    for (size_t i = 0; system->sensors != NULL && i < system->sensor_count; i++) {
+        clear_sensor(&system->sensors[i]);
+    }
+    free(system->sensors);
+    *system = (fusion_system){0};
+}
+
+bool fusion_system_find_sensor(const fusion_system *system, const char *name, size_t *index)
+{
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        if (strcmp(system->sensors[i].name, name) == 0) {
+            *index = i;
+            return true;
+        }
+    }
+    return false;
+}
+
+const double *fusion_controls_at(const fusion_controls *controls, fusion_time time, fusion_time *until)
+{
+    static const double none[FUSION_MAX_CONTROLS] = {0};
+    size_t begun = 0; /* rows whose time has come */
+    size_t end = controls->row_count;
+    while (begun < end) {
+        size_t middle = begun + (end - begun) / 2;
+        if (controls->times[middle] <= time) {
+            begun = middle + 1;
+        } else {
+            end = middle;
+        }
+    }
+    if (until != NULL) {
+        *until = begun < controls->row_count ? controls->times[begun] : FUSION_TIME_NEVER;
+    }
+    return begun > 0 ? controls->values + (begun - 1) * controls->count : none;
+}
+
+static fusion_time step_origin(const fusion_system *system)
+{
+    return system->start != FUSION_TIME_NONE ? system->start : 0;
+}
+
+static bool step_is_whole(const fusion_system *system)
+{
+    return system->dynamics.step == floor(system->dynamics.step);
+}
+
+/* A time halfway between two steps goes to the later one. */
+int64_t fusion_step_at(const fusion_system *system, fusion_time time)
+{
+    fusion_time elapsed = time - step_origin(system);
+    if (!step_is_whole(system)) {
+        return (int64_t)floorl((long double)elapsed / system->dynamics.step + 0.5L);
+    }
+    int64_t step = (int64_t)system->dynamics.step;
+    int64_t shifted = elapsed + step / 2;
+    return shifted / step - (shifted % step < 0 ? 1 : 0);
+}
+
+fusion_time fusion_step_time(const fusion_system *system, int64_t step)
+{
+    if (!step_is_whole(system)) {
+        return step_origin(system) + llroundl((long double)step * system->dynamics.step);
+    }
+    return step_origin(system) + step * (int64_t)system->dynamics.step;
+}
+
+fusion_time fusion_epoch_of(const fusion_system *system, fusion_time time)
+{
+    return system->dynamics.discrete ? fusion_step_time(system, fusion_step_at(system, time)) : time;
+}
