@@ -12,11 +12,21 @@ typedef enum {
     FUSION_WEIGHTS_MIN_DETERMINANT,
 } fusion_weight_rule;
 
+/* Further output of multiscale: a weighted sum of each state over the steps that end at the row's. */
+typedef struct {
+    char suffix[24]; /* of the columns' names */
+    size_t tap_count;
+    double *taps;   /* oldest first */
+    bool per_block; /* only in the last row of each block */
+} fusion_stack_map;
+
 typedef struct {
     const fusion_method *method;
     fusion_weight_rule weights; /* covariance-intersection */
     size_t block;               /* multiscale: steps in a block, at least 1 */
     size_t lag;                 /* multiscale: steps that a block waits for */
+    size_t map_count;
+    fusion_stack_map *maps;
 } fusion_options;
 
 /* The table of methods. fusion_method_at returns NULL past its end, and fusion_method_find for an unknown name. */

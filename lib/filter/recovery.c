@@ -1,0 +1,49 @@
+#include "filter/recovery.h"
+
+#include <math.h>
+
+#define REFUSALS_IN_COMPANY 2
+#define REFUSALS_ALONE 5
+#define MOST_WIDENINGS 20 /* a millionfold in standard deviation; what is still refused then is broken */
+#define MISSED_INTERVALS 5
+#define UNKNOWN_INTERVAL 2.0 /* s */
+
+void fusion_gate_note(fusion_gate_record *record, fusion_time time, bool refused)
+{
+    if (record->heard && time > record->last) {
+        record->interval = fmaxf((float)fusion_seconds(time - record->last), 0.9F * record->interval);
+    }
+    record->heard = true;
+    record->last = time;
+    if (!refused) {
+        record->refusals = 0;
+        record->widenings = 0;
+    } else if (record->refusals < UINT8_MAX) {
+        record->refusals++;
+    }
+}
+
+bool fusion_gate_present(const fusion_gate_record *record, fusion_time time)
+{
+    double interval = record->interval > 0 ? record->interval : UNKNOWN_INTERVAL;
+    return record->heard && fusion_seconds(time - record->last) <= MISSED_INTERVALS * interval;
+}
+
+bool fusion_gate_should_widen(fusion_gate_record *records, size_t count, size_t sensor)
+{
+    fusion_gate_record *own = &records[sensor];
+    if (own->refusals < REFUSALS_IN_COMPANY || own->widenings >= MOST_WIDENINGS) {
+        return false;
+    }
+    size_t supporting = 0;
+    size_t refused = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (i != sensor && fusion_gate_present(&records[i], own->last)) {
+            supporting += records[i].refusals == 0 ? 1 : 0;
+            refused += records[i].refusals > 0 ? 1 : 0;
+        }
+    }
+    bool widen = refused > 0 || (supporting == 0 && own->refusals >= REFUSALS_ALONE);
+    own->widenings += widen ? 1 : 0;
+    return widen;
+}

@@ -1,0 +1,27 @@
+/* One update by all of an epoch's samples, each linearised and gated at the prediction. Applying them one by one
+ * about that fixed point is algebraically the same, and its cost is linear in the sensors. */
+#include "methods/table.h"
+
+static size_t create(fusion_centre *centre)
+{
+    centre->work = fusion_estimate_new(centre->filter->size);
+    return 0;
+}
+
+static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+{
+    fusion_estimate *prediction = centre->work;
+    fusion_centre_predict(centre, state, epoch->time, sink);
+    fusion_estimate_copy(fusion_centre_estimate(state), prediction);
+    fusion_centre_use_samples(centre, state, prediction, epoch, sink);
+    fusion_filter_wrap(centre->filter, fusion_centre_estimate(state));
+}
+
+const fusion_method fusion_centralized = {
+    .name = "centralized",
+    .summary = "nodes send samples; one update by all of an epoch's",
+    .content = FUSION_CONTENT_SAMPLE,
+    .takes_coloured_sensors = true,
+    .create = create,
+    .fuse = fuse,
+};

@@ -1,0 +1,128 @@
+/* The centre half of a method: it turns one epoch's reports into an estimate.
+ *
+ * A fusion_centre is the method's workspace. All that the method remembers is in a state: `state_bytes` without
+ * pointers, which the caller owns and may copy, save and go back to. Only fusion_centre_new allocates. */
+#ifndef FUSION_METHODS_CENTRE_H
+#define FUSION_METHODS_CENTRE_H
+
+#include "filter/filter.h"
+#include "filter/recovery.h"
+#include "methods/options.h"
+#include "methods/report.h"
+
+typedef enum {
+    FUSION_USED,
+    FUSION_GATED,
+    FUSION_FAILED,
+} fusion_verdict;
+
+/* What became of one report. */
+typedef struct {
+    fusion_verdict verdict;
+    fusion_status status;                /* why it failed */
+    const fusion_innovation *innovation; /* NULL under the methods that gate at the node */
+} fusion_outcome;
+
+/* One row of output: state_count entries of an estimate, from `first`. */
+typedef struct {
+    fusion_time time;
+    const fusion_estimate *estimate;
+    size_t first;
+    const double *mapped; /* per stack map, the values and then the deviations; NaN where the row has none */
+} fusion_row;
+
+/* Where results go. Any function may be NULL. All that it is given is borrowed for the call. */
+typedef struct {
+    void *context;
+    void (*row)(void *context, const fusion_row *row);
+    void (*outcome)(void *context, const fusion_report *report, const fusion_outcome *outcome);
+    void (*restart)(void *context, fusion_time epoch, fusion_status cause); /* the estimate starts anew */
+} fusion_sink;
+
+typedef struct {
+    fusion_time time;
+    size_t count;                 /* at least 1 */
+    const fusion_report *reports; /* in the order of the sensors, and each sensor's in its own order */
+} fusion_epoch;
+
+/* A state is the fused estimate, then a gate record per sensor, then whatever else the method keeps. */
+typedef struct {
+    const fusion_system *system;
+    const fusion_options *options;
+    fusion_filter *filter;
+    size_t state_bytes;
+    size_t own_at; /* where the method's own part of a state begins */
+    void *work;    /* the method's own workspace */
+} fusion_centre;
+
+/* A row of the table of methods. Functions other than `fuse` may be NULL. */
+struct fusion_method {
+    const char *name;
+    const char *summary;
+    fusion_content content;
+    bool feeds_back;
+    bool takes_windows;
+    bool takes_coloured_sensors;
+    bool own_rows; /* it writes its rows itself, in place of one for each epoch */
+
+    bool (*check)(const fusion_options *options, const fusion_system *system, fusion_error *error);
+    size_t (*depth)(const fusion_options *options, const fusion_system *system); /* past steps in the estimate */
+    size_t (*create)(fusion_centre *centre); /* sets `work`, and returns the bytes of its own part of a state */
+    void (*destroy)(void *work);             /* free() if NULL */
+    void (*start)(fusion_centre *centre, void *state);
+    void (*fuse)(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
+    void (*widen)(fusion_centre *centre, void *state); /* follows the fused covariance's widening */
+    void (*flush)(fusion_centre *centre, void *state, const fusion_sink *sink);
+};
+
+/* Both arguments are borrowed, and have passed fusion_options_check. */
+fusion_centre *fusion_centre_new(const fusion_system *system, const fusion_options *options);
+void fusion_centre_destroy(fusion_centre *centre);
+
+void fusion_centre_start(fusion_centre *centre, void *state);
+
+/* Epochs come in rising order. Gives the sink one outcome for each report, and the rows that are now complete. */
+void fusion_centre_fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
+
+/* The data has ended: gives the sink the rows that were waiting for more. */
+void fusion_centre_flush(fusion_centre *centre, void *state, const fusion_sink *sink);
+
+/* The sensors' clocks were set: the state, as it is, now holds at this epoch. */
+void fusion_centre_retime(const fusion_centre *centre, void *state, fusion_time epoch);
+
+static inline fusion_estimate *fusion_centre_estimate(const void *state)
+{
+    return (fusion_estimate *)state;
+}
+
+static inline fusion_gate_record *fusion_centre_gates(const fusion_centre *centre, const void *state)
+{
+    return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(centre->filter->size));
+}
+
+/* For the methods' own use. */
+
+static inline void *fusion_centre_own(const fusion_centre *centre, void *state)
+{
+    return (char *)state + centre->own_at;
+}
+
+/* Predicts the fused estimate to the epoch; where that fails, starts the state anew there. */
+void fusion_centre_predict(fusion_centre *centre, void *state, fusion_time epoch, const fusion_sink *sink);
+
+/* Starts the state anew, as the prior at this epoch, and tells the sink why. */
+void fusion_centre_restart(fusion_centre *centre, void *state, fusion_time epoch, fusion_status cause,
+                           const fusion_sink *sink);
+
+/* Records what became of a report, for the sink and for gate recovery. */
+void fusion_centre_settle(const fusion_centre *centre, void *state, const fusion_report *report, fusion_outcome outcome,
+                          const fusion_sink *sink);
+
+/* Updates the fused estimate by each sample of the epoch, as fusion_update does with this `at`. */
+void fusion_centre_use_samples(fusion_centre *centre, void *state, fusion_estimate *at, const fusion_epoch *epoch,
+                               const fusion_sink *sink);
+
+/* The outcome that a node's flags stand for. */
+fusion_outcome fusion_outcome_at_node(const fusion_report *report);
+
+#endif

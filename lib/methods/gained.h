@@ -1,0 +1,29 @@
+/* What a node learnt from one sample, recovered from its estimates before and after.
+ *
+ * The gain in information, P^-1 - (P-)^-1, is H' R^-1 H, so it can be written as a few scalar measurements. Applying
+ * those is the information sum of the distributed methods, without inverting any covariance. */
+#ifndef FUSION_METHODS_GAINED_H
+#define FUSION_METHODS_GAINED_H
+
+#include "methods/centre.h"
+
+typedef struct {
+    fusion_estimate *after;         /* the node's estimate after the sample */
+    fusion_observation observation; /* about after->mean; its arrays are the centre's filter's */
+    double *offset;                 /* the fused mean less after->mean */
+    /* workspace */
+    fusion_estimate *before;
+    size_t *pivots;
+    double *scratch;
+} fusion_gained;
+
+fusion_gained *fusion_gained_new(const fusion_centre *centre);
+void fusion_gained_destroy(void *gained);
+
+/* Reads a report of FUSION_CONTENT_UPDATE and decides on it. The node's gate has the word, unless that gate was
+ * reopened: then the sensor must also pass its gate at the fused estimate, until it has once.
+ * If the verdict is FUSION_USED, `gained` is filled in. */
+fusion_outcome fusion_gained_read(fusion_gained *gained, fusion_centre *centre, void *state,
+                                  const fusion_report *report);
+
+#endif

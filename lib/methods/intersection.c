@@ -1,0 +1,169 @@
+/* Covariance intersection: P^-1 = sum of w_i P_i^-1 and P^-1 x = sum of w_i P_i^-1 x_i, over the newest estimate of
+ * every node heard so far, predicted to the epoch. It holds whatever the nodes' errors have in common. */
+#include "methods/table.h"
+#include "methods/weights.h"
+
+#include "base/memory.h"
+#include "linalg/dense.h"
+#include "model/chi_square.h"
+#include "model/evaluate.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+typedef struct {
+    const fusion_estimate **members;
+    double *weights;
+    double *offset;
+    double *scratch;
+} intersection;
+
+/* The own part of a state is an estimate per node. Its size is 0 until the node is heard. */
+static fusion_estimate *node_estimate(const fusion_centre *centre, void *state, size_t node)
+{
+    char *own = fusion_centre_own(centre, state);
+    return (fusion_estimate *)(own + node * fusion_estimate_bytes(centre->filter->size));
+}
+
+static size_t create(fusion_centre *centre)
+{
+    size_t nodes = centre->system->sensor_count;
+    size_t n = centre->filter->size;
+    intersection *self = fusion_alloc(1, sizeof *self);
+    self->members = fusion_alloc(nodes, sizeof(void *));
+    self->weights = fusion_doubles(nodes + n + fusion_weights_scratch(centre->options->weights, nodes, n));
+    self->offset = self->weights + nodes;
+    self->scratch = self->offset + n;
+    centre->work = self;
+    return nodes * fusion_estimate_bytes(n);
+}
+
+static void destroy(void *work)
+{
+    intersection *self = work;
+    free((void *)self->members);
+    free(self->weights);
+    free(self);
+}
+
+/* Adds weight P_i^-1 to the information of `estimate`: with P_i = L D L', the rows of L^-1 measure x_i with the
+ * variances D / weight. Returns whether that passed the limit. */
+static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusion_estimate *local, double weight,
+                   double nis_limit)
+{
+    const intersection *self = centre->work;
+    const double *factor = fusion_estimate_factor(local);
+    fusion_observation *observation = &centre->filter->observation;
+    size_t n = local->size;
+    observation->count = 0;
+    for (size_t j = 0; j < n; j++) {
+        double variance = factor[j * n + j] / weight;
+        if (variance > 0 && isfinite(variance)) {
+            double *row = observation->rows + observation->count * n;
+            fusion_zero(n, row);
+            row[j] = 1;
+            fusion_factor_solve_transposed(n, factor, row);
+            observation->residuals[observation->count] = 0;
+            observation->variances[observation->count++] = variance;
+        }
+    }
+    fusion_innovation innovation;
+    fusion_state_difference(centre->system, estimate->mean, local->mean, self->offset);
+    fusion_observe(centre->filter, estimate, observation, self->offset, nis_limit, &innovation);
+    return innovation.accepted;
+}
+
+/* Intersects the nodes that are not on trial. There is at least one. */
+static void combine(fusion_centre *centre, void *state)
+{
+    const intersection *self = centre->work;
+    const fusion_gate_record *gates = fusion_centre_gates(centre, state);
+    fusion_estimate *fused = fusion_centre_estimate(state);
+    size_t count = 0;
+    for (size_t node = 0; node < centre->system->sensor_count; node++) {
+        if (node_estimate(centre, state, node)->size > 0 && !gates[node].on_trial) {
+            self->members[count++] = node_estimate(centre, state, node);
+        }
+    }
+    fusion_choose_weights(centre->options->weights, count, self->members, self->weights, self->scratch);
+    size_t heaviest = 0;
+    for (size_t i = 0; i < count; i++) {
+        heaviest = self->weights[i] > self->weights[heaviest] ? i : heaviest;
+    }
+    fusion_estimate_copy(self->members[heaviest], fused);
+    if (fusion_estimate_widen(fused, 1 / self->weights[heaviest])) {
+        for (size_t i = 0; i < count; i++) {
+            if (i != heaviest && self->weights[i] > 0) {
+                absorb(centre, fused, self->members[i], self->weights[i], INFINITY);
+            }
+        }
+    }
+    fusion_filter_wrap(centre->filter, fused);
+}
+
+/* A node that reopened its gate follows its sensor, broken or not. It stays out until it agrees with the others, or
+ * until no other is left to speak against it. */
+static void hold_trials(fusion_centre *centre, void *state, fusion_time epoch)
+{
+    const fusion_system *system = centre->system;
+    fusion_gate_record *gates = fusion_centre_gates(centre, state);
+    bool any_on_trial = false;
+    bool any_judge = false;
+    for (size_t node = 0; node < system->sensor_count; node++) {
+        bool heard = node_estimate(centre, state, node)->size > 0;
+        gates[node].on_trial &= heard;
+        any_on_trial |= gates[node].on_trial;
+        any_judge |= heard && !gates[node].on_trial && fusion_gate_present(&gates[node], epoch);
+    }
+    if (any_on_trial && any_judge) {
+        combine(centre, state);
+    }
+    for (size_t node = 0; any_on_trial && node < system->sensor_count; node++) {
+        if (gates[node].on_trial) {
+            double gate = system->sensors[node].gate;
+            fusion_estimate_copy(fusion_centre_estimate(state), centre->filter->trial);
+            gates[node].on_trial = any_judge && gate > 0 &&
+                                   !absorb(centre, centre->filter->trial, node_estimate(centre, state, node), 1,
+                                           fusion_chi_square_quantile(gate, system->core_size));
+        }
+    }
+}
+
+static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+{
+    fusion_gate_record *gates = fusion_centre_gates(centre, state);
+    size_t n = centre->filter->size;
+    for (size_t node = 0; node < centre->system->sensor_count; node++) {
+        node_estimate(centre, state, node)->time = fusion_centre_estimate(state)->time; /* it may have been retimed */
+    }
+    for (size_t i = 0; i < epoch->count; i++) {
+        const fusion_report *report = &epoch->reports[i];
+        fusion_estimate_unpack(n, report->values, epoch->time, node_estimate(centre, state, report->sensor));
+        gates[report->sensor].on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
+    }
+    for (size_t node = 0; node < centre->system->sensor_count; node++) {
+        fusion_estimate *local = node_estimate(centre, state, node);
+        if (local->size > 0 && fusion_predict(centre->filter, local, epoch->time) != FUSION_OK) {
+            local->size = 0; /* too old to say anything */
+        }
+    }
+    hold_trials(centre, state, epoch->time);
+    combine(centre, state);
+    for (size_t i = 0; i < epoch->count; i++) {
+        fusion_outcome outcome = fusion_outcome_at_node(&epoch->reports[i]);
+        if (outcome.verdict == FUSION_USED && gates[epoch->reports[i].sensor].on_trial) {
+            outcome.verdict = FUSION_GATED;
+        }
+        fusion_centre_settle(centre, state, &epoch->reports[i], outcome, sink);
+    }
+}
+
+const fusion_method fusion_covariance_intersection = {
+    .name = "covariance-intersection",
+    .summary = "nodes send their estimates; the daemon weighs them without needing their cross-covariances",
+    .content = FUSION_CONTENT_ESTIMATE,
+    .takes_coloured_sensors = true,
+    .create = create,
+    .destroy = destroy,
+    .fuse = fuse,
+};

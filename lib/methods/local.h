@@ -1,0 +1,52 @@
+/* The node half of every method: one sensor's own Kalman filter.
+ *
+ * It turns each sample into a record that holds all that any method could ask for. The method only selects a part
+ * of it, so a node can filter before it has heard which method is in use. */
+#ifndef FUSION_METHODS_LOCAL_H
+#define FUSION_METHODS_LOCAL_H
+
+#include "filter/filter.h"
+#include "filter/recovery.h"
+#include "methods/report.h"
+
+typedef struct {
+    size_t sensor;
+    fusion_filter *filter;
+    size_t state_bytes;
+    size_t record_size; /* numbers: the packed estimate after the sample, the one before it, and the sample */
+} fusion_local;
+
+/* A local filter's state: `state_bytes` that can be copied and saved. The estimate follows this header. */
+typedef struct {
+    fusion_gate_record gate;
+} fusion_local_state;
+
+typedef struct {
+    uint32_t flags;           /* of the report */
+    fusion_status prediction; /* unless FUSION_OK, the filter has started anew from the prior */
+    fusion_status update;
+    fusion_innovation innovation;
+} fusion_local_result;
+
+/* `system` is borrowed. */
+fusion_local *fusion_local_new(const fusion_system *system, size_t sensor);
+void fusion_local_destroy(fusion_local *local);
+
+static inline fusion_estimate *fusion_local_estimate(const fusion_local_state *state)
+{
+    return (fusion_estimate *)(state + 1);
+}
+
+void fusion_local_start(const fusion_local *local, fusion_local_state *state);
+
+/* Feedback: replaces the estimate by a packed fused one. */
+void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed);
+
+/* Predicts to the epoch, updates by the sample and fills the record. Does not allocate. */
+fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *state, fusion_time epoch,
+                                      const double *sample, double *record);
+
+/* The part of a record that a report of this content carries. */
+const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
+
+#endif

@@ -1,0 +1,35 @@
+/* What a node tells the centre about one sample. */
+#ifndef FUSION_METHODS_REPORT_H
+#define FUSION_METHODS_REPORT_H
+
+#include "model/system.h"
+
+/* These numbers are stored, so they never change. */
+typedef enum {
+    FUSION_CONTENT_SAMPLE = 0,   /* the sample itself */
+    FUSION_CONTENT_ESTIMATE = 1, /* the local estimate after it, packed (filter/estimate.h) */
+    FUSION_CONTENT_UPDATE = 2,   /* the same, and then the local estimate before it */
+} fusion_content;
+
+/* What the local filter did. These bits are sent and stored, so they never change. */
+enum {
+    FUSION_REPORT_GATED = 1,
+    FUSION_REPORT_FAILED = 2,
+    FUSION_REPORT_REOPENED = 4, /* accepted only after the local filter widened its covariance */
+    FUSION_REPORT_REVISION = 8, /* replaces an earlier report of this epoch, because an older sample turned up */
+    FUSION_REPORT_FLAGS = 15,
+};
+
+typedef struct {
+    fusion_time time;
+    uint32_t sensor;
+    uint32_t flags;
+    const double *values; /* borrowed */
+} fusion_report;
+
+size_t fusion_content_size(const fusion_system *system, size_t sensor, fusion_content content);
+
+/* Whether values from outside, of the right count, can be fused. */
+bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_content content, const double *values);
+
+#endif

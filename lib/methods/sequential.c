@@ -1,0 +1,16 @@
+/* An update per sample, in the order of the sensors, each linearised and gated at the result so far. */
+#include "methods/table.h"
+
+static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+{
+    fusion_centre_predict(centre, state, epoch->time, sink);
+    fusion_centre_use_samples(centre, state, NULL, epoch, sink);
+}
+
+const fusion_method fusion_sequential = {
+    .name = "sequential",
+    .summary = "nodes send samples; one update after another",
+    .content = FUSION_CONTENT_SAMPLE,
+    .takes_coloured_sensors = true,
+    .fuse = fuse,
+};
