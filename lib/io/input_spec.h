@@ -9,6 +9,7 @@
 typedef struct {
     char *name;    /* NULL if the column is given by number */
     size_t number; /* from 1 */
+    char *key;     /* the key under `input` that chooses it, for messages: "columns.range"; may be NULL */
 } fusion_column;
 
 typedef struct {

@@ -40,4 +40,7 @@ const char *fusion_reader_name(const fusion_reader *reader);
 /* True for a regular file that was named by its path. Stdin never is one, whatever it is connected to. */
 bool fusion_reader_is_file(const fusion_reader *reader);
 
+/* How many rows so far did not meet the spec's conditions. */
+uint64_t fusion_reader_excluded(const fusion_reader *reader);
+
 #endif

@@ -1,0 +1,41 @@
+/* The readers of the file's sections. What they allocate belongs to their result, also after a failure. */
+#ifndef FUSION_CONFIG_SECTIONS_H
+#define FUSION_CONFIG_SECTIONS_H
+
+#include "config/config.h"
+#include "config/scope.h"
+
+#define FUSION_MAX_CONSTANTS 65536
+#define FUSION_MAX_TOTAL_VALUES 131072 /* of all sensors together */
+#define FUSION_MAX_TAPS 1024           /* of a window */
+#define FUSION_MAX_BLOCK_STEPS 1024    /* of `block`, and of `lag` */
+#define FUSION_MAX_CONDITIONS 128      /* of `where` */
+
+/* The filter between one scale and the next. */
+typedef struct {
+    size_t count; /* 0 if it is not set */
+    double *taps;
+} fusion_projection;
+
+/* `constants`, `state` and `model`. Fills in the scope for the sensors. */
+bool fusion_read_dynamics(const fusion_field *root, fusion_system *system, fusion_scope *scope);
+
+bool fusion_read_projection(const fusion_field *field, fusion_projection *projection);
+
+/* A sensor's `window` or `scale`. */
+bool fusion_read_window(const fusion_field *sensor_field, const fusion_projection *projection, bool discrete,
+                        fusion_sensor *sensor);
+
+bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, const fusion_projection *projection,
+                         fusion_config *config);
+
+/* Checks the shape of `input`, and puts its `columns` in the scope, before the sensor's expressions are read. */
+bool fusion_open_input(const fusion_field *field, fusion_scope *scope);
+
+/* Reads `input`, once the expressions have named their parameters. */
+bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec);
+void fusion_clear_input(fusion_input_spec *spec);
+
+bool fusion_read_network(const fusion_field *field, fusion_network_config *network);
+
+#endif
