@@ -57,7 +57,9 @@ void fusion_suggest(fusion_suggestion *suggestion, const char *known)
     }
     size_t distance = slips_between(suggestion->word, n, known, m);
     size_t allowed = fusion_min_size((fusion_max_size(n, m) + 1) / 3, MAX_SLIPS);
-    if (distance <= allowed && (suggestion->nearest == NULL || distance < suggestion->distance)) {
+    bool wins_tie = distance == suggestion->distance && n == m; /* xv is more likely vx than x */
+    if (distance <= allowed && (suggestion->nearest == NULL || distance < suggestion->distance ||
+                                (wins_tie && strlen(suggestion->nearest) != n))) {
         suggestion->nearest = known;
         suggestion->distance = distance;
         snprintf(suggestion->hint, sizeof suggestion->hint, "; did you mean \"%s\"?", fusion_excerpt_of(known).text);

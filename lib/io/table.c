@@ -113,7 +113,7 @@ static bool report_missing(const table *t, const fusion_column *column, fusion_e
         return name_the_key(t, column, " Set", message);
     }
     if (other_delimiter(cells) != NULL) {
-        return fusion_fail(message, "%s; cells must be separated by commas, not %s", message->text,
+        return fusion_fail(message, "%s; the first line must be the header, separated by commas, not %s", message->text,
                            other_delimiter(cells));
     }
     if (any_cell_is_number(cells)) {
