@@ -41,12 +41,12 @@ static const fusion_node *map_at(const change *c, const fusion_field *place)
         return node;
     }
     fusion_node *map = fusion_node_new(c->tree, FUSION_NODE_MAP, c->mark);
-    if (!fusion_node_is_null(node)) {
-        if (place->node->kind != FUSION_NODE_SCALAR || place->key == NULL || strcmp(place->key, "input") != 0) {
+    if (node != NULL && !fusion_node_is_null(node)) {
+        if (node->kind != FUSION_NODE_SCALAR || place->key == NULL || strcmp(place->key, "input") != 0) {
             fusion_field_expected(place, "a map to set a key in");
             return NULL;
         }
-        fusion_node_append(map, fusion_node_new_scalar(c->tree, "file", strlen("file"), place->node->mark), node);
+        fusion_node_append(map, fusion_node_new_scalar(c->tree, "file", strlen("file"), node->mark), node);
     }
     fusion_node_index(map);
     return map;

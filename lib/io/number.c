@@ -119,9 +119,10 @@ static double to_double(const decimal *number)
     static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
                                     1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     double magnitude;
-    if (number->count <= DBL_DIG && abs(number->exponent) < (int)FUSION_COUNT(powers)) {
+    size_t places = (size_t)abs(number->exponent);
+    if (number->count <= DBL_DIG && places < FUSION_COUNT(powers)) {
         double whole = (double)leading_digits(number, number->count);
-        magnitude = number->exponent < 0 ? whole / powers[-number->exponent] : whole * powers[number->exponent];
+        magnitude = number->exponent < 0 ? whole / powers[places] : whole * powers[places];
     } else {
         magnitude = magnitude_by_strtod(number);
     }
