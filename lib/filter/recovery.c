@@ -44,6 +44,8 @@ bool fusion_gate_should_widen(fusion_gate_record *records, size_t count, size_t 
         }
     }
     bool widen = refused > 0 || (supporting == 0 && own->refusals >= REFUSALS_ALONE);
-    own->widenings += widen ? 1 : 0;
+    if (widen) {
+        own->widenings++;
+    }
     return widen;
 }

@@ -15,13 +15,17 @@ typedef enum {
 enum {
     FUSION_REPORT_GATED = 1,
     FUSION_REPORT_FAILED = 2,
-    FUSION_REPORT_REOPENED = 4, /* accepted only after the local filter widened its covariance */
-    FUSION_REPORT_REVISION = 8, /* replaces an earlier report of this epoch, because an older sample turned up */
-    FUSION_REPORT_FLAGS = 15,
+    FUSION_REPORT_REOPENED = 4,    /* accepted only after the local filter widened its covariance */
+    FUSION_REPORT_REVISION = 8,    /* replaces an earlier report of this epoch, because an older sample turned up */
+    FUSION_REPORT_UNFILTERED = 16, /* too old for the local filter to go back to: only the sample is valid */
+    FUSION_REPORT_FLAGS = 31,
 };
+
+typedef struct fusion_track fusion_track;
 
 typedef struct {
     fusion_time time;
+    fusion_track *track; /* the object that it is about (engine/tracks.h); methods don't look at it */
     uint32_t sensor;
     uint32_t flags;
     const double *values; /* borrowed */

@@ -1,0 +1,19 @@
+/* Keeps one host's wrong clock from moving the timeline, and follows the clocks when most of them were set.
+ *
+ * A gap in the data and a clock that jumps look the same in one sensor's stamps. So the reports after a jump are held
+ * until the other sensors either arrive there too or carry on where they were. docs/operation.md has the rules. */
+#ifndef FUSION_ENGINE_CLOCK_GUARD_H
+#define FUSION_ENGINE_CLOCK_GUARD_H
+
+#include "engine/engine.h"
+
+/* Notes a live report's epoch, before it is queued. Returns false if it is to be set aside. */
+bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now);
+
+/* Releases or sets aside held reports. Returns when that may next change by itself. */
+fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now);
+
+/* The frontier has moved: what was held behind it is late now. */
+void fusion_guard_after_final(fusion_engine *engine);
+
+#endif

@@ -1,0 +1,298 @@
+#include "engine/engine.h"
+
+#include "base/memory.h"
+#include "engine/clock_guard.h"
+#include "engine/finalise.h"
+
+#include <stdlib.h>
+
+fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink sink)
+{
+    const fusion_system *system = setup->system;
+    fusion_engine *engine = fusion_alloc(1, sizeof *engine);
+    *engine = (fusion_engine){
+        .setup = *setup,
+        .sink = sink,
+        .centre = fusion_centre_new(system, setup->options),
+        .lanes = fusion_alloc(system->sensor_count, sizeof(fusion_lane)),
+        .frontier = FUSION_TIME_NONE,
+        .open_from = FUSION_TIME_NONE,
+        .gathered = {.item_size = sizeof(fusion_report)},
+        .grouped = {.item_size = sizeof(fusion_report)},
+    };
+    fusion_tracks_init(&engine->tracks, setup->tracks, engine->centre->state_bytes);
+    fusion_contributors_init(&engine->contributors, system->sensor_count);
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        fusion_lane *lane = &engine->lanes[i];
+        lane->value_count = fusion_content_size(system, i, setup->options->method->content);
+        lane->queue.item_size = sizeof(fusion_pending) + lane->value_count * sizeof(double);
+        lane->passed = lane->repeats_until = lane->revised_epoch = lane->run_start = FUSION_TIME_NONE;
+        lane->cadence = FUSION_CADENCE_START;
+        fusion_fit_init(&lane->fit, system->sensors[i].value_count);
+    }
+    return engine;
+}
+
+void fusion_engine_destroy(fusion_engine *engine)
+{
+    if (engine == NULL) {
+        return;
+    }
+    fusion_preview_destroy(engine->preview);
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
+        fusion_ring_clear(&engine->lanes[i].queue);
+        fusion_fit_clear(&engine->lanes[i].fit);
+    }
+    free(engine->lanes);
+    fusion_tracks_clear(&engine->tracks);
+    fusion_ring_clear(&engine->gathered);
+    fusion_ring_clear(&engine->grouped);
+    fusion_contributors_clear(&engine->contributors);
+    fusion_centre_destroy(engine->centre);
+    free(engine);
+}
+
+static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
+{
+    fusion_counts *counts = &engine->lanes[notice.sensor].counts;
+    bool late = notice.kind == FUSION_NOTICE_LATE;
+    *(late ? &counts->late : &counts->dropped) += 1;
+    notice.count = 1;
+    fusion_engine_notify(engine, notice);
+    return late ? FUSION_OFFER_LATE : FUSION_OFFER_SET_ASIDE;
+}
+
+static bool is_previewed(const fusion_engine *engine, const fusion_lane *lane, fusion_time epoch)
+{
+    return engine->preview != NULL && !engine->preview_stale &&
+           (lane->standing == FUSION_CLOCK_TRUSTED ||
+            (lane->standing == FUSION_CLOCK_HELD_AHEAD && epoch < lane->run_start));
+}
+
+static fusion_offer_result revise(fusion_engine *engine, fusion_report *report, const char *track)
+{
+    fusion_lane *lane = &engine->lanes[report->sensor];
+    report->track = fusion_tracks_find(&engine->tracks, track);
+    if (engine->setup.options->method->content == FUSION_CONTENT_SAMPLE) {
+        return FUSION_OFFER_SET_ASIDE;
+    }
+    if (!fusion_lane_revise(lane, report)) {
+        return FUSION_OFFER_LATE; /* not a row of its own, so it is not counted */
+    }
+    if (is_previewed(engine, lane, report->time)) {
+        fusion_preview_add(engine->preview, report, lane->revised_count);
+    }
+    return FUSION_OFFER_PENDING;
+}
+
+static bool fills_epoch(const fusion_lane *lane, fusion_time epoch)
+{
+    size_t count = lane->queue.count;
+    return count >= FUSION_MAX_REPORTS_IN_EPOCH &&
+           fusion_lane_at(lane, count - FUSION_MAX_REPORTS_IN_EPOCH)->time == epoch;
+}
+
+fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, const fusion_sample *content,
+                                        uint32_t flags, const fusion_instant *now)
+{
+    const fusion_setup *setup = &engine->setup;
+    fusion_lane *lane = &engine->lanes[sensor];
+    fusion_time epoch = fusion_epoch_of(setup->system, content->time);
+    fusion_report report = {epoch, NULL, (uint32_t)sensor, flags, content->values};
+    fusion_notice notice = {FUSION_NOTICE_LATE, sensor, .time = epoch};
+    if ((flags & FUSION_REPORT_REVISION) != 0) {
+        return revise(engine, &report, content->track);
+    }
+    if (engine->era == 0 && epoch < setup->system->start) {
+        return refuse(engine, (fusion_notice){FUSION_NOTICE_FAILED, sensor, epoch, .status = FUSION_BEFORE_START});
+    }
+    if (now != NULL && !fusion_guard_admit(engine, sensor, epoch, now)) {
+        notice.kind = FUSION_NOTICE_CLOCK_AHEAD;
+        return refuse(engine, notice);
+    }
+    if (lane->standing == FUSION_CLOCK_TRUSTED) {
+        lane->passed = epoch;
+    }
+    if (epoch <= lane->repeats_until) {
+        refuse(engine, notice);
+        return FUSION_OFFER_SET_ASIDE;
+    }
+    if (epoch <= engine->frontier) {
+        return refuse(engine, notice);
+    }
+    if ((flags & FUSION_REPORT_UNFILTERED) != 0 && setup->options->method->content != FUSION_CONTENT_SAMPLE) {
+        refuse(engine, notice);
+        return FUSION_OFFER_SET_ASIDE;
+    }
+    if (fills_epoch(lane, epoch)) {
+        notice.kind = FUSION_NOTICE_EPOCH_FULL;
+        return refuse(engine, notice);
+    }
+    if (now != NULL && engine->preview == NULL) {
+        engine->preview = fusion_preview_new(engine->centre, &engine->tracks);
+        engine->preview_stale = true;
+    }
+    report.track = fusion_tracks_hold(&engine->tracks, content->track);
+    fusion_lane_add(lane, &report, now != NULL ? now->monotonic : FUSION_TIME_NEVER);
+    if (is_previewed(engine, lane, epoch)) {
+        fusion_preview_add(engine->preview, &report, 0);
+    }
+    fusion_tracks_release(&engine->tracks, report.track);
+    return FUSION_OFFER_PENDING;
+}
+
+void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time time)
+{
+    engine->lanes[sensor].passed = fusion_epoch_of(engine->setup.system, time);
+}
+
+void fusion_engine_expect_repeats(fusion_engine *engine, size_t sensor)
+{
+    fusion_lane *lane = &engine->lanes[sensor];
+    size_t trusted = fusion_lane_trusted_count(lane);
+    lane->repeats_until = trusted > 0 ? fusion_lane_at(lane, trusted - 1)->time : FUSION_TIME_NONE;
+}
+
+/* Merges the lanes by time, so that each report goes in at the end of its track. */
+static void rebuild_preview(fusion_engine *engine)
+{
+    size_t sensors = engine->setup.system->sensor_count;
+    size_t *next = fusion_alloc(2 * sensors, sizeof *next);
+    size_t *end = next + sensors;
+    fusion_preview_forget_all(engine->preview);
+    for (size_t i = 0; i < sensors; i++) {
+        end[i] = fusion_lane_trusted_count(&engine->lanes[i]);
+    }
+    for (fusion_time time = FUSION_TIME_NONE, later; time != FUSION_TIME_NEVER; time = later) {
+        later = FUSION_TIME_NEVER;
+        for (size_t i = 0; i < sensors; i++) {
+            for (; next[i] < end[i]; next[i]++) {
+                const fusion_pending *pending = fusion_lane_at(&engine->lanes[i], next[i]);
+                if (pending->time != time) {
+                    later = fusion_earlier(later, pending->time);
+                    break;
+                }
+                fusion_report report = {time, pending->track, (uint32_t)i, (uint32_t)pending->flags, pending->values};
+                fusion_preview_add(engine->preview, &report, 0);
+            }
+        }
+    }
+    free(next);
+}
+
+static void refresh_preview(fusion_engine *engine)
+{
+    if (engine->preview != NULL && engine->preview_stale) {
+        rebuild_preview(engine);
+    }
+    engine->preview_stale = false;
+}
+
+/* The first epoch that this sensor may still send. A sensor whose clock is rejected holds nothing up. */
+static fusion_time open_from(const fusion_engine *engine, size_t sensor)
+{
+    const fusion_lane *lane = &engine->lanes[sensor];
+    if (lane->standing == FUSION_CLOCK_HELD_AHEAD || lane->standing == FUSION_CLOCK_HELD_BEHIND) {
+        return lane->standing == FUSION_CLOCK_HELD_AHEAD ? lane->passed : FUSION_TIME_NONE;
+    }
+    if (lane->finished || lane->standing == FUSION_CLOCK_REJECTED) {
+        return FUSION_TIME_NEVER;
+    }
+    bool in_order = lane->recording || lane->passed == FUSION_TIME_NONE || engine->setup.reorder == NULL;
+    return in_order ? lane->passed : lane->passed - engine->setup.reorder[sensor];
+}
+
+static fusion_time epoch_before(fusion_time epoch)
+{
+    return epoch == FUSION_TIME_NONE || epoch == FUSION_TIME_NEVER ? epoch : epoch - 1;
+}
+
+/* The newest epoch with a report that arrived by `cutoff`. Sets `next` to the first arrival after that. */
+static fusion_time newest_arrived_by(const fusion_engine *engine, fusion_time cutoff, fusion_time *next)
+{
+    fusion_time newest = FUSION_TIME_NONE;
+    *next = FUSION_TIME_NEVER;
+    for (size_t sensor = 0; engine->preview != NULL && sensor < engine->setup.system->sensor_count; sensor++) {
+        const fusion_lane *lane = &engine->lanes[sensor];
+        size_t trusted = fusion_lane_trusted_count(lane);
+        for (size_t i = 0; i < trusted; i++) {
+            const fusion_pending *pending = fusion_lane_at(lane, i);
+            if (pending->arrival > cutoff) {
+                *next = fusion_earlier(*next, pending->arrival);
+                break;
+            }
+            newest = fusion_later(newest, pending->time);
+        }
+    }
+    return newest;
+}
+
+fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
+                                 void (*live)(void *context, const fusion_result *result))
+{
+    fusion_time wake = fusion_guard_review(engine, now);
+    refresh_preview(engine);
+    if (live != NULL && engine->preview != NULL) {
+        fusion_preview_update(engine->preview, live, engine->sink.context);
+    }
+    fusion_time all_open_from = FUSION_TIME_NEVER;
+    fusion_time recordings_open_from = FUSION_TIME_NEVER;
+    for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
+        fusion_time from = open_from(engine, sensor);
+        all_open_from = fusion_earlier(all_open_from, from);
+        if (engine->lanes[sensor].recording) {
+            recordings_open_from = fusion_earlier(recordings_open_from, from);
+        }
+    }
+    fusion_time next_arrival;
+    fusion_time overdue = newest_arrived_by(engine, now - engine->setup.max_delay, &next_arrival);
+    fusion_time last =
+        fusion_later(epoch_before(all_open_from), fusion_earlier(overdue, epoch_before(recordings_open_from)));
+    fusion_finalise_through(engine, last);
+    fusion_guard_after_final(engine);
+    if (all_open_from == FUSION_TIME_NEVER && engine->open_from != FUSION_TIME_NEVER) {
+        fusion_finalise_flush(engine);
+    }
+    engine->open_from = last == FUSION_TIME_NONE || last == FUSION_TIME_NEVER ? last : last + 1;
+    return next_arrival == FUSION_TIME_NEVER ? wake : fusion_earlier(wake, next_arrival + engine->setup.max_delay);
+}
+
+void fusion_engine_close(fusion_engine *engine)
+{
+    fusion_time unused;
+    fusion_finalise_through(engine, newest_arrived_by(engine, FUSION_TIME_NEVER - 1, &unused));
+    fusion_finalise_flush(engine);
+    for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
+        fusion_lane *lane = &engine->lanes[sensor];
+        lane->counts.dropped += fusion_lane_discard(lane, 0, &engine->tracks);
+    }
+    engine->preview_stale = true;
+}
+
+const fusion_estimate *fusion_engine_current(fusion_engine *engine, fusion_track *track)
+{
+    track->holds++;
+    refresh_preview(engine);
+    const void *state = engine->preview != NULL ? fusion_preview_state(engine->preview, track) : track->state;
+    fusion_tracks_release(&engine->tracks, track);
+    return state != NULL ? fusion_centre_estimate(state) : NULL;
+}
+
+void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch)
+{
+    fusion_finalise_through(engine, FUSION_TIME_NEVER);
+    fusion_finalise_flush(engine);
+    for (size_t i = engine->tracks.active_count; i > 0; i--) {
+        fusion_track *track = TAILQ_FIRST(&engine->tracks.active);
+        fusion_centre_retime(engine->centre, track->state, epoch);
+        fusion_tracks_touch(&engine->tracks, track, epoch);
+    }
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
+        engine->lanes[i].passed = engine->lanes[i].repeats_until = FUSION_TIME_NONE;
+    }
+    engine->frontier = epoch - 1;
+    engine->open_from = epoch;
+    engine->era++;
+    engine->upheavals++;
+    fusion_engine_notify(engine, (fusion_notice){.kind = FUSION_NOTICE_CLOCK_STEPPED, .time = epoch});
+}

@@ -1,0 +1,162 @@
+#include "engine/finalise.h"
+
+static void on_row(void *context, const fusion_row *row)
+{
+    fusion_engine *engine = context;
+    engine->row_count++;
+    if (engine->sink.final != NULL) {
+        engine->sink.final(engine->sink.context, &(fusion_result){*row, engine->fusing->name, &engine->contributors});
+    }
+}
+
+static void on_outcome(void *context, const fusion_report *report, const fusion_outcome *outcome)
+{
+    fusion_engine *engine = context;
+    fusion_lane *lane = &engine->lanes[report->sensor];
+    if (outcome->verdict == FUSION_USED) {
+        lane->counts.used++;
+        lane->refusals = 0;
+    } else if (outcome->verdict == FUSION_GATED) {
+        lane->counts.gated++;
+        lane->refusals++;
+    } else {
+        lane->counts.dropped++;
+        fusion_engine_notify(engine,
+                             (fusion_notice){FUSION_NOTICE_FAILED, report->sensor, report->time, 1, outcome->status});
+    }
+    if (outcome->innovation != NULL) {
+        fusion_fit_add(&lane->fit, outcome->innovation);
+    }
+    fusion_contributors_add(&engine->contributors, report->sensor, outcome->verdict);
+    if (engine->sink.outcome != NULL) {
+        engine->sink.outcome(engine->sink.context, report, outcome);
+    }
+}
+
+static void on_restart(void *context, fusion_time epoch, fusion_status cause)
+{
+    fusion_engine_notify(context, (fusion_notice){.kind = FUSION_NOTICE_RESTARTED, .time = epoch, .status = cause});
+}
+
+static fusion_sink sink_for(fusion_engine *engine, fusion_track *track)
+{
+    engine->fusing = track;
+    fusion_contributors_reset(&engine->contributors);
+    return (fusion_sink){engine, on_row, on_outcome, on_restart};
+}
+
+static void flush_track(fusion_engine *engine, fusion_track *track)
+{
+    fusion_sink sink = sink_for(engine, track);
+    fusion_centre_flush(engine->centre, track->state, &sink);
+}
+
+void fusion_finalise_flush(fusion_engine *engine)
+{
+    if (!engine->setup.options->method->own_rows) {
+        return;
+    }
+    for (size_t i = engine->tracks.active_count; i > 0; i--) { /* touching each in turn keeps their order */
+        fusion_track *track = TAILQ_FIRST(&engine->tracks.active);
+        flush_track(engine, track);
+        fusion_tracks_touch(&engine->tracks, track, track->last);
+    }
+}
+
+static void fuse_track(fusion_engine *engine, const fusion_epoch *epoch)
+{
+    fusion_track *track = epoch->reports[0].track;
+    if (track->state == NULL && fusion_tracks_activate(&engine->tracks, track)) {
+        fusion_centre_start(engine->centre, track->state);
+    }
+    if (track->state != NULL) {
+        fusion_sink sink = sink_for(engine, track);
+        fusion_centre_fuse(engine->centre, track->state, epoch, &sink);
+        fusion_tracks_touch(&engine->tracks, track, epoch->time);
+    }
+    for (size_t i = 0; track->state == NULL && i < epoch->count; i++) {
+        engine->lanes[epoch->reports[i].sensor].counts.dropped++;
+        fusion_engine_notify(
+            engine, (fusion_notice){FUSION_NOTICE_TRACKS_FULL, epoch->reports[i].sensor, epoch->time, .count = 1});
+    }
+    if (engine->preview != NULL) {
+        fusion_preview_forget(engine->preview, track, epoch->time);
+    }
+    track->holds -= epoch->count - 1;
+    fusion_tracks_release(&engine->tracks, track);
+}
+
+/* A stable counting sort, with the tracks in the order of their first report. */
+static const fusion_report *group_by_track(fusion_engine *engine)
+{
+    size_t count = engine->gathered.count;
+    const fusion_report *reports = fusion_ring_at(&engine->gathered, 0);
+    engine->grouped.count = 0;
+    for (size_t i = 0; i < count; i++) {
+        reports[i].track->reports_in_epoch++;
+        fusion_ring_append(&engine->grouped);
+    }
+    fusion_report *grouped = fusion_ring_at(&engine->grouped, 0);
+    size_t taken = 0;
+    for (size_t i = 0; i < count; i++) {
+        fusion_track *track = reports[i].track;
+        if (track->reports_in_epoch > 0) {
+            track->place_in_epoch = taken;
+            taken += track->reports_in_epoch;
+            track->reports_in_epoch = 0;
+        }
+        grouped[track->place_in_epoch++] = reports[i];
+    }
+    return grouped;
+}
+
+static void fuse_gathered(fusion_engine *engine, fusion_time time)
+{
+    for (fusion_track *idle; (idle = fusion_tracks_next_expired(&engine->tracks, time)) != NULL;) {
+        flush_track(engine, idle);
+        fusion_tracks_deactivate(&engine->tracks, idle);
+    }
+    size_t count = engine->gathered.count;
+    const fusion_report *reports =
+        engine->setup.tracks.enabled ? group_by_track(engine) : fusion_ring_at(&engine->gathered, 0);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && reports[end].track == reports[first].track) {
+            end++;
+        }
+        fuse_track(engine, &(fusion_epoch){time, end - first, reports + first});
+    }
+    engine->frontier = time;
+}
+
+/* Takes the reports of one epoch off the lanes, where their values stay in place until the next offer.
+ * Returns the next epoch that has any. */
+static fusion_time gather(fusion_engine *engine, fusion_time time)
+{
+    fusion_time next = FUSION_TIME_NEVER;
+    engine->gathered.count = 0;
+    for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
+        fusion_lane *lane = &engine->lanes[sensor];
+        size_t trusted = lane->standing == FUSION_CLOCK_TRUSTED ? lane->queue.count : fusion_lane_trusted_count(lane);
+        for (; trusted > 0; trusted--) {
+            const fusion_pending *pending = fusion_lane_at(lane, 0);
+            if (pending->time != time) {
+                next = fusion_earlier(next, pending->time);
+                break;
+            }
+            *(fusion_report *)fusion_ring_append(&engine->gathered) =
+                (fusion_report){time, pending->track, (uint32_t)sensor, (uint32_t)pending->flags, pending->values};
+            fusion_ring_drop_front(&lane->queue, 1);
+        }
+    }
+    return next;
+}
+
+void fusion_finalise_through(fusion_engine *engine, fusion_time last)
+{
+    fusion_time time = gather(engine, FUSION_TIME_NONE);
+    while (time != FUSION_TIME_NEVER && time <= last) {
+        fusion_time next = gather(engine, time);
+        fuse_gathered(engine, time);
+        time = next;
+    }
+}

@@ -1,0 +1,13 @@
+/* The engine's final pass: it takes pending reports off the lanes, epoch by epoch, and fuses them for good. */
+#ifndef FUSION_ENGINE_FINALISE_H
+#define FUSION_ENGINE_FINALISE_H
+
+#include "engine/engine.h"
+
+/* Fuses the trusted reports up to an epoch, and moves the frontier to the last one fused. */
+void fusion_finalise_through(fusion_engine *engine, fusion_time last);
+
+/* The data has ended: writes the rows that were waiting for more. */
+void fusion_finalise_flush(fusion_engine *engine);
+
+#endif

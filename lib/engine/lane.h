@@ -1,0 +1,68 @@
+/* One sensor's part of the timeline: its reports that are not final yet, and how far it has come. */
+#ifndef FUSION_ENGINE_LANE_H
+#define FUSION_ENGINE_LANE_H
+
+#include "base/ring.h"
+#include "engine/cadence.h"
+#include "engine/tracks.h"
+#include "filter/fit.h"
+
+typedef struct {
+    fusion_time time;
+    fusion_time arrival; /* monotonic; FUSION_TIME_NEVER for a recording's, which waits without limit */
+    fusion_track *track; /* held */
+    uint64_t flags;
+    double values[];
+} fusion_pending;
+
+/* Whether the timeline believes the sensor's clock (engine/clock_guard.h). */
+typedef enum {
+    FUSION_CLOCK_TRUSTED,
+    FUSION_CLOCK_HELD_AHEAD,  /* its reports from `run_start` on wait for the others to confirm them */
+    FUSION_CLOCK_HELD_BEHIND, /* the same, for stamps far before the others' while no row is final yet */
+    FUSION_CLOCK_REJECTED,    /* they were not confirmed, so its reports are set aside as they come */
+} fusion_clock_standing;
+
+typedef struct {
+    fusion_ring queue; /* of fusion_pending, in the order of time, and of arrival within a time */
+    size_t value_count;
+    fusion_time passed; /* it will send nothing before this epoch; FUSION_TIME_NONE if unknown */
+    bool recording;     /* a node is reading a recording for it now */
+    bool finished;
+    fusion_time repeats_until; /* a node that started over has sent these epochs before */
+    fusion_time revised_epoch;
+    size_t revised_count;
+
+    fusion_cadence cadence;
+    fusion_clock_standing standing;
+    fusion_time run_start; /* its first stamp since its last jump */
+    fusion_time held_since;
+    bool on_wall_clock; /* its last stamp agreed with the daemon's clock */
+    bool stepped_back;  /* its clock is now far before the final rows */
+
+    fusion_counts counts;
+    fusion_fit fit;
+    unsigned refusals; /* running */
+} fusion_lane;
+
+static inline fusion_pending *fusion_lane_at(const fusion_lane *lane, size_t index)
+{
+    return fusion_ring_at(&lane->queue, index);
+}
+
+/* How many pending reports lie before an epoch. */
+size_t fusion_lane_count_before(const fusion_lane *lane, fusion_time epoch);
+
+/* How many pending reports, from the first on, are not held for their stamps. */
+size_t fusion_lane_trusted_count(const fusion_lane *lane);
+
+/* Queues a copy of the report, and holds its track. */
+void fusion_lane_add(fusion_lane *lane, const fusion_report *report, fusion_time arrival);
+
+/* Replaces the report that a revision is about. Returns false if that is no longer pending. */
+bool fusion_lane_revise(fusion_lane *lane, const fusion_report *revision);
+
+/* Discards the pending reports from an index on, and returns how many. */
+size_t fusion_lane_discard(fusion_lane *lane, size_t first, fusion_tracks *tracks);
+
+#endif

@@ -1,0 +1,121 @@
+#include "engine/offline.h"
+
+#include "base/memory.h"
+#include "engine/outpost.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    fusion_engine *engine;
+    size_t sensor;
+    fusion_outpost *outpost; /* NULL where the method takes samples, and so has no use for a local filter */
+    fusion_sample next;
+    fusion_time next_epoch; /* FUSION_TIME_NEVER at the end */
+} node;
+
+fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, fusion_time epoch, double *packed)
+{
+    const fusion_track *known = fusion_tracks_find(&engine->tracks, track);
+    bool active = known != NULL && known->state != NULL && !fusion_tracks_expired(&engine->tracks, known->last, epoch);
+    const fusion_estimate *estimate = active ? fusion_centre_estimate(known->state) : engine->centre->filter->prior;
+    fusion_estimate_pack(estimate, engine->setup.system->core_size, packed);
+    return estimate->time != FUSION_TIME_NONE ? estimate->time : epoch;
+}
+
+static void offer_record(void *context, const fusion_record *record)
+{
+    const node *self = context;
+    const fusion_setup *setup = &self->engine->setup;
+    const double *values = fusion_record_part(setup->system, record->values, setup->options->method->content);
+    fusion_engine_offer(self->engine, self->sensor, &(fusion_sample){record->epoch, record->track, values},
+                        record->flags, NULL);
+}
+
+static void forward_notice(void *context, const fusion_notice *notice)
+{
+    fusion_engine_notify(((const node *)context)->engine, *notice);
+}
+
+/* Reads on to the node's next sample that is in order. */
+static void advance(node *self, fusion_sample_source *source, void *context)
+{
+    fusion_engine *engine = self->engine;
+    const fusion_system *system = engine->setup.system;
+    fusion_lane *lane = &engine->lanes[self->sensor];
+    while (source(context, self->sensor, &self->next)) {
+        fusion_time epoch = fusion_epoch_of(system, self->next.time);
+        if (epoch < system->start) {
+            lane->counts.dropped++;
+            fusion_engine_notify(engine,
+                                 (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, FUSION_BEFORE_START});
+        } else if (epoch < self->next_epoch) {
+            lane->counts.late++;
+            fusion_engine_notify(engine, (fusion_notice){FUSION_NOTICE_LATE, self->sensor, epoch, .count = 1});
+        } else {
+            lane->passed = self->next_epoch = epoch;
+            return;
+        }
+    }
+    self->next_epoch = FUSION_TIME_NEVER;
+    lane->finished = true;
+}
+
+static void report(node *self, double *packed)
+{
+    fusion_engine *engine = self->engine;
+    if (self->outpost == NULL) {
+        fusion_engine_offer(engine, self->sensor, &self->next, 0, NULL);
+        return;
+    }
+    if (engine->setup.options->method->feeds_back && fusion_outpost_begins_epoch(self->outpost, &self->next)) {
+        fusion_time time = fusion_feedback_for(engine, self->next.track, self->next_epoch, packed);
+        fusion_outpost_adopt(self->outpost, self->next.track, time, packed, self->next_epoch);
+    }
+    fusion_outpost_push(self->outpost, &self->next);
+}
+
+static void retire(node *self)
+{
+    if (self->outpost != NULL) {
+        fusion_lane *lane = &self->engine->lanes[self->sensor];
+        fusion_fit unused = lane->fit;
+        lane->fit = self->outpost->fit;
+        self->outpost->fit = unused;
+        fusion_outpost_destroy(self->outpost);
+    }
+}
+
+void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, void *context)
+{
+    size_t count = engine->setup.system->sensor_count;
+    node *nodes = fusion_alloc(count, sizeof *nodes);
+    double *packed = fusion_doubles(fusion_packed_size(engine->setup.system->core_size));
+    fusion_time epoch = FUSION_TIME_NEVER;
+    for (size_t i = 0; i < count; i++) {
+        nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
+        if (engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
+            nodes[i].outpost = fusion_outpost_new(&engine->setup, i, false,
+                                                  (fusion_outpost_sink){&nodes[i], offer_record, forward_notice});
+        }
+        engine->lanes[i].recording = true;
+        advance(&nodes[i], source, context);
+        epoch = fusion_earlier(epoch, nodes[i].next_epoch);
+    }
+    while (epoch != FUSION_TIME_NEVER) {
+        fusion_time next = FUSION_TIME_NEVER;
+        for (size_t i = 0; i < count; i++) {
+            while (nodes[i].next_epoch == epoch) {
+                report(&nodes[i], packed);
+                advance(&nodes[i], source, context);
+            }
+            next = fusion_earlier(next, nodes[i].next_epoch);
+        }
+        fusion_engine_settle(engine, 0, NULL);
+        epoch = next;
+    }
+    for (size_t i = 0; i < count; i++) {
+        retire(&nodes[i]);
+    }
+    free(packed);
+    free(nodes);
+}

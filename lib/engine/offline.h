@@ -1,0 +1,18 @@
+/* A whole system in one process: every node's half and the engine, fed in the order of time. */
+#ifndef FUSION_ENGINE_OFFLINE_H
+#define FUSION_ENGINE_OFFLINE_H
+
+#include "engine/engine.h"
+
+/* Sets a sensor's next sample, which must last until the next call for that sensor. Returns false at its end. */
+typedef bool fusion_sample_source(void *context, size_t sensor, fusion_sample *sample);
+
+/* Feeds all samples to the engine, up to its last row. What the nodes would count and notice goes to the engine's
+ * lanes and sink. */
+void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, void *context);
+
+/* What a `feedback` node on a recording starts from at an epoch, once all before it is final: the track's final
+ * estimate, or the prior. Fills `packed`, and returns the estimate's time. */
+fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, fusion_time epoch, double *packed);
+
+#endif

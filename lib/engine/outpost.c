@@ -1,0 +1,256 @@
+#include "engine/outpost.h"
+
+#include "base/memory.h"
+#include "linalg/dense.h"
+
+#include <stdlib.h>
+
+#define HISTORY_SAMPLES 256
+#define HISTORY_BYTES ((size_t)4 << 20)
+
+/* A recent sample. Its values are followed by the track's state before it. */
+typedef struct {
+    fusion_time epoch;
+    fusion_track *track; /* held */
+    double values[];
+} past_sample;
+
+static size_t sample_size(const fusion_outpost *self)
+{
+    return fusion_sample_size(&self->setup.system->sensors[self->local->sensor]);
+}
+
+static fusion_local_state *state_before(const fusion_outpost *self, past_sample *past)
+{
+    return (fusion_local_state *)(past->values + sample_size(self));
+}
+
+static past_sample *past_at(const fusion_outpost *self, size_t index)
+{
+    return fusion_ring_at(&self->history, index);
+}
+
+fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_outpost_sink sink)
+{
+    fusion_outpost *self = fusion_alloc(1, sizeof *self);
+    *self = (fusion_outpost){.setup = *setup,
+                             .sink = sink,
+                             .local = fusion_local_new(setup->system, sensor),
+                             .newest = FUSION_TIME_NONE,
+                             .live = live,
+                             .revises = true};
+    fusion_tracks_init(&self->tracks, setup->tracks, self->local->state_bytes);
+    fusion_fit_init(&self->fit, setup->system->sensors[sensor].value_count);
+    self->history.item_size = sizeof(past_sample) + sample_size(self) * sizeof(double) + self->local->state_bytes;
+    self->history_limit = fusion_min_size(HISTORY_SAMPLES, HISTORY_BYTES / self->history.item_size + 2);
+    self->record = fusion_doubles(self->local->record_size);
+    return self;
+}
+
+void fusion_outpost_destroy(fusion_outpost *outpost)
+{
+    if (outpost == NULL) {
+        return;
+    }
+    fusion_ring_clear(&outpost->history);
+    fusion_tracks_clear(&outpost->tracks);
+    fusion_fit_clear(&outpost->fit);
+    fusion_local_destroy(outpost->local);
+    free(outpost->record);
+    free(outpost);
+}
+
+static void notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch, fusion_status status)
+{
+    if (self->sink.notice != NULL) {
+        self->sink.notice(self->sink.context, &(fusion_notice){kind, self->local->sensor, epoch, 1, status});
+    }
+}
+
+/* Once the clock has been set back to before the prior's time, that time no longer counts. */
+static bool before_start(const fusion_outpost *self, fusion_time epoch)
+{
+    return epoch < self->setup.system->start &&
+           (self->newest == FUSION_TIME_NONE || self->newest >= self->setup.system->start);
+}
+
+bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sample *sample)
+{
+    fusion_time epoch = fusion_epoch_of(outpost->setup.system, sample->time);
+    const fusion_track *track = fusion_tracks_find(&outpost->tracks, sample->track);
+    return !before_start(outpost, epoch) && epoch >= outpost->newest &&
+           (track == NULL || track->state == NULL || track->last < epoch);
+}
+
+/* The track with a state, held; or NULL at the cap. */
+static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_time epoch)
+{
+    for (fusion_track *idle; (idle = fusion_tracks_next_expired(&self->tracks, epoch)) != NULL;) {
+        fusion_tracks_deactivate(&self->tracks, idle);
+    }
+    fusion_track *track = fusion_tracks_hold(&self->tracks, name);
+    if (track->state == NULL) {
+        if (!fusion_tracks_activate(&self->tracks, track)) {
+            fusion_tracks_release(&self->tracks, track);
+            return NULL;
+        }
+        fusion_local_start(self->local, track->state);
+        track->last = FUSION_TIME_NONE;
+    }
+    return track;
+}
+
+static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values, uint32_t flags,
+                   bool direct)
+{
+    fusion_local_result result = fusion_local_step(self->local, track->state, epoch, values, self->record);
+    if (result.prediction != FUSION_OK) {
+        notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
+    }
+    if ((flags & FUSION_REPORT_REVISION) == 0) {
+        fusion_fit_add(&self->fit, &result.innovation);
+    } else if (!self->revises) {
+        return;
+    }
+    self->sink.record(self->sink.context,
+                      &(fusion_record){epoch, track->name, flags | result.flags, self->record,
+                                       fusion_local_estimate(track->state), direct && result.prediction == FUSION_OK});
+}
+
+static void remember(fusion_outpost *self, size_t index, fusion_track *track, fusion_time epoch, const double *values)
+{
+    past_sample *past = fusion_ring_insert(&self->history, index);
+    *past = (past_sample){epoch, track};
+    track->holds++;
+    fusion_copy(sample_size(self), values, past->values);
+    memcpy(state_before(self, past), track->state, self->local->state_bytes);
+}
+
+static void forget_oldest(fusion_outpost *self, size_t keep)
+{
+    while (self->history.count > keep) {
+        fusion_tracks_release(&self->tracks, past_at(self, 0)->track);
+        fusion_ring_drop_front(&self->history, 1);
+    }
+}
+
+/* The place in the history of the track's first sample after an epoch. */
+static size_t first_after(const fusion_outpost *self, const fusion_track *track, fusion_time epoch)
+{
+    size_t index = 0;
+    while (index < self->history.count &&
+           (past_at(self, index)->track != track || past_at(self, index)->epoch <= epoch)) {
+        index++;
+    }
+    return index;
+}
+
+static void pass_unfiltered(fusion_outpost *self, const char *track, fusion_time epoch, const double *values)
+{
+    size_t estimates = self->local->record_size - sample_size(self);
+    fusion_zero(estimates, self->record);
+    fusion_copy(sample_size(self), values, self->record + estimates);
+    self->sink.record(self->sink.context,
+                      &(fusion_record){epoch, track, FUSION_REPORT_UNFILTERED, .values = self->record});
+}
+
+static void rewind_for(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values)
+{
+    size_t index = first_after(self, track, epoch);
+    if (index == self->history.count || fusion_local_estimate(state_before(self, past_at(self, index)))->time > epoch) {
+        pass_unfiltered(self, track->name, epoch, values);
+        return;
+    }
+    memcpy(track->state, state_before(self, past_at(self, index)), self->local->state_bytes);
+    remember(self, index, track, epoch, values);
+    for (size_t i = index; i < self->history.count; i++) {
+        past_sample *past = past_at(self, i);
+        if (past->track == track) {
+            memcpy(state_before(self, past), track->state, self->local->state_bytes);
+            filter(self, track, past->epoch, past->values, i > index ? FUSION_REPORT_REVISION : 0, false);
+        }
+    }
+}
+
+void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
+{
+    fusion_time epoch = fusion_epoch_of(outpost->setup.system, sample->time);
+    if (before_start(outpost, epoch)) {
+        outpost->counts.dropped++;
+        notify(outpost, FUSION_NOTICE_FAILED, epoch, FUSION_BEFORE_START);
+        return;
+    }
+    if (!outpost->live && epoch < outpost->newest) {
+        outpost->counts.late++;
+        notify(outpost, FUSION_NOTICE_LATE, epoch, FUSION_OK);
+        return;
+    }
+    outpost->newest = fusion_later(outpost->newest, epoch);
+    fusion_track *track = hold_active(outpost, sample->track, epoch);
+    if (track == NULL) { /* the centre has its own cap, and may still have use for the sample */
+        notify(outpost, FUSION_NOTICE_TRACKS_FULL, epoch, FUSION_OK);
+        pass_unfiltered(outpost, sample->track, epoch, sample->values);
+        return;
+    }
+    if (epoch < track->last) {
+        rewind_for(outpost, track, epoch, sample->values);
+    } else {
+        if (outpost->live) {
+            remember(outpost, outpost->history.count, track, epoch, sample->values);
+        }
+        filter(outpost, track, epoch, sample->values, 0, true);
+    }
+    fusion_tracks_touch(&outpost->tracks, track, fusion_later(track->last, epoch));
+    fusion_tracks_release(&outpost->tracks, track);
+    forget_oldest(outpost, outpost->history_limit - 1);
+}
+
+bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,
+                          fusion_time next)
+{
+    fusion_time epoch = fusion_epoch_of(outpost->setup.system, next);
+    if (time > epoch || outpost->local->filter->size != outpost->setup.system->core_size) {
+        return false;
+    }
+    fusion_track *own = hold_active(outpost, track, epoch);
+    if (own == NULL) {
+        return false;
+    }
+    bool in_order = own->last <= epoch;
+    if (in_order) {
+        fusion_local_adopt(outpost->local, own->state, time, packed);
+        fusion_tracks_touch(&outpost->tracks, own, epoch);
+    }
+    fusion_tracks_release(&outpost->tracks, own);
+    return in_order;
+}
+
+/* If the track jumped ahead in recent history, from no later than this epoch, restores its state from before. */
+static void undo_jump(fusion_outpost *self, fusion_track *track, fusion_time epoch)
+{
+    fusion_time tolerance = fusion_jump_tolerance(&self->setup);
+    size_t index = first_after(self, track, epoch + tolerance);
+    if (index == self->history.count) {
+        return;
+    }
+    past_sample *past = past_at(self, index);
+    fusion_time before = fusion_local_estimate(state_before(self, past))->time;
+    if (before != FUSION_TIME_NONE && before <= epoch && past->epoch - before > tolerance) {
+        memcpy(track->state, state_before(self, past), self->local->state_bytes);
+    }
+}
+
+void fusion_outpost_step_back(fusion_outpost *outpost, fusion_time time)
+{
+    fusion_time epoch = fusion_epoch_of(outpost->setup.system, time);
+    for (size_t i = outpost->tracks.active_count; i > 0; i--) {
+        fusion_track *track = TAILQ_FIRST(&outpost->tracks.active);
+        fusion_local_state *state = track->state;
+        undo_jump(outpost, track, epoch);
+        fusion_local_estimate(state)->time = fusion_earlier(fusion_local_estimate(state)->time, epoch);
+        state->gate.last = fusion_earlier(state->gate.last, epoch);
+        fusion_tracks_touch(&outpost->tracks, track, fusion_earlier(track->last, epoch));
+    }
+    forget_oldest(outpost, 0);
+    outpost->newest = epoch;
+}

@@ -1,0 +1,60 @@
+/* A sensor's own timeline, on its node: a local filter per track, which turns samples into records.
+ *
+ * On live input it also goes back for a sample that comes out of order, and revises the records after it. */
+#ifndef FUSION_ENGINE_OUTPOST_H
+#define FUSION_ENGINE_OUTPOST_H
+
+#include "base/ring.h"
+#include "engine/engine.h"
+#include "methods/local.h"
+
+/* All of it is borrowed for the call that it is given to. */
+typedef struct {
+    fusion_time epoch;
+    const char *track;
+    uint32_t flags;
+    const double *values;            /* methods/local.h */
+    const fusion_estimate *estimate; /* after the sample; NULL if it was not filtered */
+    bool direct;                     /* its prior is the plain prediction of the state that the track was in */
+} fusion_record;
+
+typedef struct {
+    void *context;
+    void (*record)(void *context, const fusion_record *record);
+    void (*notice)(void *context, const fusion_notice *notice); /* may be NULL */
+} fusion_outpost_sink;
+
+typedef struct {
+    fusion_setup setup;
+    fusion_outpost_sink sink;
+    fusion_local *local;
+    fusion_tracks tracks;
+    fusion_counts counts; /* the rows that gave no record */
+    fusion_fit fit;
+    fusion_time newest; /* epoch */
+    bool live;
+    bool revises; /* whether the method has any use for revisions */
+    /* private */
+    fusion_ring history;
+    size_t history_limit;
+    double *record;
+} fusion_outpost;
+
+fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_outpost_sink sink);
+void fusion_outpost_destroy(fusion_outpost *outpost);
+
+/* Whether a recording's sample is in order, and its track's first in its epoch. Only such a one takes feedback. */
+bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sample *sample);
+
+/* Gives the sink the sample's record, and any revisions; or counts the sample. */
+void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample);
+
+/* Feedback: the track's next sample, at `next`, starts from this packed estimate. Returns false if it cannot. */
+bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,
+                          fusion_time next);
+
+/* The sensor's clock has jumped back to this time. Undoes a jump ahead that led nowhere, if there was one; otherwise
+ * the local estimates, as they are, now hold at this time. */
+void fusion_outpost_step_back(fusion_outpost *outpost, fusion_time time);
+
+#endif

@@ -1,0 +1,280 @@
+#include "engine/preview.h"
+
+#include "base/memory.h"
+#include "base/ring.h"
+#include "linalg/dense.h"
+
+#include <stdlib.h>
+
+#define RECENT_STATES 32                /* per track; of older ones, every 32nd is kept */
+#define STATE_BUDGET ((size_t)32 << 20) /* bytes; beyond it a track keeps only its newest state */
+#define SPARE_BLOCKS 64
+
+typedef struct {
+    fusion_time time;
+    void *state; /* after this epoch; set only in an epoch's last entry, and not in all of those */
+    uint32_t sensor;
+    uint32_t flags;
+    double values[];
+} entry;
+
+typedef struct fusion_preview_track {
+    fusion_track *track; /* held */
+    fusion_ring entries; /* by time, then by sensor, then by arrival */
+    fusion_time published;
+    bool stale; /* it has changed since it was last published */
+    LIST_ENTRY(fusion_preview_track) link;
+} lookahead;
+
+LIST_HEAD(lookahead_list, fusion_preview_track);
+
+struct fusion_preview {
+    fusion_centre *centre;
+    fusion_tracks *tracks;
+    size_t entry_size;
+    struct lookahead_list stale;
+    struct lookahead_list current;
+    struct lookahead_list unused; /* these and the spare states keep the steady path free of allocation */
+    size_t unused_count;
+    void *spare_states[SPARE_BLOCKS];
+    size_t spare_count;
+    size_t state_count;
+    fusion_ring reports;
+    fusion_contributors contributors;
+};
+
+static size_t value_count(const fusion_preview *preview, size_t sensor)
+{
+    return fusion_content_size(preview->centre->system, sensor, preview->centre->options->method->content);
+}
+
+fusion_preview *fusion_preview_new(fusion_centre *centre, fusion_tracks *tracks)
+{
+    fusion_preview *preview = fusion_alloc(1, sizeof *preview);
+    preview->centre = centre;
+    preview->tracks = tracks;
+    preview->reports.item_size = sizeof(fusion_report);
+    for (size_t i = 0; i < centre->system->sensor_count; i++) {
+        preview->entry_size =
+            fusion_max_size(preview->entry_size, sizeof(entry) + value_count(preview, i) * sizeof(double));
+    }
+    fusion_contributors_init(&preview->contributors, centre->system->sensor_count);
+    return preview;
+}
+
+void fusion_preview_destroy(fusion_preview *preview)
+{
+    if (preview == NULL) {
+        return;
+    }
+    fusion_preview_forget_all(preview);
+    for (lookahead *ahead = LIST_FIRST(&preview->unused), *next; ahead != NULL; ahead = next) {
+        next = LIST_NEXT(ahead, link);
+        fusion_ring_clear(&ahead->entries);
+        free(ahead);
+    }
+    while (preview->spare_count > 0) {
+        free(preview->spare_states[--preview->spare_count]);
+    }
+    fusion_ring_clear(&preview->reports);
+    fusion_contributors_clear(&preview->contributors);
+    free(preview);
+}
+
+static entry *entry_at(const lookahead *ahead, size_t index)
+{
+    return fusion_ring_at(&ahead->entries, index);
+}
+
+static void *take_state(fusion_preview *preview)
+{
+    preview->state_count++;
+    return preview->spare_count > 0 ? preview->spare_states[--preview->spare_count]
+                                    : fusion_alloc(1, preview->centre->state_bytes);
+}
+
+static void drop_state(fusion_preview *preview, entry *item)
+{
+    if (item->state == NULL) {
+        return;
+    }
+    preview->state_count--;
+    if (preview->spare_count < SPARE_BLOCKS) {
+        preview->spare_states[preview->spare_count++] = item->state;
+    } else {
+        free(item->state);
+    }
+    item->state = NULL;
+}
+
+static void set_stale(fusion_preview *preview, lookahead *ahead, bool stale)
+{
+    ahead->stale = stale;
+    LIST_REMOVE(ahead, link);
+    LIST_INSERT_HEAD(stale ? &preview->stale : &preview->current, ahead, link);
+}
+
+static lookahead *lookahead_of(fusion_preview *preview, fusion_track *track)
+{
+    if (track->preview != NULL) {
+        return track->preview;
+    }
+    lookahead *ahead = LIST_FIRST(&preview->unused);
+    if (ahead != NULL) {
+        LIST_REMOVE(ahead, link);
+        preview->unused_count--;
+    } else {
+        ahead = fusion_alloc(1, sizeof *ahead);
+        ahead->entries.item_size = preview->entry_size;
+    }
+    ahead->track = track;
+    ahead->published = FUSION_TIME_NONE;
+    LIST_INSERT_HEAD(&preview->current, ahead, link);
+    track->holds++;
+    track->preview = ahead;
+    return ahead;
+}
+
+void fusion_preview_add(fusion_preview *preview, const fusion_report *report, size_t ordinal)
+{
+    lookahead *ahead = lookahead_of(preview, report->track);
+    size_t index = ahead->entries.count;
+    size_t first_own = index; /* of this sensor and epoch */
+    for (size_t i = index; i-- > 0 && entry_at(ahead, i)->time >= report->time;) {
+        entry *item = entry_at(ahead, i);
+        drop_state(preview, item);
+        if (item->time == report->time && item->sensor < report->sensor) {
+            break;
+        }
+        first_own = i;
+        index = item->time > report->time || item->sensor > report->sensor ? i : index;
+    }
+    bool revises = (report->flags & FUSION_REPORT_REVISION) != 0 && first_own + ordinal < index;
+    entry *item = revises ? entry_at(ahead, first_own + ordinal) : fusion_ring_insert(&ahead->entries, index);
+    *item = (entry){report->time, NULL, report->sensor, report->flags};
+    fusion_copy(value_count(preview, report->sensor), report->values, item->values);
+    set_stale(preview, ahead, true);
+}
+
+void fusion_preview_forget(fusion_preview *preview, fusion_track *track, fusion_time epoch)
+{
+    lookahead *ahead = track->preview;
+    if (ahead == NULL) {
+        return;
+    }
+    while (ahead->entries.count > 0 && entry_at(ahead, 0)->time <= epoch) {
+        drop_state(preview, entry_at(ahead, 0));
+        fusion_ring_drop_front(&ahead->entries, 1);
+    }
+    if (ahead->entries.count > 0) {
+        return;
+    }
+    LIST_REMOVE(ahead, link);
+    track->preview = NULL;
+    fusion_tracks_release(preview->tracks, track);
+    if (preview->unused_count < SPARE_BLOCKS) {
+        LIST_INSERT_HEAD(&preview->unused, ahead, link);
+        preview->unused_count++;
+    } else {
+        fusion_ring_clear(&ahead->entries);
+        free(ahead);
+    }
+}
+
+static void forget_list(fusion_preview *preview, const struct lookahead_list *list)
+{
+    for (lookahead *ahead = LIST_FIRST(list), *next; ahead != NULL; ahead = next) {
+        next = LIST_NEXT(ahead, link);
+        fusion_preview_forget(preview, ahead->track, FUSION_TIME_NEVER);
+    }
+}
+
+void fusion_preview_forget_all(fusion_preview *preview)
+{
+    forget_list(preview, &preview->stale);
+    forget_list(preview, &preview->current);
+}
+
+static void note_outcome(void *context, const fusion_report *report, const fusion_outcome *outcome)
+{
+    fusion_contributors_add(context, report->sensor, outcome->verdict);
+}
+
+/* Fuses the epoch that begins at `first` into `state`, and returns the index after it. */
+static size_t fuse_epoch(fusion_preview *preview, const lookahead *ahead, size_t first, void *state)
+{
+    fusion_time time = entry_at(ahead, first)->time;
+    fusion_ring *reports = &preview->reports;
+    reports->count = 0;
+    for (size_t i = first; i < ahead->entries.count && entry_at(ahead, i)->time == time; i++) {
+        const entry *item = entry_at(ahead, i);
+        *(fusion_report *)fusion_ring_append(reports) =
+            (fusion_report){time, ahead->track, item->sensor, item->flags, item->values};
+    }
+    fusion_contributors_reset(&preview->contributors);
+    fusion_centre_fuse(preview->centre, state, &(fusion_epoch){time, reports->count, fusion_ring_at(reports, 0)},
+                       &(fusion_sink){.context = &preview->contributors, .outcome = note_outcome});
+    return first + reports->count;
+}
+
+/* The entries from `first` to `end` have just got their state. Lets go of the states that this makes too old. */
+static void thin_states(fusion_preview *preview, const lookahead *ahead, size_t first, size_t end)
+{
+    if (first > 0 && preview->state_count * preview->centre->state_bytes > STATE_BUDGET) {
+        drop_state(preview, entry_at(ahead, first - 1));
+    }
+    for (size_t i = fusion_max_size(first, RECENT_STATES + 1); i < end; i++) {
+        size_t old = i - RECENT_STATES - 1;
+        if ((ahead->entries.first + old) % RECENT_STATES != 0) {
+            drop_state(preview, entry_at(ahead, old));
+        }
+    }
+}
+
+/* Works forward from the newest state that is kept among the first `known` entries. */
+static const void *work_out(fusion_preview *preview, lookahead *ahead, size_t known,
+                            void (*publish)(void *context, const fusion_result *result), void *context)
+{
+    size_t next = known;
+    while (next > 0 && entry_at(ahead, next - 1)->state == NULL) {
+        next--;
+    }
+    const void *before = next > 0 ? entry_at(ahead, next - 1)->state : ahead->track->state;
+    while (next < ahead->entries.count) {
+        fusion_time time = entry_at(ahead, next)->time;
+        void *state = take_state(preview);
+        if (before == NULL || fusion_tracks_expired(preview->tracks, fusion_centre_estimate(before)->time, time)) {
+            fusion_centre_start(preview->centre, state);
+        } else {
+            memcpy(state, before, preview->centre->state_bytes);
+        }
+        size_t end = fuse_epoch(preview, ahead, next, state);
+        drop_state(preview, entry_at(ahead, end - 1));
+        entry_at(ahead, end - 1)->state = state;
+        if (publish != NULL && (time > ahead->published || end == ahead->entries.count)) {
+            fusion_row row = {.time = time, .estimate = fusion_centre_estimate(state)};
+            publish(context, &(fusion_result){row, ahead->track->name, &preview->contributors});
+            ahead->published = time;
+        }
+        thin_states(preview, ahead, next, end);
+        before = state;
+        next = end;
+    }
+    return before;
+}
+
+void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
+                           void *context)
+{
+    while (!LIST_EMPTY(&preview->stale)) {
+        lookahead *ahead = LIST_FIRST(&preview->stale);
+        work_out(preview, ahead, ahead->entries.count - 1, publish, context);
+        set_stale(preview, ahead, false);
+    }
+}
+
+const void *fusion_preview_state(fusion_preview *preview, fusion_track *track)
+{
+    lookahead *ahead = track->preview;
+    return ahead != NULL ? work_out(preview, ahead, ahead->entries.count, NULL, NULL) : track->state;
+}

@@ -1,0 +1,32 @@
+/* Live estimates: each track's final state, carried on through the reports that are not final yet.
+ *
+ * It keeps the states after recent epochs. An older report drops the states after it, and the track is worked out
+ * again from the newest one left, or from the final state. Nothing here changes a final row. */
+#ifndef FUSION_ENGINE_PREVIEW_H
+#define FUSION_ENGINE_PREVIEW_H
+
+#include "engine/contributors.h"
+#include "engine/tracks.h"
+
+typedef struct fusion_preview fusion_preview;
+
+/* Both arguments are borrowed. */
+fusion_preview *fusion_preview_new(fusion_centre *centre, fusion_tracks *tracks);
+void fusion_preview_destroy(fusion_preview *preview);
+
+/* Adds a copy of a report. One with FUSION_REPORT_REVISION replaces the `ordinal`-th of its sensor and epoch. */
+void fusion_preview_add(fusion_preview *preview, const fusion_report *report, size_t ordinal);
+
+/* The track's epochs up to this one have become final. */
+void fusion_preview_forget(fusion_preview *preview, fusion_track *track, fusion_time epoch);
+
+void fusion_preview_forget_all(fusion_preview *preview);
+
+/* Works out every track that has changed. `publish` gets each epoch that is new, and the newest after a rewind. */
+void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
+                           void *context);
+
+/* The track's newest state; NULL if it has none. It lasts until the preview or the track changes. */
+const void *fusion_preview_state(fusion_preview *preview, fusion_track *track);
+
+#endif
