@@ -29,6 +29,13 @@ endif()
 include(cmake/Dependencies.cmake)
 add_subdirectory(lib)
 
+function(add_program name folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c)
+  add_executable(${name} ${sources})
+  target_link_libraries(${name} PRIVATE fusion)
+endfunction()
+add_program(fusionctl ctl)
+
 if(FUSION_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -83,13 +83,27 @@ static bool read_output_path(const fusion_field *field, const fusion_config *con
     return !overwrites(*path, config->path) || fusion_field_fail(field, "this would overwrite the system file");
 }
 
+static bool read_rate(const fusion_field *field, fusion_time *period)
+{
+    double rate = 0;
+    if (!fusion_field_is_set(field)) {
+        return true;
+    }
+    if (!fusion_field_number(field, &rate) || rate < 0.001 || rate > 1000) {
+        return fusion_field_expected(field, "estimates a second, from 0.001 to 1000");
+    }
+    *period = (fusion_time)(1e9 / rate);
+    return true;
+}
+
 static bool read_output(const fusion_field *field, fusion_config *config)
 {
     fusion_field file = fusion_field_get(field, "file");
     fusion_field load = fusion_field_get(field, "load");
+    fusion_field rate = fusion_field_get(field, "rate");
     fusion_output_config *output = &config->output;
-    return fusion_field_keys(field, FUSION_NAMES("file", "load")) && read_output_path(&file, config, &output->file) &&
-           read_output_path(&load, config, &output->load) &&
+    return fusion_field_keys(field, FUSION_NAMES("file", "load", "rate")) && read_rate(&rate, &output->period) &&
+           read_output_path(&file, config, &output->file) && read_output_path(&load, config, &output->load) &&
            (output->load == NULL || !overwrites(output->load, output->file) ||
             fusion_field_fail(&load, "this would overwrite output.file"));
 }
@@ -110,15 +124,16 @@ static bool read_sections(fusion_tree *tree, fusion_config *config)
     fusion_field fusion = fusion_field_get(&root, "fusion");
     fusion_field network = fusion_field_get(&root, "network");
     fusion_field output = fusion_field_get(&root, "output");
+    fusion_field storage = fusion_field_get(&root, "storage");
     fusion_scope scope;
     fusion_projection projection = {0};
-    bool good =
-        fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
-        fusion_field_keys(&root,
-                          FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network", "output")) &&
-        fusion_read_dynamics(&root, &config->system, &scope) && read_fusion(&fusion, config, &projection) &&
-        fusion_read_sensors(&sensors, &scope, &projection, config) && fusion_read_network(&network, &config->network) &&
-        read_output(&output, config) && prepare(&fusion, config);
+    bool good = fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
+                fusion_field_keys(&root, FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network",
+                                                      "output", "storage")) &&
+                fusion_read_dynamics(&root, &config->system, &scope) && read_fusion(&fusion, config, &projection) &&
+                fusion_read_sensors(&sensors, &scope, &projection, config) &&
+                fusion_read_network(&network, &config->network) && read_output(&output, config) &&
+                fusion_read_storage(&storage, &config->storage) && prepare(&fusion, config);
     free(projection.taps);
     return good;
 }
@@ -190,6 +205,8 @@ void fusion_config_destroy(fusion_config *config)
     free(config->network.http);
     free(config->output.file);
     free(config->output.load);
+    free(config->reorder);
+    free(config->storage.dir);
     free(config->path);
     free(config);
 }

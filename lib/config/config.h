@@ -2,6 +2,7 @@
 #ifndef FUSION_CONFIG_CONFIG_H
 #define FUSION_CONFIG_CONFIG_H
 
+#include "engine/settings.h"
 #include "io/input_spec.h"
 #include "methods/options.h"
 #include "model/system.h"
@@ -16,7 +17,15 @@ typedef struct {
 typedef struct {
     char *file; /* each NULL if not set */
     char *load;
+    fusion_time period; /* between live estimates at a fixed rate; 0 to publish as data arrives */
 } fusion_output_config;
+
+typedef struct {
+    char *dir;             /* NULL if not set */
+    uint64_t spool;        /* bytes of unacknowledged reports that a node keeps */
+    fusion_time record;    /* how long the daemon keeps reports; 0 for no recording */
+    uint64_t record_limit; /* bytes */
+} fusion_storage_config;
 
 /* Paths are ready to open: those in the file have been joined to its folder. */
 typedef struct {
@@ -25,9 +34,18 @@ typedef struct {
     fusion_input_spec *inputs; /* one per sensor */
     fusion_options options;
     fusion_time max_delay;
+    fusion_time *reorder; /* per sensor */
+    fusion_track_settings tracks;
     fusion_network_config network;
     fusion_output_config output;
+    fusion_storage_config storage;
 } fusion_config;
+
+/* What an engine needs. It borrows from the config. */
+static inline fusion_setup fusion_config_setup(const fusion_config *config)
+{
+    return (fusion_setup){&config->system, &config->options, config->max_delay, config->reorder, config->tracks};
+}
 
 /* Reads a file, applies each setting (KEY.PATH=VALUE, with the value in YAML) and validates the result.
  * Returns NULL on failure, with "file:line:column: key: expected ..., found ..." in `error`. */

@@ -36,6 +36,11 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope);
 bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec);
 void fusion_clear_input(fusion_input_spec *spec);
 
+/* A sensor's `delay`, `clock` and `reorder`. */
+bool fusion_read_timing(const fusion_field *sensor_field, fusion_input_spec *spec, fusion_time *reorder);
+
+bool fusion_read_storage(const fusion_field *field, fusion_storage_config *storage);
+
 bool fusion_read_network(const fusion_field *field, fusion_network_config *network);
 
 #endif

@@ -46,7 +46,8 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
     fusion_field noise = fusion_field_get(field, "noise");
     fusion_field gate = fusion_field_get(field, "gate");
     fusion_field input = fusion_field_get(field, "input");
-    if (!fusion_field_keys(field, FUSION_NAMES("measures", "angles", "noise", "gate", "window", "scale", "input")) ||
+    if (!fusion_field_keys(field, FUSION_NAMES("measures", "angles", "noise", "gate", "window", "scale", "input",
+                                               "delay", "clock", "reorder")) ||
         !fusion_open_input(&input, scope) || !read_measures(&measures, scope)) {
         return false;
     }
@@ -87,6 +88,7 @@ bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, c
     system->sensor_count = count;
     system->sensors = fusion_alloc(count, sizeof *system->sensors);
     config->inputs = fusion_alloc(count, sizeof *config->inputs);
+    config->reorder = fusion_alloc(count, sizeof *config->reorder);
     size_t total_values = 0;
     for (size_t i = 0; i < count; i++) {
         fusion_field key = fusion_field_key_at(field, i);
@@ -95,7 +97,8 @@ bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, c
         own.sensor = &system->sensors[i];
         own.sensor->name = fusion_string_copy(key.node->text);
         if (!fusion_check_label(&key) || !check_exists(&value, system) ||
-            !read_sensor(&value, &own, projection, &config->inputs[i])) {
+            !read_sensor(&value, &own, projection, &config->inputs[i]) ||
+            !fusion_read_timing(&value, &config->inputs[i], &config->reorder[i])) {
             return false;
         }
         total_values += own.sensor->value_count;

@@ -17,14 +17,22 @@ typedef struct {
     char *value;
 } fusion_row_condition;
 
+typedef enum {
+    FUSION_CLOCK_OWN,       /* the stamps are taken as they are */
+    FUSION_CLOCK_ARRIVAL,   /* there are none: the node stamps each sample as it comes */
+    FUSION_CLOCK_CORRECTED, /* the node subtracts its host's measured offset from the daemon's */
+} fusion_clock_source;
+
 typedef struct {
     char *path; /* "-" for stdin; NULL if the file names none */
     char *key;  /* where this stands in the system file, for messages: "sensors.mast.input" */
     fusion_column time;
     fusion_time time_unit;
-    size_t value_count;     /* the first columns are values, the rest parameters */
-    size_t column_count;    /* the size of a sample */
-    fusion_column *columns; /* in the order of a sample */
+    fusion_clock_source clock; /* under FUSION_CLOCK_ARRIVAL no time is read, and a row's is 0 */
+    fusion_time delay;         /* how long before its stamp a sample was taken; not applied by the reader */
+    size_t value_count;        /* the first columns are values, the rest parameters */
+    size_t column_count;       /* the size of a sample */
+    fusion_column *columns;    /* in the order of a sample */
     size_t condition_count;
     fusion_row_condition *conditions;
 } fusion_input_spec;

@@ -244,3 +244,24 @@ bool fusion_same_number(const char *a, const char *b)
            (x.negative == y.negative || x.count == 0) && memcmp(x.digits, y.digits, (size_t)x.count) == 0 &&
            !may_be_hexadecimal(a) && !may_be_hexadecimal(b);
 }
+
+bool fusion_parse_size(const char *text, double *bytes)
+{
+    static const struct {
+        const char *name;
+        double size;
+    } units[] = {{"", 1},     {"B", 1},     {"kB", 1e3},     {"KB", 1e3},     {"MB", 1e6},
+                 {"GB", 1e9}, {"TB", 1e12}, {"KiB", 0x1p10}, {"MiB", 0x1p20}, {"GiB", 0x1p30}};
+    char digits[32] = "";
+    size_t length = strspn(text, "0123456789.");
+    double number;
+    memcpy(digits, text, length < sizeof digits ? length : 0);
+    const char *unit = text + length + strspn(text + length, " ");
+    for (size_t i = 0; i < sizeof units / sizeof units[0]; i++) {
+        if (strcmp(unit, units[i].name) == 0 && fusion_parse_number(digits, &number)) {
+            *bytes = number * units[i].size;
+            return true;
+        }
+    }
+    return false;
+}

@@ -19,6 +19,9 @@ bool fusion_parse_time_unit(const char *text, fusion_time *unit);
 /* Seconds, or a number and a unit: 250ms, 1.5 h. Unless `unrounded` is NULL, it gets the ns with their fraction. */
 bool fusion_parse_duration(const char *text, fusion_time *duration, double *unrounded);
 
+/* Bytes, or a number and a unit: 500kB, 2 MB, 1GiB. */
+bool fusion_parse_size(const char *text, double *bytes);
+
 /* Whether two texts are exactly the same number, as 7 and 7.0 are. Hexadecimal ids such as 0E12 are no numbers here. */
 bool fusion_same_number(const char *a, const char *b);
 

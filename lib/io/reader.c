@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "io/format.h"
+#include "io/log.h"
 #include "io/source.h"
 
 #include <inttypes.h>
@@ -62,7 +63,7 @@ static fusion_read_result next_at_hand(fusion_reader *reader, fusion_input_row *
             reader->excluded += result == FUSION_LINE_EXCLUDED ? 1 : 0;
             continue;
         }
-        *row = (fusion_input_row){.time = time, .values = reader->values, .line = line.number};
+        *row = (fusion_input_row){.time = time, .values = reader->values, .track = "", .line = line.number};
         if (result == FUSION_LINE_SAMPLE) {
             return FUSION_READ_SAMPLE;
         }
@@ -133,4 +134,14 @@ bool fusion_reader_is_file(const fusion_reader *reader)
 uint64_t fusion_reader_excluded(const fusion_reader *reader)
 {
     return reader->excluded;
+}
+
+void fusion_reader_warn_empty(const fusion_reader *reader, const char *sensor)
+{
+    if (reader->excluded > 0) {
+        fusion_log(FUSION_LOG_WARNING, "sensor %s: %s has no sample for it; input.where leaves out %" PRIu64 " rows",
+                   sensor, reader->source.name, reader->excluded);
+    } else {
+        fusion_log(FUSION_LOG_WARNING, "sensor %s: %s has no sample", sensor, reader->source.name);
+    }
 }

@@ -19,6 +19,7 @@ typedef enum {
 typedef struct {
     fusion_time time;     /* always valid (base/time.h) */
     const double *values; /* the spec's column_count; borrowed until the next read. Only a value can be NaN */
+    const char *track;    /* "" without tracks; borrowed likewise */
     uint64_t line;        /* from 1 */
 } fusion_input_row;
 
@@ -42,5 +43,8 @@ bool fusion_reader_is_file(const fusion_reader *reader);
 
 /* How many rows so far did not meet the spec's conditions. */
 uint64_t fusion_reader_excluded(const fusion_reader *reader);
+
+/* Logs that the input has ended without a sample, and whether `where` is the cause. */
+void fusion_reader_warn_empty(const fusion_reader *reader, const char *sensor);
 
 #endif

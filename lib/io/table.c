@@ -38,7 +38,7 @@ static void *create(const fusion_input_spec *spec)
     t->bindings = fusion_alloc(t->binding_count, sizeof *t->bindings);
     t->sample = t->bindings + 1;
     t->conditions = t->sample + spec->column_count;
-    t->bindings[0].column = &spec->time;
+    t->bindings[0].column = spec->clock == FUSION_CLOCK_ARRIVAL ? &spec->columns[0] : &spec->time;
     for (size_t i = 0; i < spec->column_count; i++) {
         t->sample[i].column = &spec->columns[i];
     }
@@ -209,7 +209,7 @@ static bool read_time(const table *t, fusion_time *time, fusion_error *message)
 {
     const binding *b = &t->bindings[0];
     const char *cell = fusion_cell(t->cells, b->index);
-    if (fusion_parse_time(cell, t->spec->time_unit, time)) {
+    if (t->spec->clock == FUSION_CLOCK_ARRIVAL || fusion_parse_time(cell, t->spec->time_unit, time)) {
         return true;
     }
     double number;

@@ -18,7 +18,7 @@ static double *stationary_covariance(const fusion_noise *noise)
     double *scratch = term + n * n;
     fusion_copy(n * n, noise->covariance, sum);
     fusion_copy(n * n, noise->correlation, power);
-    for (int round = 0; round < 64; round++) {
+    for (int round = 0; round < 64 && fusion_dot(n * n, power, power) > 0; round++) {
         fusion_sandwich(n, n, power, sum, term, scratch);
         fusion_add_scaled(n * n, 1, term, sum);
         fusion_multiply(n, n, n, power, power, scratch);

@@ -1,0 +1,83 @@
+#include "inputs.h"
+
+#include "base/memory.h"
+#include "config/command_line.h"
+#include "io/process.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool open_one(system_inputs *inputs, size_t sensor, bool *stdin_taken, fusion_error *error)
+{
+    const fusion_input_spec *spec = &inputs->config->inputs[sensor];
+    if (spec->clock == FUSION_CLOCK_ARRIVAL) {
+        return fusion_fail(error, "sensor %s has \"clock: arrival\", so its input has no times to replay",
+                           inputs->config->system.sensors[sensor].name);
+    }
+    if (spec->path != NULL && strcmp(spec->path, "-") == 0) {
+        if (*stdin_taken) {
+            return fusion_fail(error, "%s: only one sensor can read stdin", spec->key);
+        }
+        *stdin_taken = true;
+    }
+    inputs->readers[sensor] = fusion_reader_open(spec, NULL, error);
+    return inputs->readers[sensor] != NULL;
+}
+
+bool inputs_open(system_inputs *inputs, const fusion_config *config)
+{
+    size_t count = config->system.sensor_count;
+    *inputs = (system_inputs){config, fusion_alloc(count, sizeof(void *)), fusion_alloc(count, sizeof(uint64_t)),
+                              .malformed = fusion_alloc(count, sizeof(uint64_t))};
+    fusion_allow_many_files();
+    bool stdin_taken = false;
+    for (size_t i = 0; i < count; i++) {
+        fusion_error error;
+        if (!open_one(inputs, i, &stdin_taken, &error)) {
+            fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+            inputs->status = FUSION_EXIT_USAGE;
+            return false;
+        }
+    }
+    return true;
+}
+
+void inputs_close(system_inputs *inputs)
+{
+    for (size_t i = 0; i < inputs->config->system.sensor_count; i++) {
+        fusion_reader_destroy(inputs->readers[i]);
+    }
+    free(inputs->readers);
+    free(inputs->samples);
+    free(inputs->malformed);
+}
+
+bool inputs_next(void *context, size_t sensor, fusion_sample *sample)
+{
+    system_inputs *inputs = context;
+    fusion_reader *reader = inputs->readers[sensor];
+    while (inputs->status == FUSION_EXIT_DONE) {
+        fusion_input_row row;
+        fusion_error message;
+        fusion_read_result result = fusion_reader_next_blocking(reader, &row, &message);
+        if (result == FUSION_READ_SAMPLE) {
+            *sample = (fusion_sample){row.time - inputs->config->inputs[sensor].delay, row.track, row.values};
+            inputs->samples[sensor]++;
+            return true;
+        }
+        if (result == FUSION_READ_END) {
+            if (inputs->samples[sensor] == 0) {
+                fusion_reader_warn_empty(reader, inputs->config->system.sensors[sensor].name);
+            }
+            return false;
+        }
+        if (result == FUSION_READ_MALFORMED) {
+            inputs->malformed[sensor]++;
+            fusion_log_limited(&inputs->complaints, FUSION_LOG_WARNING, "%s", message.text);
+        } else {
+            fusion_log(FUSION_LOG_ERROR, "%s", message.text);
+            inputs->status = result == FUSION_READ_MISMATCH ? FUSION_EXIT_USAGE : FUSION_EXIT_FAILED;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,25 @@
+/* All sensors' inputs, as a source of samples for engine/offline.h. Bad rows are logged and counted. */
+#ifndef FUSIONCTL_INPUTS_H
+#define FUSIONCTL_INPUTS_H
+
+#include "config/config.h"
+#include "io/log.h"
+#include "io/reader.h"
+
+typedef struct {
+    const fusion_config *config;
+    fusion_reader **readers; /* per sensor */
+    uint64_t *samples;
+    uint64_t *malformed;
+    fusion_log_limit complaints;
+    int status; /* for the exit; once it is not 0, every input has ended */
+} system_inputs;
+
+/* Logs the cause and sets `status` if it returns false. Either way, call inputs_close at the end. */
+bool inputs_open(system_inputs *inputs, const fusion_config *config);
+void inputs_close(system_inputs *inputs);
+
+/* A fusion_sample_source, with the inputs as its context. Applies the sensor's `delay`. */
+bool inputs_next(void *context, size_t sensor, fusion_sample *sample);
+
+#endif

@@ -1,0 +1,92 @@
+#include "commands.h"
+#include "inputs.h"
+
+#include "config/command_line.h"
+#include "engine/offline.h"
+#include "io/columns.h"
+#include "io/notices.h"
+#include "io/row_file.h"
+
+#include <inttypes.h>
+
+typedef struct {
+    const fusion_config *config;
+    fusion_row_file *rows;
+    fusion_notice_log notices;
+} replay;
+
+static void on_final(void *context, const fusion_result *result)
+{
+    fusion_row_file_add(((replay *)context)->rows, &result->row, result->track);
+}
+
+static void on_notice(void *context, const fusion_notice *notice)
+{
+    replay *self = context;
+    fusion_log_notice(&self->notices, &self->config->system, notice);
+}
+
+static void print_counts(const fusion_engine *engine)
+{
+    fusion_columns table = {.alignment = "lrrrrr"};
+    fusion_columns_add_titles(&table, "sensor|used|gated|late|malformed|dropped");
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
+        fusion_counts counts = engine->lanes[i].counts;
+        const uint64_t cells[] = {counts.used, counts.gated, counts.late, counts.malformed, counts.dropped};
+        fusion_columns_add(&table, "%s", engine->setup.system->sensors[i].name);
+        for (size_t k = 0; k < sizeof cells / sizeof cells[0]; k++) {
+            fusion_columns_add(&table, "%" PRIu64, cells[k]);
+        }
+    }
+    fusion_columns_print(&table, stderr);
+}
+
+static int feed_inputs(const fusion_config *config, fusion_engine *engine)
+{
+    system_inputs inputs;
+    if (inputs_open(&inputs, config)) {
+        fusion_run_offline(engine, inputs_next, &inputs);
+    }
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        engine->lanes[i].counts.malformed += inputs.malformed[i];
+    }
+    inputs_close(&inputs);
+    return inputs.status;
+}
+
+static int replay_system(const fusion_config *config)
+{
+    fusion_error error;
+    fusion_setup setup = fusion_config_setup(config);
+    replay self = {config, .rows = fusion_row_file_open("-", fusion_final_format(&setup), NULL, &error)};
+    fusion_engine *engine =
+        fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = on_final, .notice = on_notice});
+    int status = feed_inputs(config, engine);
+    if (status == FUSION_EXIT_DONE && !fusion_row_file_flush(self.rows, &error)) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        status = FUSION_EXIT_FAILED;
+    }
+    if (status == FUSION_EXIT_DONE) {
+        print_counts(engine);
+    }
+    fusion_engine_destroy(engine);
+    fusion_row_file_destroy(self.rows);
+    return status;
+}
+
+int command_replay(int argc, char **argv)
+{
+    const fusion_flag flags[] = {{0}};
+    fusion_command command = {"fusionctl replay", "FILE [OPTION]...",
+                              "Fuses the sensors' inputs in one process, with the daemon's own engine.\n"
+                              "Prints the final rows on stdout, and each sensor's counts on stderr.",
+                              flags, .takes_file = true};
+    int status;
+    fusion_config *config = fusion_command_load(&command, argc, argv, &status);
+    if (config != NULL) {
+        status = replay_system(config);
+    }
+    fusion_config_destroy(config);
+    fusion_command_clear(&command);
+    return status;
+}
