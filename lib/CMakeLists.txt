@@ -2,7 +2,7 @@ set(generated ${PROJECT_BINARY_DIR}/generated)
 configure_file(include/fusion/version.h.in ${generated}/fusion/version.h)
 
 # From base up to engine: pure computation, with no socket, file, clock or global.
-file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c)
+file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c sim/*.c)
 file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c)
 
 add_library(fusion STATIC ${core_sources} ${outer_sources})
