@@ -80,6 +80,9 @@ static bool read_output_path(const fusion_field *field, const fusion_config *con
             return fusion_field_fail(field, "this would overwrite the file of %s", config->inputs[i].key);
         }
     }
+    if (overwrites(*path, config->controls)) {
+        return fusion_field_fail(field, "this would overwrite the file of model.input");
+    }
     return !overwrites(*path, config->path) || fusion_field_fail(field, "this would overwrite the system file");
 }
 
@@ -102,8 +105,9 @@ static bool read_output(const fusion_field *field, fusion_config *config)
     fusion_field load = fusion_field_get(field, "load");
     fusion_field rate = fusion_field_get(field, "rate");
     fusion_output_config *output = &config->output;
-    return fusion_field_keys(field, FUSION_NAMES("file", "load", "rate")) && read_rate(&rate, &output->period) &&
-           read_output_path(&file, config, &output->file) && read_output_path(&load, config, &output->load) &&
+    return fusion_field_keys(field, FUSION_NAMES("file", "load", "rate", "scales", "haar")) &&
+           read_rate(&rate, &output->period) && read_output_path(&file, config, &output->file) &&
+           read_output_path(&load, config, &output->load) &&
            (output->load == NULL || !overwrites(output->load, output->file) ||
             fusion_field_fail(&load, "this would overwrite output.file"));
 }
@@ -125,16 +129,20 @@ static bool read_sections(fusion_tree *tree, fusion_config *config)
     fusion_field network = fusion_field_get(&root, "network");
     fusion_field output = fusion_field_get(&root, "output");
     fusion_field storage = fusion_field_get(&root, "storage");
+    fusion_field simulate = fusion_field_get(&root, "simulate");
     fusion_scope scope;
     fusion_projection projection = {0};
     bool good = fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
                 fusion_field_keys(&root, FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network",
-                                                      "output", "storage")) &&
-                fusion_read_dynamics(&root, &config->system, &scope) && read_fusion(&fusion, config, &projection) &&
+                                                      "output", "storage", "simulate")) &&
+                fusion_read_dynamics(&root, config, &scope) && read_fusion(&fusion, config, &projection) &&
                 fusion_read_sensors(&sensors, &scope, &projection, config) &&
                 fusion_read_network(&network, &config->network) && read_output(&output, config) &&
+                fusion_read_maps(&output, &scope, &projection, &config->options) &&
+                fusion_read_plan(&simulate, &config->system, &config->plan) &&
                 fusion_read_storage(&storage, &config->storage) && prepare(&fusion, config);
     free(projection.taps);
+    config->has_absolute_path = tree->has_absolute_path;
     return good;
 }
 
@@ -148,6 +156,8 @@ fusion_config *fusion_config_parse(const char *path, const char *text, size_t le
     }
     fusion_config *config = fusion_alloc(1, sizeof *config);
     config->path = fusion_string_copy(path);
+    config->text = memcpy(fusion_alloc(length, 1), text, length);
+    config->text_length = length;
     if (!good || !read_sections(&tree, config)) {
         fusion_config_destroy(config);
         config = NULL;
@@ -207,6 +217,13 @@ void fusion_config_destroy(fusion_config *config)
     free(config->output.load);
     free(config->reorder);
     free(config->storage.dir);
+    for (size_t i = 0; i < config->options.map_count; i++) {
+        free(config->options.maps[i].taps);
+    }
+    free(config->options.maps);
+    fusion_plan_clear(&config->plan);
+    free(config->controls);
+    free(config->text);
     free(config->path);
     free(config);
 }

@@ -6,6 +6,7 @@
 #include "io/input_spec.h"
 #include "methods/options.h"
 #include "model/system.h"
+#include "sim/plan.h"
 
 typedef struct {
     char *listen;
@@ -30,6 +31,10 @@ typedef struct {
 /* Paths are ready to open: those in the file have been joined to its folder. */
 typedef struct {
     char *path;
+    char *text; /* the file's bytes, before any setting */
+    size_t text_length;
+    bool has_absolute_path;    /* the file or a setting gives one */
+    char *controls;            /* the path of model.input; NULL if not set */
     fusion_system system;      /* prepared */
     fusion_input_spec *inputs; /* one per sensor */
     fusion_options options;
@@ -39,6 +44,7 @@ typedef struct {
     fusion_network_config network;
     fusion_output_config output;
     fusion_storage_config storage;
+    fusion_plan plan; /* for simulation */
 } fusion_config;
 
 /* What an engine needs. It borrows from the config. */

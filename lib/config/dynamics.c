@@ -134,25 +134,29 @@ static bool read_process_noise(const fusion_field *field, fusion_system *system)
                                            "\"step\"; under \"rate\", model the noise as a state");
 }
 
-static bool read_model(const fusion_field *field, fusion_system *system, fusion_scope *scope)
+static bool read_model(const fusion_field *field, fusion_config *config, fusion_scope *scope)
 {
+    fusion_system *system = &config->system;
+    fusion_field input = fusion_field_get(field, "input");
     fusion_field rate = fusion_field_get(field, "rate");
     fusion_field next = fusion_field_get(field, "next");
     fusion_field step = fusion_field_get(field, "step");
     fusion_field noise = fusion_field_get(field, "noise");
     system->dynamics.discrete = fusion_field_is_set(&next);
     return fusion_field_require(field, "a map with rate or next, and noise") &&
-           fusion_field_keys(field, FUSION_NAMES("rate", "next", "step", "noise")) &&
+           fusion_field_keys(field, FUSION_NAMES("rate", "next", "step", "noise", "input")) &&
            fusion_field_require_one(&rate, &next) &&
+           fusion_read_controls(&input, scope, &system->dynamics.controls, &config->controls) &&
            read_equations(system->dynamics.discrete ? &next : &rate, system, scope) &&
            read_step(&step, &system->dynamics) && read_process_noise(&noise, system);
 }
 
-bool fusion_read_dynamics(const fusion_field *root, fusion_system *system, fusion_scope *scope)
+bool fusion_read_dynamics(const fusion_field *root, fusion_config *config, fusion_scope *scope)
 {
+    fusion_system *system = &config->system;
     fusion_field constants = fusion_field_get(root, "constants");
     fusion_field state = fusion_field_get(root, "state");
     fusion_field model = fusion_field_get(root, "model");
     *scope = (fusion_scope){.system = system};
-    return read_constants(&constants, scope) && read_state(&state, system, scope) && read_model(&model, system, scope);
+    return read_constants(&constants, scope) && read_state(&state, system, scope) && read_model(&model, config, scope);
 }

@@ -277,6 +277,7 @@ bool fusion_field_path(const fusion_field *field, char **path)
         return false;
     }
     if (text != NULL) {
+        field->tree->has_absolute_path |= text[0] == '/';
         *path = strcmp(text, "-") == 0 ? fusion_string_copy(text) : fusion_field_join_path(field, text);
     }
     return true;

@@ -34,7 +34,7 @@ static char *key_within(const fusion_field *field, const fusion_field *input)
 }
 
 /* A number without quotes counts from 1, and anything else is a name. By default it is the field's own key. */
-static bool read_column(const fusion_field *field, const fusion_field *input, fusion_column *column)
+bool fusion_read_column(const fusion_field *field, const fusion_field *input, fusion_column *column)
 {
     const char *name = field->key;
     double number;
@@ -105,7 +105,7 @@ static bool read_columns(const fusion_field *field, const fusion_scope *scope, f
         size_t values = sensor->value_count;
         fusion_field column =
             fusion_field_get(field, i < values ? sensor->value_names[i] : sensor->parameter_names[i - values]);
-        good = read_column(&column, field->parent, &spec->columns[i]);
+        good = fusion_read_column(&column, field->parent, &spec->columns[i]);
     }
     for (size_t i = 0; good && i < fusion_field_count(field); i++) {
         fusion_field key = fusion_field_key_at(field, i);
@@ -126,7 +126,7 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
     for (size_t i = 0; i < spec->condition_count; i++) {
         fusion_field key = fusion_field_key_at(field, i);
         fusion_field value = fusion_field_at(field, i);
-        if (!read_column(&key, field->parent, &spec->conditions[i].column)) {
+        if (!fusion_read_column(&key, field->parent, &spec->conditions[i].column)) {
             return false;
         }
         if (!fusion_field_is(&value, FUSION_NODE_SCALAR)) {
@@ -137,17 +137,21 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
     return true;
 }
 
-bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
+bool fusion_read_table(const fusion_field *field, fusion_input_spec *spec)
 {
     fusion_field file = fusion_field_is(field, FUSION_NODE_SCALAR) ? *field : fusion_field_get(field, "file");
     fusion_field time = fusion_field_get(field, "time");
     fusion_field time_unit = fusion_field_get(field, "time_unit");
-    fusion_field columns = fusion_field_get(field, "columns");
     fusion_field where = fusion_field_get(field, "where");
     spec->key = fusion_field_key_path(field);
-    return fusion_field_path(&file, &spec->path) && read_column(&time, field, &spec->time) &&
-           read_time_unit(&time_unit, &spec->time_unit) && read_columns(&columns, scope, spec) &&
-           read_conditions(&where, spec);
+    return fusion_field_path(&file, &spec->path) && fusion_read_column(&time, field, &spec->time) &&
+           read_time_unit(&time_unit, &spec->time_unit) && read_conditions(&where, spec);
+}
+
+bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
+{
+    fusion_field columns = fusion_field_get(field, "columns");
+    return fusion_read_table(field, spec) && read_columns(&columns, scope, spec);
 }
 
 static void clear_column(fusion_column *column)

@@ -8,6 +8,7 @@
 #define FUSION_MAX_CONSTANTS 65536
 #define FUSION_MAX_TOTAL_VALUES 131072 /* of all sensors together */
 #define FUSION_MAX_TAPS 1024           /* of a window */
+#define FUSION_MAX_SCALE 11            /* at which two taps have grown to FUSION_MAX_TAPS */
 #define FUSION_MAX_BLOCK_STEPS 1024    /* of `block`, and of `lag` */
 #define FUSION_MAX_CONDITIONS 128      /* of `where` */
 
@@ -18,9 +19,20 @@ typedef struct {
 } fusion_projection;
 
 /* `constants`, `state` and `model`. Fills in the scope for the sensors. */
-bool fusion_read_dynamics(const fusion_field *root, fusion_system *system, fusion_scope *scope);
+bool fusion_read_dynamics(const fusion_field *root, fusion_config *config, fusion_scope *scope);
+
+/* `model.input`: loads the table, and gives its path. */
+bool fusion_read_controls(const fusion_field *field, const fusion_scope *scope, fusion_controls *controls, char **path);
 
 bool fusion_read_projection(const fusion_field *field, fusion_projection *projection);
+
+/* The window of a scale above 1. An error is reported at `field`. */
+bool fusion_scale_window(const fusion_field *field, const fusion_projection *projection, size_t scale, size_t *count,
+                         double **taps);
+
+/* `output.scales` and `output.haar`, once the options have their block. */
+bool fusion_read_maps(const fusion_field *output, const fusion_scope *scope, const fusion_projection *projection,
+                      fusion_options *options);
 
 /* A sensor's `window` or `scale`. */
 bool fusion_read_window(const fusion_field *sensor_field, const fusion_projection *projection, bool discrete,
@@ -35,6 +47,14 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope);
 /* Reads `input`, once the expressions have named their parameters. */
 bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec);
 void fusion_clear_input(fusion_input_spec *spec);
+
+/* The parts of fusion_read_input: all keys but `columns`, and one column within `input`. */
+bool fusion_read_table(const fusion_field *field, fusion_input_spec *spec);
+bool fusion_read_column(const fusion_field *field, const fusion_field *input, fusion_column *column);
+
+/* The file's `simulate`, and a sensor's once the rest of that sensor is read. */
+bool fusion_read_plan(const fusion_field *field, const fusion_system *system, fusion_plan *plan);
+bool fusion_read_sensor_plan(const fusion_field *sensor_field, const fusion_scope *scope, fusion_sensor_plan *plan);
 
 /* A sensor's `delay`, `clock` and `reorder`. */
 bool fusion_read_timing(const fusion_field *sensor_field, fusion_input_spec *spec, fusion_time *reorder);

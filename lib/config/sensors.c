@@ -47,7 +47,7 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
     fusion_field gate = fusion_field_get(field, "gate");
     fusion_field input = fusion_field_get(field, "input");
     if (!fusion_field_keys(field, FUSION_NAMES("measures", "angles", "noise", "gate", "window", "scale", "input",
-                                               "delay", "clock", "reorder")) ||
+                                               "delay", "clock", "reorder", "simulate")) ||
         !fusion_open_input(&input, scope) || !read_measures(&measures, scope)) {
         return false;
     }
@@ -89,6 +89,8 @@ bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, c
     system->sensors = fusion_alloc(count, sizeof *system->sensors);
     config->inputs = fusion_alloc(count, sizeof *config->inputs);
     config->reorder = fusion_alloc(count, sizeof *config->reorder);
+    config->plan.sensor_count = count;
+    config->plan.sensors = fusion_alloc(count, sizeof *config->plan.sensors);
     size_t total_values = 0;
     for (size_t i = 0; i < count; i++) {
         fusion_field key = fusion_field_key_at(field, i);
@@ -98,7 +100,8 @@ bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, c
         own.sensor->name = fusion_string_copy(key.node->text);
         if (!fusion_check_label(&key) || !check_exists(&value, system) ||
             !read_sensor(&value, &own, projection, &config->inputs[i]) ||
-            !fusion_read_timing(&value, &config->inputs[i], &config->reorder[i])) {
+            !fusion_read_timing(&value, &config->inputs[i], &config->reorder[i]) ||
+            !fusion_read_sensor_plan(&value, &own, &config->plan.sensors[i])) {
             return false;
         }
         total_values += own.sensor->value_count;

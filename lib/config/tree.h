@@ -50,6 +50,7 @@ typedef struct {
     const fusion_node *root;
     fusion_node *newest;
     size_t node_count;
+    bool has_absolute_path; /* among those read so far */
 } fusion_tree;
 
 void fusion_tree_clear(fusion_tree *tree);

@@ -6,8 +6,6 @@
 
 #include <stdlib.h>
 
-#define MAX_SCALE 11 /* at which two taps have grown to FUSION_MAX_TAPS */
-
 static bool check_taps(const fusion_field *field, size_t count, const double *taps)
 {
     if (!fusion_all_finite(count, taps)) {
@@ -49,42 +47,43 @@ bool fusion_read_projection(const fusion_field *field, fusion_projection *projec
 }
 
 /* Convolves the window with the projection, whose taps are set `spacing` steps apart. */
-static void widen(fusion_sensor *sensor, const fusion_projection *projection, size_t spacing)
+static void widen(size_t *count, double **taps, const fusion_projection *projection, size_t spacing)
 {
-    size_t count = sensor->tap_count + (projection->count - 1) * spacing;
-    double *taps = fusion_doubles(count);
+    size_t wider_count = *count + (projection->count - 1) * spacing;
+    double *wider = fusion_doubles(wider_count);
     for (size_t i = 0; i < projection->count; i++) {
-        fusion_add_scaled(sensor->tap_count, projection->taps[i], sensor->taps, taps + i * spacing);
+        fusion_add_scaled(*count, projection->taps[i], *taps, wider + i * spacing);
     }
-    free(sensor->taps);
-    sensor->taps = taps;
-    sensor->tap_count = count;
+    free(*taps);
+    *taps = wider;
+    *count = wider_count;
+}
+
+bool fusion_scale_window(const fusion_field *field, const fusion_projection *projection, size_t scale, size_t *count,
+                         double **taps)
+{
+    if (projection->count == 0) {
+        return fusion_field_fail(field, "a scale above 1 needs fusion.projection: haar, cdf22 or a list of taps");
+    }
+    size_t span = (size_t)1 << (scale - 1);
+    size_t length = 1 + (projection->count - 1) * (span - 1);
+    if (length > FUSION_MAX_TAPS) {
+        return fusion_field_fail(field, "expected a window of at most %d taps, found %zu", FUSION_MAX_TAPS, length);
+    }
+    *count = 1;
+    *taps = fusion_doubles(1);
+    (*taps)[0] = 1;
+    for (size_t spacing = 1; spacing < span; spacing *= 2) {
+        widen(count, taps, projection, spacing);
+    }
+    return check_taps(field, *count, *taps);
 }
 
 static bool read_scale(const fusion_field *field, const fusion_projection *projection, fusion_sensor *sensor)
 {
     size_t scale = 1;
-    if (!fusion_field_integer(field, 1, MAX_SCALE, &scale)) {
-        return false;
-    }
-    if (scale == 1) {
-        return true;
-    }
-    if (projection->count == 0) {
-        return fusion_field_fail(field, "a scale above 1 needs fusion.projection: haar, cdf22 or a list of taps");
-    }
-    size_t span = (size_t)1 << (scale - 1);
-    size_t count = 1 + (projection->count - 1) * (span - 1);
-    if (count > FUSION_MAX_TAPS) {
-        return fusion_field_fail(field, "expected a window of at most %d taps, found %zu", FUSION_MAX_TAPS, count);
-    }
-    sensor->tap_count = 1;
-    sensor->taps = fusion_doubles(1);
-    sensor->taps[0] = 1;
-    for (size_t spacing = 1; spacing < span; spacing *= 2) {
-        widen(sensor, projection, spacing);
-    }
-    return check_taps(field, sensor->tap_count, sensor->taps);
+    return fusion_field_integer(field, 1, FUSION_MAX_SCALE, &scale) &&
+           (scale == 1 || fusion_scale_window(field, projection, scale, &sensor->tap_count, &sensor->taps));
 }
 
 bool fusion_read_window(const fusion_field *sensor_field, const fusion_projection *projection, bool discrete,
