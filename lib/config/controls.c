@@ -92,13 +92,24 @@ static bool holds_control(const fusion_input_spec *spec, const fusion_cells *hea
     return !taken && fusion_cell(header, index)[0] != '\0';
 }
 
+static bool has_time(const fusion_input_spec *spec, const fusion_cells *header)
+{
+    bool found = false;
+    for (size_t i = 0; i < header->filled; i++) {
+        found |= is_column(&spec->time, header, i);
+    }
+    return found;
+}
+
+/* A first line without the time is no header of ours. That is left to the reader, which finds the cause. */
 static bool name_from_header(const fusion_field *field, const fusion_scope *scope, fusion_controls *controls,
                              fusion_input_spec *spec)
 {
     fusion_cells *header = fusion_cells_new();
     fusion_error cause;
     bool good = read_header(spec->path, header, &cause) || fusion_field_fail(field, "%s", cause.text);
-    for (size_t i = 0; good && i < header->filled; i++) {
+    bool is_header = has_time(spec, header);
+    for (size_t i = 0; good && is_header && i < header->filled; i++) {
         if (!holds_control(spec, header, i)) {
             continue;
         }
@@ -113,7 +124,7 @@ static bool name_from_header(const fusion_field *field, const fusion_scope *scop
         }
     }
     fusion_cells_destroy(header);
-    return good && (controls->count > 0 ||
+    return good && (controls->count > 0 || !is_header ||
                     fusion_field_fail(field, "%s: expected a header with the time and a control, found no control",
                                       spec->path));
 }
