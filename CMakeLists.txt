@@ -16,7 +16,9 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion -Wstrict-prototypes
-                    -Wmissing-prototypes -Wformat=2 -Wno-format-truncation -Wvla)
+                    -Wmissing-prototypes -Wformat=2 -Wvla)
+# Messages are cut to their buffers on purpose. The second flag lets clang and clang-tidy pass over the first.
+add_compile_options(-Wno-format-truncation -Wno-unknown-warning-option)
 if(FUSION_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -34,6 +36,8 @@ function(add_program name folder)
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE fusion)
 endfunction()
+add_program(fusion-node node)
+add_program(fusiond daemon)
 add_program(fusionctl ctl)
 
 if(FUSION_TESTS)

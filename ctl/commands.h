@@ -2,6 +2,10 @@
 #ifndef FUSIONCTL_COMMANDS_H
 #define FUSIONCTL_COMMANDS_H
 
+int command_check(int argc, char **argv);
+int command_run(int argc, char **argv);
 int command_replay(int argc, char **argv);
+int command_simulate(int argc, char **argv);
+int command_watch(int argc, char **argv);
 
 #endif

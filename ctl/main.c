@@ -15,7 +15,11 @@ static const struct {
     const char *summary;
     int (*run)(int argc, char **argv);
 } commands[] = {
+    {"check", "validate the file, and describe the system that it holds", command_check},
+    {"run", "run the daemon and a node per sensor on this machine", command_run},
     {"replay", "compute the same rows in one process", command_replay},
+    {"simulate", "write a true track and the sensors' inputs", command_simulate},
+    {"watch", "print a running daemon's estimates", command_watch},
 };
 
 static void print_help(FILE *stream)

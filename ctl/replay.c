@@ -3,9 +3,11 @@
 
 #include "config/command_line.h"
 #include "engine/offline.h"
+#include "io/advice.h"
 #include "io/columns.h"
 #include "io/notices.h"
 #include "io/row_file.h"
+#include "store/recording.h"
 
 #include <inttypes.h>
 
@@ -54,14 +56,30 @@ static int feed_inputs(const fusion_config *config, fusion_engine *engine)
     return inputs.status;
 }
 
-static int replay_system(const fusion_config *config)
+static int feed_recording(const char *path, fusion_engine *engine)
+{
+    fusion_error error;
+    fusion_recording *recording = fusion_recording_open(path, engine, &error);
+    int status = FUSION_EXIT_USAGE;
+    if (recording != NULL) {
+        status = fusion_recording_play(recording, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
+    }
+    if (status != FUSION_EXIT_DONE) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+    }
+    fusion_recording_close(recording);
+    return status;
+}
+
+static int replay_system(const fusion_config *config, const char *recording)
 {
     fusion_error error;
     fusion_setup setup = fusion_config_setup(config);
     replay self = {config, .rows = fusion_row_file_open("-", fusion_final_format(&setup), NULL, &error)};
     fusion_engine *engine =
         fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = on_final, .notice = on_notice});
-    int status = feed_inputs(config, engine);
+    fusion_log_advice(&setup, config->inputs);
+    int status = recording != NULL ? feed_recording(recording, engine) : feed_inputs(config, engine);
     if (status == FUSION_EXIT_DONE && !fusion_row_file_flush(self.rows, &error)) {
         fusion_log(FUSION_LOG_ERROR, "%s", error.text);
         status = FUSION_EXIT_FAILED;
@@ -76,7 +94,12 @@ static int replay_system(const fusion_config *config)
 
 int command_replay(int argc, char **argv)
 {
-    const fusion_flag flags[] = {{0}};
+    const char *recording = NULL;
+    const fusion_flag flags[] = {
+        {"recording", 0, "DIR", "fuse the daemon's recording in this storage folder, in place of the inputs",
+         &recording},
+        {0},
+    };
     fusion_command command = {"fusionctl replay", "FILE [OPTION]...",
                               "Fuses the sensors' inputs in one process, with the daemon's own engine.\n"
                               "Prints the final rows on stdout, and each sensor's counts on stderr.",
@@ -84,7 +107,7 @@ int command_replay(int argc, char **argv)
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL) {
-        status = replay_system(config);
+        status = replay_system(config, recording);
     }
     fusion_config_destroy(config);
     fusion_command_clear(&command);

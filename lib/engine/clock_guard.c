@@ -85,7 +85,6 @@ static void set_aside(fusion_engine *engine, fusion_lane *lane, size_t first, fu
     fusion_time time = fusion_lane_at(lane, first)->time;
     size_t count = fusion_lane_discard(lane, first, &engine->tracks);
     *(kind == FUSION_NOTICE_CLOCK_BEHIND ? &lane->counts.late : &lane->counts.dropped) += count;
-    engine->upheavals++;
     engine->preview_stale = true;
     fusion_engine_notify(engine, (fusion_notice){kind, (size_t)(lane - engine->lanes), time, .count = count});
 }

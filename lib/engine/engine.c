@@ -57,6 +57,7 @@ static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
     fusion_counts *counts = &engine->lanes[notice.sensor].counts;
     bool late = notice.kind == FUSION_NOTICE_LATE;
     *(late ? &counts->late : &counts->dropped) += 1;
+    engine->lanes[notice.sensor].late_running += late ? 1 : 0;
     notice.count = 1;
     fusion_engine_notify(engine, notice);
     return late ? FUSION_OFFER_LATE : FUSION_OFFER_SET_ASIDE;
@@ -85,6 +86,23 @@ static fusion_offer_result revise(fusion_engine *engine, fusion_report *report, 
     return FUSION_OFFER_PENDING;
 }
 
+void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sample *content, uint32_t flags,
+                           fusion_time arrival)
+{
+    fusion_lane *lane = &engine->lanes[sensor];
+    if (arrival != FUSION_TIME_NEVER && engine->preview == NULL) {
+        engine->preview = fusion_preview_new(engine->centre, &engine->tracks);
+        engine->preview_stale = true;
+    }
+    fusion_report report = {content->time, fusion_tracks_hold(&engine->tracks, content->track), (uint32_t)sensor, flags,
+                            content->values};
+    fusion_lane_add(lane, &report, arrival);
+    if (is_previewed(engine, lane, report.time)) {
+        fusion_preview_add(engine->preview, &report, 0);
+    }
+    fusion_tracks_release(&engine->tracks, report.track);
+}
+
 static bool fills_epoch(const fusion_lane *lane, fusion_time epoch)
 {
     size_t count = lane->queue.count;
@@ -98,10 +116,9 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
     const fusion_setup *setup = &engine->setup;
     fusion_lane *lane = &engine->lanes[sensor];
     fusion_time epoch = fusion_epoch_of(setup->system, content->time);
-    fusion_report report = {epoch, NULL, (uint32_t)sensor, flags, content->values};
     fusion_notice notice = {FUSION_NOTICE_LATE, sensor, .time = epoch};
     if ((flags & FUSION_REPORT_REVISION) != 0) {
-        return revise(engine, &report, content->track);
+        return revise(engine, &(fusion_report){epoch, NULL, (uint32_t)sensor, flags, content->values}, content->track);
     }
     if (engine->era == 0 && epoch < setup->system->start) {
         return refuse(engine, (fusion_notice){FUSION_NOTICE_FAILED, sensor, epoch, .status = FUSION_BEFORE_START});
@@ -118,7 +135,8 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
         return FUSION_OFFER_SET_ASIDE;
     }
     if (epoch <= engine->frontier) {
-        return refuse(engine, notice);
+        refuse(engine, notice);
+        return lane->stepped_back ? FUSION_OFFER_SET_ASIDE : FUSION_OFFER_LATE;
     }
     if ((flags & FUSION_REPORT_UNFILTERED) != 0 && setup->options->method->content != FUSION_CONTENT_SAMPLE) {
         refuse(engine, notice);
@@ -128,16 +146,9 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
         notice.kind = FUSION_NOTICE_EPOCH_FULL;
         return refuse(engine, notice);
     }
-    if (now != NULL && engine->preview == NULL) {
-        engine->preview = fusion_preview_new(engine->centre, &engine->tracks);
-        engine->preview_stale = true;
-    }
-    report.track = fusion_tracks_hold(&engine->tracks, content->track);
-    fusion_lane_add(lane, &report, now != NULL ? now->monotonic : FUSION_TIME_NEVER);
-    if (is_previewed(engine, lane, epoch)) {
-        fusion_preview_add(engine->preview, &report, 0);
-    }
-    fusion_tracks_release(&engine->tracks, report.track);
+    lane->late_running = 0;
+    fusion_engine_enqueue(engine, sensor, &(fusion_sample){epoch, content->track, content->values}, flags,
+                          now != NULL ? now->monotonic : FUSION_TIME_NEVER);
     return FUSION_OFFER_PENDING;
 }
 
@@ -269,13 +280,15 @@ void fusion_engine_close(fusion_engine *engine)
     engine->preview_stale = true;
 }
 
-const fusion_estimate *fusion_engine_current(fusion_engine *engine, fusion_track *track)
+const fusion_estimate *fusion_engine_estimate_by(fusion_engine *engine, const char *track, fusion_time epoch)
 {
-    track->holds++;
     refresh_preview(engine);
-    const void *state = engine->preview != NULL ? fusion_preview_state(engine->preview, track) : track->state;
-    fusion_tracks_release(&engine->tracks, track);
-    return state != NULL ? fusion_centre_estimate(state) : NULL;
+    fusion_track *known = fusion_tracks_find(&engine->tracks, track);
+    if (known == NULL) {
+        return NULL;
+    }
+    const void *state = engine->preview != NULL ? fusion_preview_state(engine->preview, known, epoch) : known->state;
+    return state != NULL && fusion_centre_estimate(state)->time <= epoch ? fusion_centre_estimate(state) : NULL;
 }
 
 void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch)
@@ -289,10 +302,10 @@ void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch)
     }
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         engine->lanes[i].passed = engine->lanes[i].repeats_until = FUSION_TIME_NONE;
+        engine->lanes[i].disturbed = true;
     }
     engine->frontier = epoch - 1;
     engine->open_from = epoch;
     engine->era++;
-    engine->upheavals++;
     fusion_engine_notify(engine, (fusion_notice){.kind = FUSION_NOTICE_CLOCK_STEPPED, .time = epoch});
 }

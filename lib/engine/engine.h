@@ -57,12 +57,11 @@ typedef struct {
     fusion_time frontier;  /* epochs up to this one are final; FUSION_TIME_NONE while none is */
     fusion_time open_from; /* nothing before this epoch is pending or still expected */
     uint64_t era;          /* how often the timeline has stepped back */
-    uint64_t upheavals;    /* how often pending reports have left other than by passing the frontier */
     uint64_t row_count;
+    bool any_doubt; /* some clock is not trusted */
     /* private */
     fusion_preview *preview; /* NULL until a live report comes */
     bool preview_stale;
-    bool any_doubt; /* some clock is not trusted */
     fusion_ring gathered;
     fusion_ring grouped;
     fusion_contributors contributors;
@@ -75,6 +74,10 @@ void fusion_engine_destroy(fusion_engine *engine);
 /* Takes a copy of a report with valid content. `now` is when a live one arrived, and NULL for a recording's. */
 fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, const fusion_sample *content,
                                         uint32_t flags, const fusion_instant *now);
+
+/* For a store: makes a report pending again, unchecked. `arrival` is FUSION_TIME_NEVER for a recording's. */
+void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sample *content, uint32_t flags,
+                           fusion_time arrival);
 
 /* The sensor will send nothing before this time. */
 void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time time);
@@ -90,11 +93,17 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
 /* For a stop that nothing resumes: makes the live epochs final, and drops what a recording had sent beyond them. */
 void fusion_engine_close(fusion_engine *engine);
 
-/* A track's newest estimate, live or final; NULL if it has none. It lasts until the engine's next call. */
-const fusion_estimate *fusion_engine_current(fusion_engine *engine, fusion_track *track);
+/* A track's newest estimate up to an epoch, live or final; NULL if none is at hand. It lasts until the next call. */
+const fusion_estimate *fusion_engine_estimate_by(fusion_engine *engine, const char *track, fusion_time epoch);
 
 /* The clocks were set back to this epoch: makes all that is pending final, and goes on from there. */
 void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch);
+
+/* Whether any live report has come. */
+static inline bool fusion_engine_is_live(const fusion_engine *engine)
+{
+    return engine->preview != NULL;
+}
 
 static inline void fusion_engine_notify(const fusion_engine *engine, fusion_notice notice)
 {

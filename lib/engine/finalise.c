@@ -56,11 +56,10 @@ void fusion_finalise_flush(fusion_engine *engine)
     if (!engine->setup.options->method->own_rows) {
         return;
     }
-    for (size_t i = engine->tracks.active_count; i > 0; i--) { /* touching each in turn keeps their order */
-        fusion_track *track = TAILQ_FIRST(&engine->tracks.active);
+    for (fusion_track *track = TAILQ_FIRST(&engine->tracks.active); track != NULL; track = TAILQ_NEXT(track, by_age)) {
         flush_track(engine, track);
-        fusion_tracks_touch(&engine->tracks, track, track->last);
     }
+    fusion_tracks_touch_all(&engine->tracks);
 }
 
 static void fuse_track(fusion_engine *engine, const fusion_epoch *epoch)

@@ -34,9 +34,11 @@ void fusion_lane_add(fusion_lane *lane, const fusion_report *report, fusion_time
     fusion_pending *pending;
     if (index == lane->queue.count) {
         pending = fusion_ring_append(&lane->queue);
+        lane->appended++;
     } else { /* it is final no later than the report after it, and arrivals stay in order */
         arrival = fusion_earlier(arrival, fusion_lane_at(lane, index)->arrival);
         pending = fusion_ring_insert(&lane->queue, index);
+        lane->disturbed = true;
     }
     *pending = (fusion_pending){report->time, arrival, report->track, report->flags};
     fusion_copy(lane->value_count, report->values, pending->values);
@@ -58,6 +60,7 @@ bool fusion_lane_revise(fusion_lane *lane, const fusion_report *revision)
         if (pending->track == revision->track && skipped++ == lane->revised_count) {
             pending->flags = revision->flags & ~(uint32_t)FUSION_REPORT_REVISION;
             fusion_copy(lane->value_count, revision->values, pending->values);
+            lane->disturbed = true;
             return true;
         }
     }
@@ -67,6 +70,7 @@ bool fusion_lane_revise(fusion_lane *lane, const fusion_report *revision)
 size_t fusion_lane_discard(fusion_lane *lane, size_t first, fusion_tracks *tracks)
 {
     size_t count = lane->queue.count - first;
+    lane->disturbed |= count > 0;
     while (lane->queue.count > first) {
         fusion_tracks_release(tracks, fusion_lane_at(lane, --lane->queue.count)->track);
     }

@@ -43,6 +43,11 @@ typedef struct {
     fusion_counts counts;
     fusion_fit fit;
     unsigned refusals; /* running */
+    unsigned late_running;
+
+    /* since a store last reset them */
+    size_t appended; /* reports at the end of the queue; it may exceed the count, if they have become final */
+    bool disturbed;  /* the queue has changed other than at its ends */
 } fusion_lane;
 
 static inline fusion_pending *fusion_lane_at(const fusion_lane *lane, size_t index)

@@ -8,7 +8,7 @@
 typedef struct {
     fusion_engine *engine;
     size_t sensor;
-    fusion_outpost *outpost; /* NULL where the method takes samples, and so has no use for a local filter */
+    fusion_outpost *outpost; /* NULL where there is no use for a local filter */
     fusion_sample next;
     fusion_time next_epoch; /* FUSION_TIME_NEVER at the end */
 } node;
@@ -44,7 +44,7 @@ static void advance(node *self, fusion_sample_source *source, void *context)
     fusion_lane *lane = &engine->lanes[self->sensor];
     while (source(context, self->sensor, &self->next)) {
         fusion_time epoch = fusion_epoch_of(system, self->next.time);
-        if (epoch < system->start) {
+        if (epoch < system->start && engine->era == 0) {
             lane->counts.dropped++;
             fusion_engine_notify(engine,
                                  (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, FUSION_BEFORE_START});
@@ -60,11 +60,11 @@ static void advance(node *self, fusion_sample_source *source, void *context)
     lane->finished = true;
 }
 
-static void report(node *self, double *packed)
+static void report(node *self, uint32_t flags, double *packed)
 {
     fusion_engine *engine = self->engine;
     if (self->outpost == NULL) {
-        fusion_engine_offer(engine, self->sensor, &self->next, 0, NULL);
+        fusion_engine_offer(engine, self->sensor, &self->next, flags, NULL);
         return;
     }
     if (engine->setup.options->method->feeds_back && fusion_outpost_begins_epoch(self->outpost, &self->next)) {
@@ -87,17 +87,23 @@ static void retire(node *self)
 
 void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, void *context)
 {
+    fusion_run_reports(engine, source, context, NULL);
+}
+
+void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, void *context, const uint32_t *flags)
+{
     size_t count = engine->setup.system->sensor_count;
     node *nodes = fusion_alloc(count, sizeof *nodes);
     double *packed = fusion_doubles(fusion_packed_size(engine->setup.system->core_size));
     fusion_time epoch = FUSION_TIME_NEVER;
     for (size_t i = 0; i < count; i++) {
         nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
-        if (engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
+        if (flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
             nodes[i].outpost = fusion_outpost_new(&engine->setup, i, false,
                                                   (fusion_outpost_sink){&nodes[i], offer_record, forward_notice});
         }
         engine->lanes[i].recording = true;
+        engine->lanes[i].finished = false;
         advance(&nodes[i], source, context);
         epoch = fusion_earlier(epoch, nodes[i].next_epoch);
     }
@@ -105,7 +111,7 @@ void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, voi
         fusion_time next = FUSION_TIME_NEVER;
         for (size_t i = 0; i < count; i++) {
             while (nodes[i].next_epoch == epoch) {
-                report(&nodes[i], packed);
+                report(&nodes[i], flags != NULL ? flags[i] : 0, packed);
                 advance(&nodes[i], source, context);
             }
             next = fusion_earlier(next, nodes[i].next_epoch);

@@ -60,7 +60,7 @@ void fusion_outpost_destroy(fusion_outpost *outpost)
     free(outpost);
 }
 
-static void notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch, fusion_status status)
+void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch, fusion_status status)
 {
     if (self->sink.notice != NULL) {
         self->sink.notice(self->sink.context, &(fusion_notice){kind, self->local->sensor, epoch, 1, status});
@@ -105,7 +105,7 @@ static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch,
 {
     fusion_local_result result = fusion_local_step(self->local, track->state, epoch, values, self->record);
     if (result.prediction != FUSION_OK) {
-        notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
+        fusion_outpost_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
     }
     if ((flags & FUSION_REPORT_REVISION) == 0) {
         fusion_fit_add(&self->fit, &result.innovation);
@@ -177,18 +177,18 @@ void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
     fusion_time epoch = fusion_epoch_of(outpost->setup.system, sample->time);
     if (before_start(outpost, epoch)) {
         outpost->counts.dropped++;
-        notify(outpost, FUSION_NOTICE_FAILED, epoch, FUSION_BEFORE_START);
+        fusion_outpost_notify(outpost, FUSION_NOTICE_FAILED, epoch, FUSION_BEFORE_START);
         return;
     }
     if (!outpost->live && epoch < outpost->newest) {
         outpost->counts.late++;
-        notify(outpost, FUSION_NOTICE_LATE, epoch, FUSION_OK);
+        fusion_outpost_notify(outpost, FUSION_NOTICE_LATE, epoch, FUSION_OK);
         return;
     }
     outpost->newest = fusion_later(outpost->newest, epoch);
     fusion_track *track = hold_active(outpost, sample->track, epoch);
     if (track == NULL) { /* the centre has its own cap, and may still have use for the sample */
-        notify(outpost, FUSION_NOTICE_TRACKS_FULL, epoch, FUSION_OK);
+        fusion_outpost_notify(outpost, FUSION_NOTICE_TRACKS_FULL, epoch, FUSION_OK);
         pass_unfiltered(outpost, sample->track, epoch, sample->values);
         return;
     }
@@ -198,7 +198,7 @@ void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
         if (outpost->live) {
             remember(outpost, outpost->history.count, track, epoch, sample->values);
         }
-        filter(outpost, track, epoch, sample->values, 0, true);
+        filter(outpost, track, epoch, sample->values, 0, track->last != FUSION_TIME_NONE);
     }
     fusion_tracks_touch(&outpost->tracks, track, fusion_later(track->last, epoch));
     fusion_tracks_release(&outpost->tracks, track);
@@ -223,6 +223,17 @@ bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_tim
     }
     fusion_tracks_release(&outpost->tracks, own);
     return in_order;
+}
+
+bool fusion_outpost_refresh(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed)
+{
+    const fusion_track *own = fusion_tracks_find(&outpost->tracks, track);
+    if (own == NULL || own->state == NULL || time > own->last ||
+        outpost->local->filter->size != outpost->setup.system->core_size) {
+        return false;
+    }
+    fusion_local_adopt(outpost->local, own->state, time, packed);
+    return true;
 }
 
 /* If the track jumped ahead in recent history, from no later than this epoch, restores its state from before. */

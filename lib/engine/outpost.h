@@ -43,15 +43,23 @@ typedef struct {
 fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_outpost_sink sink);
 void fusion_outpost_destroy(fusion_outpost *outpost);
 
+/* Tells the sink about one sample. */
+void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch,
+                           fusion_status status);
+
 /* Whether a recording's sample is in order, and its track's first in its epoch. Only such a one takes feedback. */
 bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sample *sample);
 
 /* Gives the sink the sample's record, and any revisions; or counts the sample. */
 void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample);
 
-/* Feedback: the track's next sample, at `next`, starts from this packed estimate. Returns false if it cannot. */
+/* Feedback on a recording: the track's next sample, at `next`, starts from this packed estimate. Returns false if it
+ * cannot. */
 bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,
                           fusion_time next);
+
+/* Feedback on live input: the track's next sample starts from this estimate. Returns false if it cannot. */
+bool fusion_outpost_refresh(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed);
 
 /* The sensor's clock has jumped back to this time. Undoes a jump ahead that led nowhere, if there was one; otherwise
  * the local estimates, as they are, now hold at this time. */

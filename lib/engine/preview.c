@@ -232,8 +232,8 @@ static void thin_states(fusion_preview *preview, const lookahead *ahead, size_t 
 }
 
 /* Works forward from the newest state that is kept among the first `known` entries. */
-static const void *work_out(fusion_preview *preview, lookahead *ahead, size_t known,
-                            void (*publish)(void *context, const fusion_result *result), void *context)
+static void work_out(fusion_preview *preview, lookahead *ahead, size_t known,
+                     void (*publish)(void *context, const fusion_result *result), void *context)
 {
     size_t next = known;
     while (next > 0 && entry_at(ahead, next - 1)->state == NULL) {
@@ -260,7 +260,6 @@ static const void *work_out(fusion_preview *preview, lookahead *ahead, size_t kn
         before = state;
         next = end;
     }
-    return before;
 }
 
 void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
@@ -273,8 +272,17 @@ void fusion_preview_update(fusion_preview *preview, void (*publish)(void *contex
     }
 }
 
-const void *fusion_preview_state(fusion_preview *preview, fusion_track *track)
+const void *fusion_preview_state(fusion_preview *preview, fusion_track *track, fusion_time epoch)
 {
     lookahead *ahead = track->preview;
-    return ahead != NULL ? work_out(preview, ahead, ahead->entries.count, NULL, NULL) : track->state;
+    if (ahead == NULL) {
+        return track->state;
+    }
+    work_out(preview, ahead, ahead->entries.count, NULL, NULL);
+    for (size_t i = ahead->entries.count; i-- > 0;) {
+        if (entry_at(ahead, i)->time <= epoch && entry_at(ahead, i)->state != NULL) {
+            return entry_at(ahead, i)->state;
+        }
+    }
+    return track->state;
 }

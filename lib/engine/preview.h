@@ -26,7 +26,8 @@ void fusion_preview_forget_all(fusion_preview *preview);
 void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
                            void *context);
 
-/* The track's newest state; NULL if it has none. It lasts until the preview or the track changes. */
-const void *fusion_preview_state(fusion_preview *preview, fusion_track *track);
+/* The track's newest state that is kept, up to an epoch; otherwise its final state, which may be NULL.
+ * It lasts until the preview or the track changes. */
+const void *fusion_preview_state(fusion_preview *preview, fusion_track *track, fusion_time epoch);
 
 #endif

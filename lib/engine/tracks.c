@@ -52,6 +52,7 @@ void fusion_tracks_clear(fusion_tracks *tracks)
             fusion_track *track = tracks->buckets[i];
             tracks->buckets[i] = track->next_in_bucket;
             free(track->state);
+            free(track->coasting);
             free(track);
         }
     }
@@ -93,6 +94,7 @@ void fusion_tracks_release(fusion_tracks *tracks, fusion_track *track)
     }
     *link = track->next_in_bucket;
     tracks->count--;
+    free(track->coasting);
     free(track);
 }
 
@@ -126,6 +128,26 @@ void fusion_tracks_touch(fusion_tracks *tracks, fusion_track *track, fusion_time
         TAILQ_INSERT_TAIL(&tracks->active, track, by_age);
     }
     note_change(tracks, track);
+}
+
+void fusion_tracks_touch_all(fusion_tracks *tracks)
+{
+    for (fusion_track *track = TAILQ_FIRST(&tracks->active); track != NULL; track = TAILQ_NEXT(track, by_age)) {
+        note_change(tracks, track);
+    }
+}
+
+fusion_track *fusion_tracks_next(const fusion_tracks *tracks, const fusion_track *track)
+{
+    if (track != NULL && track->next_in_bucket != NULL) {
+        return track->next_in_bucket;
+    }
+    fusion_track **end = tracks->buckets + tracks->bucket_count;
+    fusion_track **bucket = track != NULL ? bucket_of(tracks, track->name) + 1 : tracks->buckets;
+    while (bucket < end && *bucket == NULL) {
+        bucket++;
+    }
+    return bucket < end ? *bucket : NULL;
 }
 
 fusion_track *fusion_tracks_next_expired(const fusion_tracks *tracks, fusion_time epoch)

@@ -20,6 +20,7 @@ struct fusion_track {
     bool changed;
     /* for the table's owner */
     struct fusion_preview_track *preview;
+    void *coasting; /* freed with the track */
     size_t reports_in_epoch;
     size_t place_in_epoch;
 };
@@ -31,7 +32,7 @@ typedef struct {
     size_t active_count;
     size_t bucket_count;
     fusion_track **buckets;
-    TAILQ_HEAD(, fusion_track) active; /* the longest idle first */
+    TAILQ_HEAD(fusion_track_list, fusion_track) active; /* the longest idle first */
     fusion_track *changed;
     bool notes_changes; /* set by an owner that saves states, and then calls fusion_tracks_take_changed */
 } fusion_tracks;
@@ -51,6 +52,12 @@ bool fusion_tracks_activate(fusion_tracks *tracks, fusion_track *track);
 
 /* Notes that an active track's state has changed, at this epoch. */
 void fusion_tracks_touch(fusion_tracks *tracks, fusion_track *track, fusion_time epoch);
+
+/* Notes that every active track's state has changed. */
+void fusion_tracks_touch_all(fusion_tracks *tracks);
+
+/* Walks through all tracks, active or only held, in no set order: from NULL, until it returns NULL. */
+fusion_track *fusion_tracks_next(const fusion_tracks *tracks, const fusion_track *track);
 
 /* Whether a track whose newest epoch is `last` has expired by `epoch`. */
 static inline bool fusion_tracks_expired(const fusion_tracks *tracks, fusion_time last, fusion_time epoch)

@@ -2,6 +2,8 @@
 
 #include <time.h>
 
+#define LONGEST_PAUSE (500 * FUSION_MILLISECOND)
+
 static fusion_time read_clock(clockid_t clock)
 {
     struct timespec now;
@@ -26,4 +28,21 @@ int fusion_clock_timeout(fusion_time deadline)
         return 0;
     }
     return (int)((fusion_earlier(deadline - now, 60 * FUSION_SECOND) + FUSION_MILLISECOND - 1) / FUSION_MILLISECOND);
+}
+
+fusion_instant fusion_clock_now(fusion_running_clock *clock)
+{
+    fusion_time monotonic = fusion_clock_monotonic();
+    if (clock->due != 0 && monotonic - clock->due > LONGEST_PAUSE) {
+        clock->lost += monotonic - clock->due;
+    }
+    clock->due = monotonic;
+    return (fusion_instant){monotonic - clock->lost, fusion_clock_wall()};
+}
+
+int fusion_clock_wait(fusion_running_clock *clock, fusion_time wake)
+{
+    fusion_time left = fusion_later(wake, clock->due - clock->lost) - (clock->due - clock->lost);
+    clock->due += fusion_earlier(left, FUSION_SECOND);
+    return fusion_clock_timeout(clock->due);
 }

@@ -1,11 +1,15 @@
 #include "io/process.h"
 
+#include "base/memory.h"
 #include "io/clock.h"
 
 #include <signal.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 void fusion_allow_many_files(void)
@@ -45,4 +49,16 @@ uint64_t fusion_unique_id(void)
         id = (uint64_t)(fusion_clock_wall() ^ fusion_clock_monotonic() << 20) ^ (uint64_t)getpid() << 40;
     }
     return id | 1;
+}
+
+void fusion_make_folders(const char *dir)
+{
+    char *folder = fusion_string_copy(dir);
+    for (char *slash = strchr(folder, '/'); slash != NULL; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        mkdir(folder, 0777);
+        *slash = '/';
+    }
+    mkdir(folder, 0777);
+    free(folder);
 }

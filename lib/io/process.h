@@ -17,4 +17,7 @@ int fusion_signals_take(int fd);
 /* A number that no other process will pick; never 0. */
 uint64_t fusion_unique_id(void);
 
+/* Like mkdir -p. A failure shows when something is opened there. */
+void fusion_make_folders(const char *dir);
+
 #endif

@@ -1,0 +1,22 @@
+/* A whole system on this machine: a real daemon and a real node per sensor, over TCP on free loopback ports. */
+#ifndef FUSIONCTL_LAUNCH_H
+#define FUSIONCTL_LAUNCH_H
+
+#include "config/config.h"
+
+#include <jansson.h>
+
+typedef struct {
+    const fusion_config *config; /* as the path and the settings give it */
+    const char *const *settings;
+    size_t setting_count;
+    const char *pace; /* NULL for none */
+    int rows;         /* the descriptor that gets the final rows */
+    int signals;      /* io/process.h */
+} launch_plan;
+
+/* Runs the system to its end, and returns the exit status. No process outlives this one, however it ends.
+ * `*load` gets the daemon's counters (service/status.h) if it gave any, and NULL otherwise. */
+int launch_system(const launch_plan *plan, json_t **load);
+
+#endif

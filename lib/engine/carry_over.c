@@ -1,0 +1,121 @@
+#include "engine/carry_over.h"
+
+#include "base/memory.h"
+#include "linalg/dense.h"
+#include "methods/table.h"
+
+#include <stdlib.h>
+
+#define NEW_ENTRY SIZE_MAX
+
+static bool is_unchanged(const fusion_centre *centre, const fusion_layout *layout)
+{
+    bool same = layout->depth == centre->filter->depth && layout->sensor_count == centre->system->sensor_count;
+    for (size_t i = 0; same && i < layout->sensor_count; i++) {
+        same = layout->sensors[i].now_at == i;
+    }
+    return same;
+}
+
+/* For each entry of the new estimate, its place in the old one. Returns the old one's size. */
+static size_t trace_entries(const fusion_filter *filter, const fusion_layout *layout, size_t *sources)
+{
+    size_t old_at = filter->system->core_size;
+    for (size_t i = 0; i < filter->size; i++) {
+        sources[i] = i < old_at ? i : NEW_ENTRY;
+    }
+    for (size_t i = 0; i < layout->sensor_count; i++) {
+        fusion_layout_sensor sensor = layout->sensors[i];
+        bool kept = sensor.now_at != FUSION_SENSOR_GONE && filter->noise_at[sensor.now_at] != 0 &&
+                    filter->system->sensors[sensor.now_at].value_count == sensor.noise_size;
+        for (size_t k = 0; kept && k < sensor.noise_size; k++) {
+            sources[filter->noise_at[sensor.now_at] + k] = old_at + k;
+        }
+        old_at += sensor.noise_size;
+    }
+    for (size_t k = 0; k < fusion_min_size(layout->depth, filter->depth) * filter->system->state_count; k++) {
+        sources[filter->past_at + k] = old_at + k;
+    }
+    return old_at + layout->depth * filter->system->state_count;
+}
+
+/* Entries that were there keep their joint distribution. New ones are the prior's, and independent of them. */
+static void carry_estimate(const fusion_filter *filter, const size_t *sources, const fusion_estimate *old,
+                           fusion_estimate *estimate)
+{
+    size_t size = filter->size;
+    size_t width = old->size + size;
+    double *rows = fusion_doubles((size + 2) * width);
+    double *weights = rows + size * width;
+    for (size_t i = 0; i < size; i++) {
+        const fusion_estimate *from = sources[i] != NEW_ENTRY ? old : filter->prior;
+        size_t source = sources[i] != NEW_ENTRY ? sources[i] : i;
+        size_t first = sources[i] != NEW_ENTRY ? 0 : old->size;
+        estimate->mean[i] = from->mean[source];
+        for (size_t j = 0; j <= source; j++) {
+            const double *column = fusion_estimate_factor(from) + j * from->size;
+            rows[i * width + first + j] = j == source ? 1 : column[source];
+            weights[first + j] = column[j];
+        }
+    }
+    fusion_factor_from_rows(size, width, rows, weights, NULL, fusion_estimate_factor(estimate), weights + width);
+    estimate->time = old->time;
+    estimate->past_steps = (uint32_t)fusion_min_size(old->past_steps, filter->depth);
+    free(rows);
+}
+
+/* The own part of a state is a block per sensor, or is independent of the sensors, or is started anew from the fused
+ * estimate as its prior. That is always consistent: it only forgets how the local errors differ. */
+static bool carry_own_part(fusion_centre *centre, const fusion_layout *layout, const char *old, size_t old_bytes,
+                           void *state)
+{
+    const fusion_method *method = centre->options->method;
+    char *own = fusion_centre_own(centre, state);
+    size_t bytes = centre->state_bytes - centre->own_at;
+    if (method == &fusion_matrix_weighted) {
+        fusion_estimate *prior = centre->filter->prior;
+        centre->filter->prior = fusion_centre_estimate(state);
+        memset(own, 0, bytes);
+        method->start(centre, state);
+        centre->filter->prior = prior;
+        return true;
+    }
+    if (method != &fusion_covariance_intersection) {
+        memcpy(own, old, fusion_min_size(bytes, old_bytes));
+        return old_bytes == bytes;
+    }
+    size_t each = bytes / centre->system->sensor_count;
+    for (size_t i = 0; old_bytes == each * layout->sensor_count && i < layout->sensor_count; i++) {
+        if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
+            memcpy(own + layout->sensors[i].now_at * each, old + i * each, each);
+        }
+    }
+    return old_bytes == each * layout->sensor_count;
+}
+
+bool fusion_centre_carry_over(fusion_centre *centre, const fusion_layout *layout, const void *old, size_t old_bytes,
+                              void *state)
+{
+    const fusion_estimate *estimate = old;
+    if (is_unchanged(centre, layout)) {
+        memcpy(state, old, fusion_min_size(old_bytes, centre->state_bytes));
+        return old_bytes == centre->state_bytes && estimate->size == centre->filter->size;
+    }
+    size_t *sources = fusion_alloc(centre->filter->size, sizeof *sources);
+    size_t old_size = trace_entries(centre->filter, layout, sources);
+    size_t own_at = fusion_estimate_bytes(old_size) + layout->sensor_count * sizeof(fusion_gate_record);
+    bool fits = old_size <= FUSION_MAX_ESTIMATE && old_bytes >= own_at && estimate->size == old_size;
+    if (fits) {
+        const fusion_gate_record *gates = (const void *)((const char *)old + fusion_estimate_bytes(old_size));
+        fusion_centre_start(centre, state);
+        carry_estimate(centre->filter, sources, estimate, fusion_centre_estimate(state));
+        for (size_t i = 0; i < layout->sensor_count; i++) {
+            if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
+                fusion_centre_gates(centre, state)[layout->sensors[i].now_at] = gates[i];
+            }
+        }
+        fits = carry_own_part(centre, layout, (const char *)old + own_at, old_bytes - own_at, state);
+    }
+    free(sources);
+    return fits;
+}

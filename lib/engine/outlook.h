@@ -1,0 +1,23 @@
+/* The present of every track: its newest estimate, and that estimate predicted to now. */
+#ifndef FUSION_ENGINE_OUTLOOK_H
+#define FUSION_ENGINE_OUTLOOK_H
+
+#include "engine/engine.h"
+
+typedef struct fusion_outlook fusion_outlook;
+
+typedef void fusion_result_taker(void *context, const fusion_result *result);
+
+/* The engine is borrowed. */
+fusion_outlook *fusion_outlook_new(fusion_engine *engine);
+void fusion_outlook_destroy(fusion_outlook *outlook);
+
+/* Gives the newest estimate of each track, up to `most` of them; or of the one with this name, unless it is NULL. */
+void fusion_outlook_newest(fusion_outlook *outlook, const char *name, size_t most, fusion_result_taker *take,
+                           void *context);
+
+/* Gives each track's estimate at the time that the sensors' clocks show at this monotonic time. Its contributors are
+ * the sensors that have been heard since the last call. Gives nothing once all sensors have finished. */
+void fusion_outlook_predicted(fusion_outlook *outlook, fusion_time now, fusion_result_taker *take, void *context);
+
+#endif

@@ -1,0 +1,37 @@
+/* Keeps a single wild stamp out of a node's filter. A sample whose stamp jumps is held until the next one shows
+ * whether the clock has really moved. */
+#ifndef FUSION_ENGINE_STAMP_SCREEN_H
+#define FUSION_ENGINE_STAMP_SCREEN_H
+
+#include "engine/outpost.h"
+
+/* Room for one sample that has been read, but not yet filtered. */
+typedef struct {
+    fusion_time time; /* FUSION_TIME_NONE while there is none */
+    fusion_time since;
+    char track[FUSION_TRACK_NAME_SIZE];
+    double *values;
+} fusion_held_sample;
+
+typedef struct {
+    fusion_outpost *outpost; /* borrowed */
+    fusion_cadence cadence;
+    fusion_held_sample held;
+    uint64_t steps_back;
+} fusion_stamp_screen;
+
+void fusion_screen_init(fusion_stamp_screen *screen, fusion_outpost *outpost);
+void fusion_screen_clear(fusion_stamp_screen *screen);
+
+/* Passes a live sample to the outpost, now or later, or counts it as dropped. */
+void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
+
+void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
+
+/* When the held sample has waited long enough for a next one; FUSION_TIME_NEVER if none is held. */
+fusion_time fusion_screen_due(const fusion_stamp_screen *screen);
+
+/* Passes any held sample to the outpost. */
+void fusion_screen_release(fusion_stamp_screen *screen);
+
+#endif

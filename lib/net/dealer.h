@@ -1,0 +1,28 @@
+/* A node's socket, as the transport of an uplink. */
+#ifndef FUSION_NET_DEALER_H
+#define FUSION_NET_DEALER_H
+
+#include "net/socket.h"
+#include "net/uplink.h"
+
+typedef struct {
+    void *context;
+    const char *endpoint;
+    void *socket;
+    void *monitor;
+} fusion_dealer;
+
+/* The context and the endpoint are borrowed. Returns false if the endpoint can never work. */
+bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoint, fusion_error *error);
+void fusion_dealer_close(fusion_dealer *dealer, int linger);
+
+fusion_uplink_transport fusion_dealer_transport(fusion_dealer *dealer);
+
+/* Fills in two items to poll. They change when the uplink reconnects. */
+void fusion_dealer_poll_items(const fusion_dealer *dealer, zmq_pollitem_t *items);
+
+/* Gives the uplink all that has come, for the items as the poll left them. */
+void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_uplink *uplink,
+                        const fusion_instant *now);
+
+#endif

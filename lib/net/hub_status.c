@@ -1,0 +1,141 @@
+/* What the operator is told about each sensor. */
+#include "net/hub_parts.h"
+
+#include "io/suggest.h"
+
+#include <stdlib.h>
+
+#define GATED_OUT_AFTER 5 /* refusals running */
+#define LEAST_SILENCE (2 * FUSION_SECOND)
+#define FIRST_WAIT_NOTICE (2 * FUSION_SECOND)
+#define WAIT_NOTICE_INTERVAL (30 * FUSION_SECOND)
+#define LEAST_OFFSET_OF_NOTE (10 * FUSION_MILLISECOND)
+
+const char *fusion_sensor_state_name(fusion_sensor_state state)
+{
+    static const char *const names[] = {"waiting", "live", "silent", "gated out", "disconnected", "finished"};
+    return names[state];
+}
+
+static fusion_sensor_status status_of_connected(const fusion_hub *hub, const fusion_session *session,
+                                                const fusion_lane *lane, fusion_time now)
+{
+    if (session->arrived_at == FUSION_TIME_NONE) {
+        return (fusion_sensor_status){FUSION_SENSOR_WAITING, "its node is connected, and has no sample yet"};
+    }
+    if (!session->recording && hub->ledgers[fusion_hub_sensor(hub, session)].received >= session->credit) {
+        return (fusion_sensor_status){FUSION_SENSOR_LIVE, "held back: it is too far ahead of the final rows"};
+    }
+    if (!session->recording && now > fusion_cadence_overdue_at(&lane->cadence) &&
+        now - session->arrived_at > LEAST_SILENCE) {
+        return (fusion_sensor_status){FUSION_SENSOR_SILENT, "its node answers, but sends no samples"};
+    }
+    if (lane->standing == FUSION_CLOCK_REJECTED) {
+        return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its clock is far ahead of the others'"};
+    }
+    if (lane->late_running >= GATED_OUT_AFTER) {
+        return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT,
+                                      "its samples are late: its clock is behind, or its delay is above max_delay"};
+    }
+    if (lane->refusals >= GATED_OUT_AFTER) {
+        return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its samples disagree with the estimate"};
+    }
+    return (fusion_sensor_status){FUSION_SENSOR_LIVE, session->recording ? "sending a recording" : "sending samples"};
+}
+
+static fusion_sensor_status status_of(const fusion_hub *hub, const fusion_session *session, fusion_time now)
+{
+    const fusion_lane *lane = &hub->engine->lanes[fusion_hub_sensor(hub, session)];
+    if (lane->finished) {
+        return (fusion_sensor_status){FUSION_SENSOR_FINISHED, "its input has ended"};
+    }
+    if (session->connected) {
+        return status_of_connected(hub, session, lane, now);
+    }
+    return session->parting != NULL ? (fusion_sensor_status){FUSION_SENSOR_DISCONNECTED, session->parting}
+                                    : (fusion_sensor_status){FUSION_SENSOR_WAITING, "no node has connected"};
+}
+
+void fusion_hub_review(fusion_hub *hub, fusion_session *session, fusion_time now)
+{
+    fusion_sensor_status status = status_of(hub, session, now);
+    if (status.state == session->status.state && strcmp(status.reason, session->status.reason) == 0) {
+        return;
+    }
+    session->status = status;
+    bool trouble = status.state == FUSION_SENSOR_SILENT || status.state == FUSION_SENSOR_GATED_OUT ||
+                   status.state == FUSION_SENSOR_DISCONNECTED;
+    fusion_log_limited(&session->changes, trouble ? FUSION_LOG_WARNING : FUSION_LOG_INFO, "sensor %s is %s: %s",
+                       fusion_hub_name(hub, session), fusion_sensor_state_name(status.state), status.reason);
+}
+
+void fusion_hub_review_waiting(fusion_hub *hub, fusion_time now)
+{
+    const fusion_engine *engine = hub->engine;
+    size_t count = engine->setup.system->sensor_count;
+    bool recording_waits = false;
+    fusion_time slowest = FUSION_TIME_NEVER;
+    for (size_t i = 0; i < count; i++) {
+        const fusion_lane *lane = &engine->lanes[i];
+        recording_waits |= hub->sessions[i].recording && (lane->queue.count > 0 || hub->sessions[i].wanted.count > 0);
+        slowest = lane->finished ? slowest : fusion_earlier(slowest, lane->passed);
+    }
+    if (!recording_waits || engine->open_from != hub->waiting_at) {
+        hub->waiting_at = engine->open_from;
+        hub->waiting_since = now;
+    }
+    if (now - hub->waiting_since < FIRST_WAIT_NOTICE) {
+        return;
+    }
+    fusion_suggestion names = {.word = ""};
+    for (size_t i = 0; i < count; i++) {
+        if (!engine->lanes[i].finished && engine->lanes[i].passed == slowest) {
+            fusion_suggest(&names, engine->setup.system->sensors[i].name);
+        }
+    }
+    fusion_log(FUSION_LOG_INFO, "waiting for %s: with recordings, every sensor is waited for without limit",
+               names.known);
+    hub->waiting_since = now + WAIT_NOTICE_INTERVAL;
+}
+
+/* An offset matters once it would put a sample nearer to its neighbour's time than to its own. */
+static void judge_offset(const fusion_hub *hub, fusion_session *session)
+{
+    fusion_time stride = hub->engine->lanes[fusion_hub_sensor(hub, session)].cadence.stride;
+    fusion_time limit =
+        fusion_later(LEAST_OFFSET_OF_NOTE, fusion_earlier(stride > 0 ? stride / 2 : FUSION_SECOND, FUSION_SECOND));
+    fusion_offset_reading best = session->clock.best;
+    fusion_time certain = llabs(best.offset) - best.round_trip / 2;
+    bool matters = session->own_clock && !session->recording && certain > (session->offset_matters ? limit / 2 : limit);
+    if (matters && !session->offset_matters) {
+        fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
+                           "sensor %s: clock offset: its host is %.3f s %s this one (round trip %.1f ms). Synchronise "
+                           "the hosts, or set \"clock: corrected\" for it",
+                           fusion_hub_name(hub, session), fusion_seconds(llabs(best.offset)),
+                           best.offset > 0 ? "ahead of" : "behind", 1e3 * fusion_seconds(best.round_trip));
+    }
+    session->offset_matters = matters;
+}
+
+void fusion_hub_read_clock(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress,
+                           const fusion_instant *now)
+{
+    if (progress->echo == 0 || progress->echo > (uint64_t)(now->monotonic - hub->epoch_of_echo) / 1000) {
+        return;
+    }
+    fusion_time sent = hub->epoch_of_echo + (fusion_time)progress->echo * 1000;
+    fusion_time round_trip = now->monotonic - sent;
+    session->answered_ping = fusion_later(session->answered_ping, sent);
+    if (progress->clock == 0 || !fusion_time_valid(progress->clock) ||
+        !fusion_time_valid(progress->clock - now->wall)) {
+        return;
+    }
+    fusion_offset_reading reading = {progress->clock - (now->wall - round_trip / 2), round_trip};
+    bool stepped = fusion_clock_offset_add(&session->clock, reading);
+    /* The node's correction changes only when it is surely wrong, so that jitter never reorders its samples. */
+    if (stepped || llabs(session->told_offset - session->clock.best.offset) > session->clock.best.round_trip) {
+        session->told_offset = session->clock.best.offset;
+        session->ping_due |= stepped && session->corrects_clock;
+    }
+    judge_offset(hub, session);
+}

@@ -1,0 +1,38 @@
+/* The daemon's socket for subscribers. */
+#ifndef FUSION_NET_PUBLISHER_H
+#define FUSION_NET_PUBLISHER_H
+
+#include "engine/outlook.h"
+#include "io/log.h"
+#include "net/broadcast.h"
+#include "net/socket.h"
+#include "net/wire.h"
+
+#define FUSION_NOW_TOPIC "now/"
+
+typedef struct {
+    void *socket;
+    char endpoint[FUSION_ENDPOINT_SIZE];
+    uint64_t published[FUSION_TOPICS];
+    uint64_t overflows; /* how often a subscriber's queue was full, so that it missed estimates */
+    /* private */
+    const fusion_system *system;
+    size_t queue_limit;
+    size_t subscriptions[FUSION_TOPICS]; /* distinct prefixes that cover the topic */
+    fusion_bytes held; /* final estimates that wait for their release: two sizes, a topic and a message each */
+    fusion_bytes buffer;
+    double *covariance;
+    char **names;
+    fusion_log_limit complaints;
+} fusion_publisher;
+
+bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint,
+                           const fusion_system *system, fusion_error *error);
+void fusion_publisher_close(fusion_publisher *publisher, int linger);
+
+fusion_broadcast fusion_publisher_broadcast(fusion_publisher *publisher);
+
+/* Takes note of subscriptions, and answers those that ask for the current estimates. */
+void fusion_publisher_pump(fusion_publisher *publisher, fusion_outlook *outlook);
+
+#endif

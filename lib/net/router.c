@@ -1,0 +1,63 @@
+#include "net/router.h"
+
+#include "base/memory.h"
+
+#include <errno.h>
+
+#define QUEUED_FRAMES_IN 64 /* per connection; beyond them TCP holds the node back */
+#define QUEUED_FRAMES_OUT 1024
+#define BACKLOG 4096
+#define FRAMES_PER_PUMP 2048
+#define BYTES_PER_PUMP ((size_t)256 << 10)
+
+bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_error *error)
+{
+    router->socket = fusion_socket_new(context, ZMQ_ROUTER, endpoint, FUSION_MAX_MESSAGE);
+    fusion_socket_set(router->socket, ZMQ_ROUTER_MANDATORY, 1); /* a send then tells whether the peer has gone */
+    fusion_socket_set(router->socket, ZMQ_RCVHWM, QUEUED_FRAMES_IN);
+    fusion_socket_set(router->socket, ZMQ_SNDHWM, QUEUED_FRAMES_OUT);
+    fusion_socket_set(router->socket, ZMQ_BACKLOG, BACKLOG);
+    fusion_socket_set(router->socket, ZMQ_TCP_KEEPALIVE, 1); /* frees the connections of hosts that have vanished */
+    fusion_socket_set(router->socket, ZMQ_TCP_KEEPALIVE_IDLE, 60);
+    return fusion_socket_bind(router->socket, "network.listen", endpoint, router->endpoint, error);
+}
+
+void fusion_router_close(fusion_router *router, int linger)
+{
+    fusion_socket_close(router->socket, linger);
+}
+
+static fusion_send_result send_frame(void *context, const fusion_peer *peer, const uint8_t *bytes, size_t size)
+{
+    fusion_router *router = context;
+    if (zmq_send(router->socket, peer->id, peer->size, ZMQ_DONTWAIT | ZMQ_SNDMORE) < 0) {
+        return errno == EHOSTUNREACH ? FUSION_SEND_GONE : FUSION_SEND_FULL;
+    }
+    return zmq_send(router->socket, bytes, size, ZMQ_DONTWAIT) >= 0 ? FUSION_SENT : FUSION_SEND_FULL;
+}
+
+fusion_hub_transport fusion_router_transport(fusion_router *router)
+{
+    return (fusion_hub_transport){router, send_frame};
+}
+
+void fusion_router_pump(fusion_router *router, fusion_hub *hub, const fusion_instant *now)
+{
+    zmq_msg_t frame;
+    zmq_msg_init(&frame);
+    size_t bytes = 0;
+    for (int i = 0; i < FRAMES_PER_PUMP && bytes < BYTES_PER_PUMP; i++) {
+        fusion_peer peer;
+        int size = zmq_recv(router->socket, peer.id, sizeof peer.id, ZMQ_DONTWAIT);
+        if (size < 0 || zmq_msg_recv(&frame, router->socket, ZMQ_DONTWAIT) < 0) {
+            break;
+        }
+        peer.size = (uint8_t)fusion_min_size((size_t)size, sizeof peer.id);
+        const char *address = zmq_msg_gets(&frame, "Peer-Address");
+        fusion_sender sender = {&peer, address != NULL ? address : "a local socket", NULL};
+        bool several_frames = fusion_socket_skip_rest(router->socket, &frame); /* never valid, just as an empty one */
+        fusion_hub_receive(hub, &sender, zmq_msg_data(&frame), several_frames ? 0 : zmq_msg_size(&frame), now);
+        bytes += zmq_msg_size(&frame);
+    }
+    zmq_msg_close(&frame);
+}

@@ -1,0 +1,21 @@
+/* The daemon's socket for nodes, as the transport of a hub. */
+#ifndef FUSION_NET_ROUTER_H
+#define FUSION_NET_ROUTER_H
+
+#include "net/hub.h"
+#include "net/socket.h"
+
+typedef struct {
+    void *socket;
+    char endpoint[FUSION_ENDPOINT_SIZE];
+} fusion_router;
+
+bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_error *error);
+void fusion_router_close(fusion_router *router, int linger);
+
+fusion_hub_transport fusion_router_transport(fusion_router *router);
+
+/* Gives the hub the frames that have come, but no more than it can handle in a few milliseconds. */
+void fusion_router_pump(fusion_router *router, fusion_hub *hub, const fusion_instant *now);
+
+#endif

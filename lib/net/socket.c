@@ -1,0 +1,110 @@
+#include "net/socket.h"
+
+#include "io/process.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+void *fusion_context_new(void)
+{
+    return zmq_ctx_new();
+}
+
+void fusion_context_destroy(void *context)
+{
+    while (context != NULL && zmq_ctx_term(context) != 0 && errno == EINTR) {
+    }
+}
+
+void fusion_socket_set(void *socket, int option, int value)
+{
+    zmq_setsockopt(socket, option, &value, sizeof value);
+}
+
+void *fusion_socket_new(void *context, int type, const char *endpoint, int64_t largest_frame)
+{
+    void *socket = zmq_socket(context, type);
+    zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &largest_frame, sizeof largest_frame);
+    fusion_socket_set(socket, ZMQ_LINGER, 0);
+    fusion_socket_set(socket, ZMQ_IPV6, strchr(endpoint, '[') != NULL);
+    return socket;
+}
+
+void fusion_socket_close(void *socket, int linger)
+{
+    if (socket != NULL) {
+        fusion_socket_set(socket, ZMQ_LINGER, linger);
+        zmq_close(socket);
+    }
+}
+
+static bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+bool fusion_socket_bind(void *socket, const char *key, const char *endpoint, char bound[FUSION_ENDPOINT_SIZE],
+                        fusion_error *error)
+{
+    static const char by_name[] = "tcp://localhost:"; /* ZeroMQ binds only to numbers and interfaces */
+    size_t size = FUSION_ENDPOINT_SIZE;
+    bool named = starts_with(endpoint, by_name);
+    snprintf(bound, size, "%s%s", named ? "tcp://127.0.0.1:" : "", endpoint + (named ? strlen(by_name) : 0));
+    if (zmq_bind(socket, bound) == 0 && zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &size) == 0) {
+        return true;
+    }
+    const char *hint = errno == EADDRINUSE ? "; is another fusiond running?"
+                       : errno == ENODEV   ? "; the host must be an address or an interface of this machine"
+                                           : "";
+    return fusion_fail(error, "%s: cannot listen on %s: %s%s", key, endpoint, zmq_strerror(errno), hint);
+}
+
+void fusion_endpoint_from_afar(const char *bound, const char *known, char reachable[FUSION_ENDPOINT_SIZE])
+{
+    if (!starts_with(bound, "tcp://*:") && !starts_with(bound, "tcp://0.0.0.0:") &&
+        !starts_with(bound, "tcp://[::]:")) {
+        snprintf(reachable, FUSION_ENDPOINT_SIZE, "%s", bound);
+        return;
+    }
+    known = starts_with(known, "tcp://") ? known : "tcp://127.0.0.1:";
+    snprintf(reachable, FUSION_ENDPOINT_SIZE, "%.*s%s", (int)(strrchr(known, ':') - known), known, strrchr(bound, ':'));
+}
+
+bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame)
+{
+    bool any = zmq_msg_more(frame) != 0;
+    zmq_msg_t extra;
+    zmq_msg_init(&extra);
+    for (bool more = any; more;) {
+        more = zmq_msg_recv(&extra, socket, ZMQ_DONTWAIT) >= 0 && zmq_msg_more(&extra) != 0;
+    }
+    zmq_msg_close(&extra);
+    return any;
+}
+
+void *fusion_monitor_new(void *context, void *socket, int events)
+{
+    char endpoint[64];
+    snprintf(endpoint, sizeof endpoint, "inproc://monitor-%" PRIx64, fusion_unique_id());
+    void *monitor = fusion_socket_new(context, ZMQ_PAIR, endpoint, -1);
+    fusion_socket_set(monitor, ZMQ_RCVHWM, 0); /* a full queue would block ZeroMQ's own thread */
+    zmq_socket_monitor(socket, endpoint, events);
+    zmq_connect(monitor, endpoint);
+    return monitor;
+}
+
+int fusion_monitor_take(void *monitor, uint32_t *value)
+{
+    uint16_t event = 0;
+    zmq_msg_t frame;
+    zmq_msg_init(&frame);
+    if (zmq_msg_recv(&frame, monitor, ZMQ_DONTWAIT) >= (int)(sizeof event + sizeof *value)) {
+        memcpy(&event, zmq_msg_data(&frame), sizeof event);
+        memcpy(value, (const char *)zmq_msg_data(&frame) + sizeof event, sizeof *value);
+        fusion_socket_skip_rest(monitor, &frame);
+    }
+    zmq_msg_close(&frame);
+    return event;
+}

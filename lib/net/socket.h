@@ -1,0 +1,40 @@
+/* What every ZeroMQ socket here needs. */
+#ifndef FUSION_NET_SOCKET_H
+#define FUSION_NET_SOCKET_H
+
+#include "base/error.h"
+
+#include <zmq.h>
+
+#define FUSION_ENDPOINT_SIZE 320
+
+/* A context with room for the sockets of a program. */
+void *fusion_context_new(void);
+
+/* Waits, for as long as the sockets' lingering allows, for what they still have to send. */
+void fusion_context_destroy(void *context);
+
+/* A socket that takes frames up to a size, has IPv6 if the endpoint needs it, and does not linger. */
+void *fusion_socket_new(void *context, int type, const char *endpoint, int64_t largest_frame);
+void fusion_socket_set(void *socket, int option, int value);
+
+/* Closes a socket, giving what is queued this many milliseconds to leave. */
+void fusion_socket_close(void *socket, int linger);
+
+/* `key` names the setting in an error. `bound` gets the endpoint, with any "*" port filled in. */
+bool fusion_socket_bind(void *socket, const char *key, const char *endpoint, char bound[FUSION_ENDPOINT_SIZE],
+                        fusion_error *error);
+
+/* How to reach an endpoint that the daemon binds: with the host of `known` in place of a wildcard. */
+void fusion_endpoint_from_afar(const char *bound, const char *known, char reachable[FUSION_ENDPOINT_SIZE]);
+
+/* Discards the frames that follow this one in its message. Returns whether there were any. */
+bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame);
+
+/* A socket that gets these events of another. */
+void *fusion_monitor_new(void *context, void *socket, int events);
+
+/* The next event, or 0 if there is none. Does not wait. */
+int fusion_monitor_take(void *monitor, uint32_t *value);
+
+#endif

@@ -1,0 +1,27 @@
+/* Receives a daemon's estimates. */
+#ifndef FUSION_NET_SUBSCRIBER_H
+#define FUSION_NET_SUBSCRIBER_H
+
+#include "io/log.h"
+#include "net/socket.h"
+#include "net/wire.h"
+
+typedef struct {
+    void *socket;
+    void *monitor;
+    const char *endpoint;
+    bool connected;
+    fusion_arena arena;
+    fusion_log_limit complaints;
+} fusion_subscriber;
+
+/* Subscribes to a topic, and on request to the current estimates too. The endpoint is borrowed. */
+bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const char *endpoint, const char *topic,
+                            bool with_current, fusion_error *error);
+void fusion_subscriber_close(fusion_subscriber *subscriber);
+
+/* The next estimate, with arrays of matching sizes, until the next call; NULL if none has come. Does not wait.
+ * Logs when the daemon comes and goes. */
+const Fusion__Wire__Estimate *fusion_subscriber_next(fusion_subscriber *subscriber);
+
+#endif

@@ -1,0 +1,108 @@
+/* A node's side of the protocol: it gets the spool's reports to the daemon, each exactly once.
+ * It touches no socket and no clock, so a test can run it on a simulated network. */
+#ifndef FUSION_NET_UPLINK_H
+#define FUSION_NET_UPLINK_H
+
+#include "engine/spool.h"
+#include "io/log.h"
+#include "net/wire.h"
+
+typedef struct {
+    void *context;
+    bool (*send)(void *context, const uint8_t *bytes, size_t size); /* false if there is no room now */
+    void (*reconnect)(void *context); /* drops the connection and all that is queued on it, and starts a new one */
+} fusion_uplink_transport;
+
+typedef enum {
+    FUSION_UPLINK_GREETING,
+    FUSION_UPLINK_WELCOMED,
+    FUSION_UPLINK_DONE,    /* the daemon has all of the input */
+    FUSION_UPLINK_REFUSED, /* for good; see `refusal` */
+} fusion_uplink_phase;
+
+typedef struct {
+    fusion_uplink_transport transport;
+    fusion_outpost *outpost; /* its counts and fit go out with each heartbeat, and it takes the feedback */
+    fusion_spool *spool;
+    uint64_t instance;
+    bool corrects_clock;
+    bool own_clock;
+
+    /* set by the owner */
+    bool finished; /* the spool has the last of the input */
+    bool stopping;
+
+    /* for the owner to read */
+    fusion_uplink_phase phase;
+    fusion_error refusal;
+    fusion_content content;
+    bool feeds_back;
+    double gate;
+    uint64_t credit;
+    bool has_offset;
+    fusion_time offset;
+
+    /* private */
+    uint16_t connection;
+    fusion_time heard_at;
+    fusion_time hello_due;   /* FUSION_TIME_NEVER once it is sent */
+    fusion_time retry_since; /* FUSION_TIME_NONE unless the name is in use */
+    bool complained;
+    uint64_t resumed; /* the daemon had the reports up to this number before this connection */
+    uint64_t sent;
+    uint64_t echo;
+    bool told_end;
+    bool told_stop;
+    struct {
+        bool open;
+        bool due;
+        bool answered;
+        fusion_time time;
+        char track[FUSION_TRACK_NAME_SIZE];
+    } request;
+    struct {
+        uint64_t answers; /* of the feedback that it is; unused for the previous report's estimate */
+        enum {
+            FUSION_PRIOR_UNKNOWN,
+            FUSION_PRIOR_PREVIOUS,
+            FUSION_PRIOR_FEEDBACK
+        } kind;
+        char track[FUSION_TRACK_NAME_SIZE];
+    } prior;
+    uint64_t newest_answer;
+    fusion_arena arena;
+    fusion_bytes buffer;
+    Fusion__Wire__Report *batch;
+    Fusion__Wire__Report **batch_list;
+    float *fit;
+    fusion_log_limit complaints;
+} fusion_uplink;
+
+/* The caller has set the first block of fields, and the rest to zero. The transport has begun to connect. */
+void fusion_uplink_start(fusion_uplink *uplink, fusion_time now);
+void fusion_uplink_clear(fusion_uplink *uplink);
+
+/* Spools a record of the outpost. */
+void fusion_uplink_add(fusion_uplink *uplink, const fusion_record *record);
+
+/* Whether the spool's newest report is still within the daemon's credit. */
+bool fusion_uplink_has_credit(const fusion_uplink *uplink);
+
+/* A recording under feedback: asks for the estimate to start this sample from. `request.open` stays true until the
+ * outpost has adopted it, or the daemon has turned out to send none. */
+void fusion_uplink_request(fusion_uplink *uplink, const fusion_sample *sample);
+
+/* The outpost's estimates were changed, so the daemon can no longer work out the next prior. */
+void fusion_uplink_forget_prior(fusion_uplink *uplink);
+
+void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t size, const fusion_instant *now);
+
+/* The transport has lost the connection. */
+void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now);
+
+/* Sends what is due. Returns when to call again, if nothing happens before then. */
+fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now);
+
+void fusion_uplink_say_goodbye(fusion_uplink *uplink);
+
+#endif

@@ -1,0 +1,14 @@
+/* The messages that an uplink sends. Each function returns false if the transport had no room. */
+#ifndef FUSION_NET_UPLINK_SEND_H
+#define FUSION_NET_UPLINK_SEND_H
+
+#include "net/uplink.h"
+
+#define FUSION_BATCH_REPORTS 512
+
+bool fusion_uplink_send_hello(fusion_uplink *uplink, fusion_time now);
+
+/* Sends the reports that the credit allows, as few frames as the backlog permits, and any request and heartbeat. */
+bool fusion_uplink_send_due(fusion_uplink *uplink, fusion_time wall);
+
+#endif

@@ -1,0 +1,66 @@
+/* A whole node but for its input, its socket and its clocks: samples go in, and messages come out. */
+#ifndef FUSION_SERVICE_AGENT_H
+#define FUSION_SERVICE_AGENT_H
+
+#include "config/config.h"
+#include "engine/stamp_screen.h"
+#include "io/notices.h"
+#include "io/row_file.h"
+#include "net/uplink.h"
+#include "store/node_store.h"
+
+typedef struct {
+    fusion_config *config; /* borrowed; its sensor takes on the daemon's gate */
+    size_t sensor;
+    bool live;
+    fusion_uplink_transport transport;
+    fusion_database_mode sync;
+    uint64_t instance;          /* unique, and not 0 */
+    fusion_row_file *estimates; /* borrowed; gets the local estimates unless it is NULL */
+} fusion_agent_options;
+
+typedef struct {
+    fusion_agent_options options;
+    fusion_outpost *outpost;
+    fusion_stamp_screen screen;
+    fusion_spool spool;
+    fusion_uplink uplink;
+    fusion_input_place place; /* the owner sets it with each row, before passing the row on */
+    /* private */
+    fusion_node_store *store;
+    fusion_node_memory memory;
+    bool changed;
+    bool input_ended;
+    uint64_t stored_first;
+    uint64_t stored_stream;
+    fusion_notice_log notices;
+    fusion_log_limit complaints;
+} fusion_agent;
+
+/* Restores what storage.dir has. Returns NULL on failure. */
+fusion_agent *fusion_agent_new(const fusion_agent_options *options, fusion_time now, fusion_error *error);
+void fusion_agent_destroy(fusion_agent *agent);
+
+/* Whether the next row can be taken now. An input that can wait should; one that cannot is pushed regardless, and
+ * what does not fit the spool is counted as dropped. */
+bool fusion_agent_wants_input(const fusion_agent *agent);
+
+/* Whether only the lack of room keeps it from wanting input, with no daemon to make room. */
+bool fusion_agent_is_stranded(const fusion_agent *agent);
+
+/* Takes a sample with the sensor's own stamp. */
+void fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
+void fusion_agent_count_malformed(fusion_agent *agent);
+void fusion_agent_end_input(fusion_agent *agent);
+
+/* The node is about to stop, and the daemon should acknowledge at once what it has. */
+void fusion_agent_stop(fusion_agent *agent);
+
+/* Filters the sample that was waiting, if it can go on now. Ticking does this too; doing it before reading on lets its
+ * report share a frame with what follows. */
+void fusion_agent_release(fusion_agent *agent, fusion_time now);
+
+/* Stores and sends what is due, and sets when to call again. Returns false if the node cannot go on. */
+bool fusion_agent_tick(fusion_agent *agent, const fusion_instant *now, fusion_time *wake, fusion_error *error);
+
+#endif

@@ -1,0 +1,55 @@
+/* The whole daemon but for its sockets and its clocks: messages go in, and rows and estimates come out. */
+#ifndef FUSION_SERVICE_SERVICE_H
+#define FUSION_SERVICE_SERVICE_H
+
+#include "config/config.h"
+#include "engine/outlook.h"
+#include "io/notices.h"
+#include "net/broadcast.h"
+#include "net/hub.h"
+#include "store/daemon_store.h"
+
+typedef struct {
+    const fusion_config *config; /* borrowed */
+    fusion_hub_transport transport;
+    fusion_broadcast broadcast;
+    fusion_database_mode sync;
+    bool print_rows; /* on stdout, beside any output.file */
+} fusion_service_options;
+
+typedef struct {
+    fusion_service_options options;
+    fusion_engine *engine;
+    fusion_hub *hub; /* takes the nodes' messages */
+    fusion_outlook *outlook;
+    /* private */
+    fusion_daemon_store *store;
+    fusion_row_file *rows;
+    fusion_row_file *printed;
+    fusion_row_mark mark;
+    fusion_notice_log notices;
+    fusion_time stored_frontier;
+    uint64_t stored_rows;
+    fusion_time next_commit;
+    fusion_time next_outlook;
+    fusion_time finished_at;
+} fusion_service;
+
+/* Restores what storage.dir has, and opens the output. Returns NULL on failure. */
+fusion_service *fusion_service_new(const fusion_service_options *options, const fusion_instant *now,
+                                   fusion_error *error);
+
+/* Stores nothing: to its files this is the same as a crash. */
+void fusion_service_destroy(fusion_service *service);
+
+/* Fuses, stores, publishes and answers what is due, and sets when to call again. Returns false if it cannot go on;
+ * then nothing has been acknowledged that is not stored. */
+bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fusion_time *wake, fusion_error *error);
+
+/* Whether every sensor has finished, all rows are written, and the nodes have had the time to hear of it. */
+bool fusion_service_done(const fusion_service *service, fusion_time now);
+
+/* Before an exit: stores all, or without a store makes the live rows final. */
+bool fusion_service_stop(fusion_service *service, const fusion_instant *now, fusion_error *error);
+
+#endif

@@ -1,0 +1,338 @@
+#include "store/daemon_store.h"
+
+#include "base/memory.h"
+#include "engine/carry_over.h"
+#include "model/fingerprint.h"
+#include "store/daemon_format.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+typedef struct {
+    int64_t id;
+    fusion_lane_record saved;
+} stored_sensor;
+
+struct fusion_daemon_store {
+    fusion_database *database;
+    fusion_daemon_store_options options;
+    fusion_engine *engine;
+    fusion_ledger *ledgers;
+    stored_sensor *sensors;
+    bool described; /* the file has the system as it is now */
+    fusion_bytes run;
+    /* the recording */
+    bool in_transaction;
+    fusion_bytes recorded;
+    uint64_t recorded_era;
+    fusion_time recorded_oldest;
+    uint64_t recording_size;
+    fusion_time wall;
+};
+
+static size_t sensor_count(const fusion_daemon_store *store)
+{
+    return store->engine->setup.system->sensor_count;
+}
+
+static fusion_method_fact method_of(const fusion_engine *engine)
+{
+    const fusion_options *options = engine->setup.options;
+    bool stacks = options->method->takes_windows;
+    fusion_method_fact fact = {"", options->method->content, stacks ? options->block : 1, stacks ? options->lag : 0,
+                               engine->centre->filter->depth};
+    snprintf(fact.name, sizeof fact.name, "%s", options->method->name);
+    return fact;
+}
+
+static fusion_lane_record record_of(const fusion_lane *lane, const fusion_ledger *ledger)
+{
+    return (fusion_lane_record){ledger->stream,         ledger->received,     ledger->at_node,     lane->counts,
+                                lane->passed,           lane->repeats_until,  lane->revised_epoch, lane->revised_count,
+                                lane->cadence.position, lane->cadence.stride, lane->run_start,     lane->standing,
+                                lane->finished,         ledger->departed};
+}
+
+static void restore_lane(fusion_daemon_store *store, size_t sensor, fusion_time now)
+{
+    const fusion_lane_record *record = &store->sensors[sensor].saved;
+    fusion_lane *lane = &store->engine->lanes[sensor];
+    store->ledgers[sensor] = (fusion_ledger){record->stream, record->received, record->at_node, record->departed != 0};
+    lane->counts = record->counts;
+    lane->passed = record->passed;
+    lane->repeats_until = record->repeats_until;
+    lane->revised_epoch = record->revised_epoch;
+    lane->revised_count = (size_t)record->revised_count;
+    lane->cadence = (fusion_cadence){record->position, now, .stride = record->stride};
+    lane->run_start = record->run_start;
+    lane->standing = (fusion_clock_standing)record->standing;
+    lane->held_since = now;
+    lane->finished = record->finished != 0;
+    lane->appended = 0;
+    lane->disturbed = false;
+    store->engine->any_doubt |= lane->standing != FUSION_CLOCK_TRUSTED;
+}
+
+/* Matches the stored sensors with the system's by name, and describes the stored states' layout. */
+static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
+{
+    fusion_database *database = store->database;
+    const fusion_system *system = store->engine->setup.system;
+    sqlite3_stmt *query = fusion_database_query(
+        database, "SELECT id, name, fingerprint, noise_size, lane FROM sensors WHERE place >= 0 ORDER BY place", "");
+    while (fusion_database_next(database, query)) {
+        const char *name = fusion_database_text(query, 1);
+        size_t sensor = FUSION_SENSOR_GONE;
+        int64_t noise_size = sqlite3_column_int64(query, 3);
+        if (layout->sensor_count == FUSION_MAX_SENSORS || noise_size < 0 || noise_size > FUSION_MAX_VALUES) {
+            fusion_database_damaged(database, "a sensor is out of range");
+            continue;
+        }
+        if (fusion_system_find_sensor(system, name, &sensor)) {
+            if ((uint64_t)sqlite3_column_int64(query, 2) != fusion_sensor_fingerprint(&system->sensors[sensor])) {
+                fusion_database_fail(
+                    database, "the store is from another model: \"sensors.%s\" has changed. " FUSION_STORE_UNTOUCHED,
+                    name);
+            }
+            store->sensors[sensor].id = sqlite3_column_int64(query, 0);
+            fusion_database_copy(database, query, 4, &store->sensors[sensor].saved, sizeof(fusion_lane_record));
+        }
+        layout->sensors[layout->sensor_count++] = (fusion_layout_sensor){sensor, (size_t)noise_size};
+    }
+}
+
+static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time now)
+{
+    fusion_database *database = store->database;
+    fusion_engine *engine = store->engine;
+    sqlite3_stmt *query = fusion_database_query(database, "SELECT reports FROM pending WHERE sensor = ? ORDER BY id",
+                                                "i", store->sensors[sensor].id);
+    while (fusion_database_next(database, query)) {
+        size_t size;
+        const void *run = fusion_database_blob(database, query, 0, &size);
+        fusion_stored_report report;
+        for (size_t offset = 0; fusion_run_next(database, run, size, &offset, &report);) {
+            if (report.value_count != engine->lanes[sensor].value_count) {
+                fusion_database_damaged(database, "a report has the wrong size");
+            } else if (report.content.time > engine->frontier) {
+                fusion_engine_enqueue(engine, sensor, &report.content, report.flags & FUSION_REPORT_FLAGS,
+                                      (report.flags & FUSION_STORED_LIVE) != 0 ? now : FUSION_TIME_NEVER);
+            }
+        }
+    }
+}
+
+typedef struct {
+    fusion_centre *centre;
+    const fusion_layout *layout;
+} state_source;
+
+static bool load_state(void *context, const void *stored, size_t size, void *state)
+{
+    const state_source *source = context;
+    return fusion_centre_carry_over(source->centre, source->layout, stored, size, state);
+}
+
+static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time now)
+{
+    fusion_database *database = store->database;
+    fusion_engine *engine = store->engine;
+    fusion_method_fact own = method_of(engine);
+    fusion_method_fact method = own;
+    fusion_timeline_fact timeline = {.frontier = FUSION_TIME_NONE};
+    fusion_store_check_model(database, &engine->setup);
+    fusion_fact_load(database, "method", &method, sizeof method);
+    if (strncmp(method.name, own.name, sizeof own.name) != 0 || method.block != own.block || method.lag != own.lag) {
+        fusion_database_fail(database, "the store is from another method: %.31s%s. " FUSION_STORE_UNTOUCHED,
+                             method.name,
+                             method.block != own.block || method.lag != own.lag ? ", with another block or lag" : "");
+    }
+    fusion_fact_load(database, "timeline", &timeline, sizeof timeline);
+    engine->frontier = timeline.frontier;
+    engine->era = timeline.era;
+    engine->row_count = timeline.row_count;
+    *rows = timeline.rows;
+
+    fusion_layout layout = {(size_t)method.depth, 0, fusion_alloc(FUSION_MAX_SENSORS, sizeof(fusion_layout_sensor))};
+    load_sensors(store, &layout);
+    fusion_store_load_tracks(database, &engine->tracks, load_state, &(state_source){engine->centre, &layout});
+    free(layout.sensors);
+    int64_t last_id = fusion_database_integer(database, "SELECT max(id) FROM sensors");
+    for (size_t i = 0; i < sensor_count(store); i++) {
+        if (store->sensors[i].id != 0) {
+            load_pending(store, i, now);
+            restore_lane(store, i, now);
+        } else {
+            store->sensors[i].id = ++last_id;
+        }
+    }
+    store->recording_size = (uint64_t)fusion_database_integer(database, "SELECT sum(size) FROM recording");
+}
+
+fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options *options, fusion_engine *engine,
+                                              fusion_ledger *ledgers, fusion_row_mark *rows, fusion_time now,
+                                              fusion_error *error)
+{
+    fusion_daemon_store *store = fusion_alloc(1, sizeof *store);
+    *store = (fusion_daemon_store){fusion_database_open(options->dir, FUSION_DAEMON_STORE_NAME,
+                                                        FUSION_DAEMON_STORE_KIND, FUSION_DAEMON_SCHEMA, options->mode),
+                                   *options, engine, ledgers,
+                                   .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor))};
+    load(store, rows, now);
+    if (!fusion_database_check(store->database, error)) {
+        fusion_daemon_store_close(store);
+        return NULL;
+    }
+    return store;
+}
+
+void fusion_daemon_store_close(fusion_daemon_store *store)
+{
+    if (store != NULL) {
+        fusion_database_close(store->database);
+        fusion_bytes_clear(&store->run);
+        fusion_bytes_clear(&store->recorded);
+        free(store->sensors);
+        free(store);
+    }
+}
+
+static void begin(fusion_daemon_store *store)
+{
+    if (!store->in_transaction) {
+        fusion_database_run(store->database, "BEGIN", "");
+        store->in_transaction = true;
+    }
+}
+
+static void save_recorded(fusion_daemon_store *store)
+{
+    if (store->recorded.size == 0) {
+        return;
+    }
+    begin(store);
+    fusion_database_run(store->database, "INSERT INTO recording VALUES (NULL, ?, ?, ?, ?, ?)", "iiiib",
+                        (int64_t)store->recorded_era, store->wall, store->recorded_oldest,
+                        (int64_t)store->recorded.size, store->recorded.data, store->recorded.size);
+    store->recording_size += store->recorded.size;
+    store->recorded.size = 0;
+}
+
+void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const fusion_sample *content, uint32_t flags)
+{
+    const fusion_engine *engine = store->engine;
+    if (store->options.record == 0) {
+        return;
+    }
+    if (store->recorded_era != engine->era ||
+        store->recorded.size >=
+            fusion_min_size(FUSION_RUN_BYTES, (size_t)(store->options.record_limit / 8 % SIZE_MAX))) {
+        save_recorded(store);
+    }
+    fusion_sample at_epoch = {fusion_epoch_of(engine->setup.system, content->time), content->track, content->values};
+    store->recorded_oldest =
+        store->recorded.size > 0 ? fusion_earlier(store->recorded_oldest, at_epoch.time) : at_epoch.time;
+    store->recorded_era = engine->era;
+    fusion_run_append(&store->recorded, &(fusion_stored_report){at_epoch, (uint32_t)store->sensors[sensor].id, flags,
+                                                                engine->lanes[sensor].value_count});
+}
+
+/* Drops the oldest runs while they are too old, or the recording too big. */
+static void trim_recording(fusion_daemon_store *store)
+{
+    fusion_database *database = store->database;
+    for (bool trimming = store->options.record > 0; trimming;) {
+        int64_t id = 0;
+        trimming = false;
+        sqlite3_stmt *query =
+            fusion_database_query(database, "SELECT id, stored_at, size FROM recording ORDER BY id LIMIT 1", "");
+        while (fusion_database_next(database, query)) {
+            id = sqlite3_column_int64(query, 0);
+            trimming = store->recording_size > store->options.record_limit ||
+                       sqlite3_column_int64(query, 1) < store->wall - store->options.record;
+            store->recording_size -= trimming ? (uint64_t)sqlite3_column_int64(query, 2) : 0;
+        }
+        if (trimming) {
+            fusion_database_run(database, "DELETE FROM recording WHERE id = ?", "i", id);
+        }
+    }
+}
+
+static void save_pending(fusion_daemon_store *store, size_t sensor)
+{
+    fusion_lane *lane = &store->engine->lanes[sensor];
+    int64_t id = store->sensors[sensor].id;
+    size_t count = lane->queue.count;
+    if (lane->disturbed) {
+        fusion_database_run(store->database, "DELETE FROM pending WHERE sensor = ?", "i", id);
+    }
+    for (size_t i = lane->disturbed ? 0 : count - fusion_min_size(count, lane->appended); i < count; i++) {
+        const fusion_pending *pending = fusion_lane_at(lane, i);
+        uint32_t flags = (uint32_t)pending->flags | (pending->arrival != FUSION_TIME_NEVER ? FUSION_STORED_LIVE : 0);
+        fusion_run_append(&store->run, &(fusion_stored_report){{pending->time, pending->track->name, pending->values},
+                                                               (uint32_t)id,
+                                                               flags,
+                                                               lane->value_count});
+        if (i + 1 == count || store->run.size >= FUSION_RUN_BYTES) {
+            fusion_database_run(store->database, "INSERT INTO pending VALUES (NULL, ?, ?, ?)", "iib", id, pending->time,
+                                store->run.data, store->run.size);
+            store->run.size = 0;
+        }
+    }
+    lane->appended = 0;
+    lane->disturbed = false;
+}
+
+static void save_sensor(fusion_daemon_store *store, size_t sensor)
+{
+    const fusion_engine *engine = store->engine;
+    const fusion_sensor *model = &engine->setup.system->sensors[sensor];
+    stored_sensor *stored = &store->sensors[sensor];
+    fusion_lane_record record = record_of(&engine->lanes[sensor], &store->ledgers[sensor]);
+    if (!store->described) {
+        int64_t noise_size = engine->centre->filter->noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
+        fusion_database_run(store->database, "REPLACE INTO sensors VALUES (?, ?, ?, ?, ?, ?)", "itiiib", stored->id,
+                            model->name, (int64_t)fusion_sensor_fingerprint(model), (int64_t)sensor, noise_size,
+                            &record, sizeof record);
+    } else if (memcmp(&record, &stored->saved, sizeof record) != 0) {
+        fusion_database_run(store->database, "UPDATE sensors SET lane = ? WHERE id = ?", "bi", &record, sizeof record,
+                            stored->id);
+    }
+    stored->saved = record;
+    save_pending(store, sensor);
+}
+
+/* The sensors may have changed since the file was written, and with them the layout of every state. */
+static void describe(fusion_daemon_store *store)
+{
+    fusion_engine *engine = store->engine;
+    fusion_method_fact method = method_of(engine);
+    fusion_store_save_model(store->database, &engine->setup);
+    fusion_fact_save(store->database, "method", &method, sizeof method);
+    fusion_database_run(store->database, "UPDATE sensors SET place = -1", "");
+    fusion_tracks_touch_all(&engine->tracks);
+}
+
+bool fusion_daemon_store_commit(fusion_daemon_store *store, fusion_row_mark rows, fusion_time wall, fusion_error *error)
+{
+    fusion_database *database = store->database;
+    fusion_engine *engine = store->engine;
+    fusion_timeline_fact timeline = {engine->frontier, engine->era, engine->row_count, rows};
+    store->wall = wall;
+    begin(store);
+    if (!store->described) {
+        describe(store);
+    }
+    fusion_fact_save(database, "timeline", &timeline, sizeof timeline);
+    fusion_store_save_tracks(database, &engine->tracks);
+    fusion_database_run(database, "DELETE FROM pending WHERE newest <= ?", "i", engine->frontier);
+    for (size_t i = 0; i < sensor_count(store); i++) {
+        save_sensor(store, i);
+    }
+    save_recorded(store);
+    trim_recording(store);
+    fusion_database_run(database, "COMMIT", "");
+    store->described = true;
+    store->in_transaction = false;
+    return fusion_database_check(database, error);
+}

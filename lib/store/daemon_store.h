@@ -1,0 +1,37 @@
+/* The daemon's store: the final states, the pending reports and each node's ledger, always from one and the same
+ * moment; and on request a recording of the reports. */
+#ifndef FUSION_STORE_DAEMON_STORE_H
+#define FUSION_STORE_DAEMON_STORE_H
+
+#include "engine/engine.h"
+#include "engine/ledger.h"
+#include "io/row_file.h"
+#include "store/database.h"
+
+#define FUSION_DAEMON_STORE_NAME "fusiond.sqlite"
+
+typedef struct {
+    const char *dir;
+    fusion_database_mode mode;
+    fusion_time record;    /* how long reports are kept, by the wall clock; 0 for no recording */
+    uint64_t record_limit; /* bytes */
+} fusion_daemon_store_options;
+
+typedef struct fusion_daemon_store fusion_daemon_store;
+
+/* Opens the file and restores what it has into a new engine, the ledgers and `rows`, without writing to it. The engine
+ * and the ledgers are borrowed, and each commit stores them. Returns NULL on failure. */
+fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options *options, fusion_engine *engine,
+                                              fusion_ledger *ledgers, fusion_row_mark *rows, fusion_time now,
+                                              fusion_error *error);
+void fusion_daemon_store_close(fusion_daemon_store *store);
+
+/* Adds a report to the recording, if there is one, with the next commit. */
+void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const fusion_sample *content,
+                                uint32_t flags);
+
+/* `rows` is how far the rows are safely written. */
+bool fusion_daemon_store_commit(fusion_daemon_store *store, fusion_row_mark rows, fusion_time wall,
+                                fusion_error *error);
+
+#endif

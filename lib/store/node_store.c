@@ -1,0 +1,181 @@
+#include "store/node_store.h"
+
+#include "base/memory.h"
+#include "model/fingerprint.h"
+#include "store/records.h"
+
+#include <stdlib.h>
+
+#define KIND 0x46555f4e /* "FU_N" */
+
+static const char schema[] =
+    FUSION_COMMON_SCHEMA "CREATE TABLE spool (last INTEGER PRIMARY KEY, reports BLOB NOT NULL);";
+
+typedef struct {
+    uint64_t sensor_fingerprint;
+    uint64_t stream;
+    uint64_t first; /* the spool's */
+    uint64_t last;
+    fusion_time newest;
+    fusion_counts counts;
+    fusion_node_memory memory;
+} node_fact;
+
+struct fusion_node_store {
+    fusion_database *database;
+    fusion_outpost *outpost;
+    fusion_spool *spool;
+    fusion_node_memory *memory;
+    double *held_values;
+    size_t held_bytes;
+    uint64_t sensor_fingerprint;
+    uint64_t saved; /* the last report that the file has */
+    bool is_new;
+    fusion_bytes run;
+};
+
+/* "node-NAME.sqlite", with any byte that could upset a path as %XX. */
+static void name_file(const char *sensor, fusion_bytes *name)
+{
+    fusion_bytes_printf(name, "node-");
+    for (const unsigned char *c = (const unsigned char *)sensor; *c != '\0'; c++) {
+        bool plain = *c >= 0x80 || strchr("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.", *c);
+        fusion_bytes_printf(name, plain ? "%c" : "%%%02X", *c);
+    }
+    fusion_bytes_printf(name, ".sqlite");
+}
+
+static bool load_state(void *context, const void *stored, size_t size, void *state)
+{
+    const fusion_local *local = context;
+    if (size != local->state_bytes) {
+        return false;
+    }
+    memcpy(state, stored, size);
+    return fusion_local_estimate(state)->size == local->filter->size;
+}
+
+static void load_spool(fusion_node_store *store, const node_fact *fact)
+{
+    fusion_database *database = store->database;
+    fusion_spool *spool = store->spool;
+    sqlite3_stmt *query = fusion_database_query(database, "SELECT reports FROM spool ORDER BY last", "");
+    while (fusion_database_next(database, query)) {
+        size_t size;
+        const void *run = fusion_database_blob(database, query, 0, &size);
+        fusion_stored_report report;
+        for (size_t offset = 0; fusion_run_next(database, run, size, &offset, &report);) {
+            if (report.value_count != spool->record_size) {
+                fusion_database_damaged(database, "a report has the wrong size");
+                break;
+            }
+            fusion_spool_add(spool, &(fusion_record){report.content.time, report.content.track, report.flags,
+                                                     .values = report.content.values});
+        }
+    }
+    spool->stream = fact->stream;
+    spool->first = fact->last + 1 - spool->entries.count;
+    store->saved = spool->ready = fact->last;
+    if (spool->first > fact->first) {
+        fusion_database_damaged(database, "reports are missing");
+    }
+    fusion_spool_trim(spool, fact->first - 1);
+}
+
+static void load(fusion_node_store *store, const char *sensor)
+{
+    fusion_database *database = store->database;
+    fusion_outpost *outpost = store->outpost;
+    node_fact fact;
+    fusion_store_check_model(database, &outpost->setup);
+    store->is_new = !fusion_fact_load(database, "node", &fact, sizeof fact);
+    if (!store->is_new) {
+        if (fact.sensor_fingerprint != store->sensor_fingerprint) {
+            fusion_database_fail(database,
+                                 "the store is from another model: \"sensors.%s\" has changed. " FUSION_STORE_UNTOUCHED,
+                                 sensor);
+        }
+        outpost->newest = fact.newest;
+        outpost->counts = fact.counts;
+        *store->memory = fact.memory;
+        if (fact.memory.held_time != FUSION_TIME_NONE) {
+            fusion_fact_load(database, "held", store->held_values, store->held_bytes);
+        }
+        load_spool(store, &fact);
+    }
+    fusion_store_load_tracks(database, &outpost->tracks, load_state, outpost->local);
+}
+
+fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode mode, fusion_outpost *outpost,
+                                          fusion_spool *spool, fusion_node_memory *memory, double *held_values,
+                                          fusion_error *error)
+{
+    const fusion_sensor *sensor = &outpost->setup.system->sensors[outpost->local->sensor];
+    fusion_bytes name = {0};
+    name_file(sensor->name, &name);
+    fusion_node_store *store = fusion_alloc(1, sizeof *store);
+    *store = (fusion_node_store){fusion_database_open(dir, (const char *)name.data, KIND, schema, mode),
+                                 outpost,
+                                 spool,
+                                 memory,
+                                 held_values,
+                                 fusion_sample_size(sensor) * sizeof(double),
+                                 .sensor_fingerprint = fusion_sensor_fingerprint(sensor)};
+    fusion_bytes_clear(&name);
+    load(store, sensor->name);
+    if (!fusion_database_check(store->database, error)) {
+        fusion_node_store_close(store);
+        return NULL;
+    }
+    return store;
+}
+
+void fusion_node_store_close(fusion_node_store *store)
+{
+    if (store != NULL) {
+        fusion_database_close(store->database);
+        fusion_bytes_clear(&store->run);
+        free(store);
+    }
+}
+
+static void save_spool(fusion_node_store *store)
+{
+    fusion_spool *spool = store->spool;
+    uint64_t last = fusion_spool_last(spool);
+    fusion_database_run(store->database, "DELETE FROM spool WHERE last < ?", "i", (int64_t)spool->first);
+    while (store->saved < last) {
+        fusion_spooled *entry = fusion_spool_at(spool, ++store->saved);
+        fusion_run_append(
+            &store->run,
+            &(fusion_stored_report){
+                {entry->epoch, fusion_spool_track(spool, entry), entry->values}, 0, entry->flags, spool->record_size});
+        if (store->saved == last || store->run.size >= FUSION_RUN_BYTES) {
+            fusion_database_run(store->database, "INSERT INTO spool VALUES (?, ?)", "ib", (int64_t)store->saved,
+                                store->run.data, store->run.size);
+            store->run.size = 0;
+        }
+    }
+}
+
+bool fusion_node_store_commit(fusion_node_store *store, fusion_error *error)
+{
+    fusion_database *database = store->database;
+    fusion_outpost *outpost = store->outpost;
+    node_fact fact = {
+        store->sensor_fingerprint, store->spool->stream, store->spool->first, fusion_spool_last(store->spool),
+        outpost->newest,           outpost->counts,      *store->memory};
+    fusion_database_run(database, "BEGIN", "");
+    if (store->is_new) {
+        fusion_store_save_model(database, &outpost->setup);
+        store->is_new = false;
+    }
+    fusion_fact_save(database, "node", &fact, sizeof fact);
+    if (fact.memory.held_time != FUSION_TIME_NONE) {
+        fusion_fact_save(database, "held", store->held_values, store->held_bytes);
+    }
+    fusion_store_save_tracks(database, &outpost->tracks);
+    save_spool(store);
+    fusion_database_run(database, "COMMIT", "");
+    return fusion_database_check(database, error);
+}

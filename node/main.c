@@ -1,0 +1,193 @@
+#include "feed.h"
+
+#include "base/memory.h"
+#include "config/command_line.h"
+#include "io/clock.h"
+#include "io/number.h"
+#include "io/process.h"
+#include "net/dealer.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#define STOP_WAIT (1200 * FUSION_MILLISECOND) /* for the last acknowledgement */
+#define LINGER_MS 300
+
+typedef struct {
+    fusion_config *config;
+    size_t sensor;
+    const char *estimates_path;
+    const char *must_finish;
+    int signals;
+    input_feed feed;
+    fusion_row_file *estimates;
+    void *context;
+    fusion_dealer dealer;
+    fusion_agent *agent;
+    fusion_running_clock clock;
+    fusion_time stop_by;
+} node;
+
+static bool start(node *self, fusion_error *error)
+{
+    const fusion_config *config = self->config;
+    if (self->estimates_path != NULL) {
+        fusion_row_format format = {&config->system, .has_track = config->tracks.enabled};
+        self->estimates = fusion_row_file_open(self->estimates_path, format, NULL, error);
+        if (self->estimates == NULL) {
+            return false;
+        }
+    }
+    if (!fusion_dealer_open(&self->dealer, self->context, config->network.connect, error)) {
+        return false;
+    }
+    fusion_agent_options options = {self->config,
+                                    self->sensor,
+                                    feed_is_live(&self->feed),
+                                    fusion_dealer_transport(&self->dealer),
+                                    FUSION_SYNC_LAZILY,
+                                    fusion_unique_id(),
+                                    self->estimates};
+    self->agent = fusion_agent_new(&options, fusion_clock_now(&self->clock).monotonic, error);
+    if (self->agent == NULL) {
+        return false;
+    }
+    fusion_log(FUSION_LOG_INFO, "reading %s %s; connecting to %s", fusion_reader_name(self->feed.reader),
+               options.live ? "live" : "as a recording", config->network.connect);
+    return feed_resume(&self->feed, self->agent, error);
+}
+
+static void heed_signal(node *self, fusion_time now)
+{
+    int signal = fusion_signals_take(self->signals);
+    if (signal == SIGTERM || signal == SIGINT) {
+        self->stop_by = fusion_earlier(self->stop_by, now + STOP_WAIT);
+        fusion_agent_stop(self->agent);
+    }
+}
+
+static bool may_end(const node *self, fusion_time now)
+{
+    const fusion_agent *agent = self->agent;
+    if (agent->uplink.phase == FUSION_UPLINK_DONE) {
+        return true;
+    }
+    size_t waiting = agent->spool.entries.count;
+    if (self->stop_by == FUSION_TIME_NEVER ||
+        (waiting > 0 && agent->uplink.phase == FUSION_UPLINK_WELCOMED && now < self->stop_by)) {
+        return false;
+    }
+    if (waiting > 0) {
+        bool kept = self->config->storage.dir != NULL;
+        fusion_log(kept ? FUSION_LOG_INFO : FUSION_LOG_WARNING, "stopping with %zu unacknowledged reports, which %s",
+                   waiting, kept ? "stay in the store" : "are lost without storage.dir");
+    }
+    return true;
+}
+
+static bool work(node *self, fusion_error *error)
+{
+    zmq_pollitem_t items[4] = {0};
+    for (;;) {
+        fusion_instant now = fusion_clock_now(&self->clock);
+        fusion_time read_at;
+        fusion_time wake;
+        fusion_dealer_pump(&self->dealer, items, &self->agent->uplink, &now);
+        if (items[2].revents != 0) {
+            heed_signal(self, now.monotonic);
+        }
+        fusion_agent_release(self->agent, now.monotonic);
+        if (!feed_pump(&self->feed, self->agent, &now, &read_at, error) ||
+            !fusion_agent_tick(self->agent, &now, &wake, error)) {
+            return false;
+        }
+        if (may_end(self, now.monotonic)) {
+            return true;
+        }
+        fusion_dealer_poll_items(&self->dealer, items);
+        items[2] = (zmq_pollitem_t){.fd = self->signals, .events = ZMQ_POLLIN};
+        items[3] = (zmq_pollitem_t){.fd = feed_fd(&self->feed, self->agent), .events = ZMQ_POLLIN};
+        wake = fusion_earlier(fusion_earlier(wake, read_at), self->stop_by);
+        zmq_poll(items, items[3].fd >= 0 ? 4 : 3, fusion_clock_wait(&self->clock, wake));
+    }
+}
+
+static int run(node *self)
+{
+    fusion_error error;
+    int status = FUSION_EXIT_USAGE;
+    self->context = fusion_context_new();
+    self->stop_by = FUSION_TIME_NEVER;
+    if (self->feed.path == NULL && self->feed.spec->path == NULL) {
+        fusion_fail(&error, "sensor %s has no input; set %s, or give --input", self->feed.sensor, self->feed.spec->key);
+    } else if (feed_open(&self->feed, &error)) {
+        status = start(self, &error) && work(self, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
+    }
+    bool refused = self->agent != NULL && self->agent->uplink.phase == FUSION_UPLINK_REFUSED;
+    bool connected = self->agent != NULL && !refused && self->agent->uplink.phase != FUSION_UPLINK_GREETING;
+    if (status != FUSION_EXIT_DONE) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+    }
+    if (status == FUSION_EXIT_DONE && self->must_finish != NULL && self->agent->uplink.phase != FUSION_UPLINK_DONE) {
+        status = FUSION_EXIT_FAILED;
+    }
+    if (connected) {
+        fusion_uplink_say_goodbye(&self->agent->uplink);
+    }
+    fusion_agent_destroy(self->agent);
+    fusion_dealer_close(&self->dealer, connected ? LINGER_MS : 0);
+    fusion_context_destroy(self->context);
+    fusion_row_file_destroy(self->estimates);
+    feed_close(&self->feed);
+    return self->feed.is_mismatch || refused ? FUSION_EXIT_USAGE : status;
+}
+
+static bool read_pace(const char *pace, const char *pace_from, input_feed *feed)
+{
+    feed->pace_from = FUSION_TIME_NONE;
+    if (pace_from != NULL && !fusion_parse_time(pace_from, FUSION_SECOND, &feed->pace_from)) {
+        fusion_log(FUSION_LOG_ERROR, "--pace-from: expected a time in seconds, found \"%s\"", pace_from);
+        return false;
+    }
+    return fusion_flag_number("pace", pace, 1e-6, 1e9, &feed->pace);
+}
+
+int main(int argc, char **argv)
+{
+    static char name[32 + FUSION_MAX_NAME] = "fusion-node";
+    const char *pace = NULL;
+    const char *pace_from = NULL;
+    const char *quiet = NULL;
+    node self = {.signals = fusion_signals_open()};
+    fusion_command command = {"fusion-node", "-c FILE --sensor NAME [OPTION]...",
+                              .about = "Reads one sensor, runs its local Kalman filter, and reports to fusiond."};
+    const fusion_flag flags[] = {
+        {"config", 'c', "FILE", "the system file", &command.file},
+        {"sensor", 's', "NAME", "the sensor that this node is", &self.feed.sensor},
+        {"input", 'i', "PATH", "read this in place of the sensor's input; - is stdin", &self.feed.path},
+        {"pace", 0, "X", "play the input live, at X times its own speed", &pace},
+        {"pace-from", 0, "TIME", "the data's time at the start of the play; default: the first sample's", &pace_from},
+        {"output", 'o', "PATH", "write the local estimates as CSV; - is stdout", &self.estimates_path},
+        {"must-finish", 0, NULL, "exit with 1 if stopped before the daemon has all of the input", &self.must_finish},
+        {"quiet", 'q', NULL, "log only warnings and errors", &quiet},
+        {0},
+    };
+    command.flags = flags;
+    fusion_log_start(name, FUSION_LOG_INFO);
+    int status;
+    self.config = fusion_command_load(&command, argc, argv, &status);
+    if (self.config != NULL && self.feed.sensor == NULL) {
+        fusion_log(FUSION_LOG_ERROR, "no sensor; usage: %s %s", command.name, command.usage);
+    } else if (self.config != NULL && fusion_flag_sensor("sensor", self.feed.sensor, self.config, &self.sensor) &&
+               read_pace(pace, pace_from, &self.feed)) {
+        snprintf(name, sizeof name, "fusion-node %s", self.feed.sensor);
+        fusion_log_start(name, quiet != NULL ? FUSION_LOG_WARNING : FUSION_LOG_INFO);
+        self.feed.spec = &self.config->inputs[self.sensor];
+        status = run(&self);
+    }
+    fusion_config_destroy(self.config);
+    fusion_command_clear(&command);
+    close(self.signals);
+    return status;
+}
