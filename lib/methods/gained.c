@@ -7,6 +7,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#define STRAY_PULL 1e-7 /* standard deviations; less is rounding */
+
 fusion_gained *fusion_gained_new(const fusion_centre *centre)
 {
     size_t n = centre->system->core_size;
@@ -17,7 +19,7 @@ fusion_gained *fusion_gained_new(const fusion_centre *centre)
         .offset = fusion_doubles(n),
         .before = fusion_estimate_new(n),
         .pivots = fusion_alloc(n, sizeof(size_t)),
-        .scratch = fusion_doubles(2 * n * n + 5 * n),
+        .scratch = fusion_doubles(3 * n * n + 9 * n),
     };
     return gained;
 }
@@ -52,49 +54,130 @@ static void whiten(const fusion_estimate *estimate, const double *roots, double 
     }
 }
 
-/* With P- = A A', P = B B' and N = A^-1 B, the gain in information is B^-T (I - N'N) B^-1. The eigenvalues of
- * I - N'N lie in [0, 1], so its rounding is small beside the information that the node ends with. About the node's
- * new mean x, the gain in the information vector is B^-T N' A^-1 (x - x-). */
-static void recover_observation(fusion_gained *self, const fusion_system *system, size_t most_rows)
+/* The scratch, by name. With P- = A A' and P = B B', N is A^-1 B. */
+typedef struct {
+    size_t n;
+    double *columns; /* of N */
+    double *square;  /* 2 n^2 */
+    double *roots_before;
+    double *roots_after;
+    double *change; /* x - x- */
+    double *stray;
+    double *vectors; /* 5 n */
+} workspace;
+
+/* The gain in information is B^-T (I - N'N) B^-1. The eigenvalues of I - N'N lie in [0, 1], so its rounding is small
+ * beside the information that the node ends with. Splits it into the observation's rows, with their weights in place
+ * of the variances. */
+static void split_gain(fusion_gained *self, const workspace *work, size_t most_rows)
 {
-    size_t n = system->core_size;
+    size_t n = work->n;
     const double *factor = fusion_estimate_factor(self->after);
     fusion_observation *observation = &self->observation;
-    double *columns = self->scratch; /* of N */
-    double *gain = columns + n * n;
-    double *roots_before = gain + n * n;
-    double *roots_after = roots_before + n;
-    double *change = roots_after + n;
-    double *pull = change + n;
-    double *scales = pull + n;
-    inverse_roots(self->before, roots_before);
-    inverse_roots(self->after, roots_after);
-    fusion_state_difference(system, self->after->mean, self->before->mean, change);
-    whiten(self->before, roots_before, change);
+    double *gain = work->square;
+    double *scales = work->vectors;
     for (size_t j = 0; j < n; j++) {
-        double *column = columns + j * n;
+        double *column = work->columns + j * n;
         fusion_factor_column(n, factor, j, n, column);
-        whiten(self->before, roots_before, column);
+        whiten(self->before, work->roots_before, column);
         fusion_scale(n, sqrt(factor[j * n + j]), column);
-        pull[j] = fusion_dot(n, column, change);
-        scales[j] = roots_after[j] > 0 && roots_before[j] > 0 ? 1 : 0;
+        scales[j] = work->roots_after[j] > 0 && work->roots_before[j] > 0 ? 1 : 0;
         for (size_t i = 0; i <= j; i++) {
-            double overlap = fusion_dot(n - j, columns + i * n + j, column + j);
+            double overlap = fusion_dot(n - j, work->columns + i * n + j, column + j);
             gain[i * n + j] = gain[j * n + i] = scales[i] * scales[j] * ((i == j ? 1 : 0) - overlap);
         }
     }
-    double *weights = observation->variances;
-    observation->count = fusion_split_matrix(n, gain, scales, most_rows, observation->rows, weights, self->pivots);
+    observation->count =
+        fusion_split_matrix(n, gain, scales, most_rows, observation->rows, observation->variances, self->pivots);
+}
+
+/* About the node's new mean, the gain in the information vector is B^-T N' A^-1 change. Sets the residuals that give
+ * it, and `stray` to the part of N' A^-1 change that no residual can give. Returns the size of the whole. */
+static double explain_change(fusion_gained *self, const workspace *work, const double *change, double *stray)
+{
+    size_t n = work->n;
+    fusion_observation *observation = &self->observation;
+    double *whitened = work->vectors;
+    fusion_copy(n, change, whitened);
+    whiten(self->before, work->roots_before, whitened);
+    fusion_apply(n, n, work->columns, whitened, stray);
+    double size = sqrt(fusion_dot(n, stray, stray));
+    for (size_t k = 0; k < observation->count; k++) {
+        double share = stray[self->pivots[k]];
+        fusion_add_scaled(n, -share, observation->rows + k * n, stray);
+        observation->residuals[k] = share / observation->variances[k];
+    }
+    return size;
+}
+
+/* An update can move an uncertain angle by more than pi, and wrapping hides that. But the true change leaves nothing
+ * stray, so least squares finds the whole turns that are missing. Sets `turned` to the change with them. */
+static void restore_turns(fusion_gained *self, const workspace *work, const fusion_system *system, double *turned)
+{
+    size_t n = work->n;
+    double *effects = work->square; /* per entry of the stray part, what a turn of each angle adds, over its size */
+    double *factor = effects + n * n;
+    double *sizes = work->vectors + n;
+    double *vector = sizes + n;
+    double *shares = vector + n;
+    for (size_t j = 0; j < n; j++) {
+        fusion_zero(n, turned);
+        turned[j] = j < system->state_count && system->is_angle[j] ? 2 * M_PI : 0;
+        sizes[j] = explain_change(self, work, turned, vector);
+        for (size_t i = 0; i < n; i++) {
+            effects[i * n + j] = sizes[j] > 0 ? vector[i] / sizes[j] : 0;
+        }
+    }
+    fusion_identity(n, factor);
+    fusion_zero(n, shares);
+    for (size_t i = 0; i < n; i++) { /* the small variance leaves an angle alone if its turns have no effect */
+        fusion_factor_observe(n, factor, effects + i * n, 1e-8, vector);
+        fusion_add_scaled(n, -work->stray[i] - fusion_dot(n, effects + i * n, shares), vector, shares);
+    }
+    for (size_t j = 0; j < n; j++) {
+        turned[j] = work->change[j] + (sizes[j] > 0 ? 2 * M_PI * round(shares[j] / sizes[j]) : 0);
+    }
+}
+
+static bool has_angles(const fusion_system *system)
+{
+    return memchr(system->is_angle, true, system->state_count) != NULL;
+}
+
+static void find_residuals(fusion_gained *self, const workspace *work, const fusion_system *system)
+{
+    size_t n = work->n;
+    fusion_state_difference(system, self->after->mean, self->before->mean, work->change);
+    explain_change(self, work, work->change, work->stray);
+    double stray = fusion_dot(n, work->stray, work->stray);
+    if (stray > STRAY_PULL * STRAY_PULL && has_angles(system)) {
+        double *turned = work->vectors + 4 * n;
+        restore_turns(self, work, system, turned);
+        explain_change(self, work, turned, work->stray);
+        if (!(fusion_dot(n, work->stray, work->stray) < 1e-4 * stray)) { /* turns were not the cause */
+            explain_change(self, work, work->change, work->stray);
+        }
+    }
+}
+
+static void recover_observation(fusion_gained *self, const fusion_system *system, size_t most_rows)
+{
+    size_t n = system->core_size;
+    double *rest = self->scratch + 3 * n * n;
+    workspace work = {n,        self->scratch, self->scratch + n * n, rest,
+                      rest + n, rest + 2 * n,  rest + 3 * n,          rest + 4 * n};
+    fusion_observation *observation = &self->observation;
+    inverse_roots(self->before, work.roots_before);
+    inverse_roots(self->after, work.roots_after);
+    split_gain(self, &work, most_rows);
+    find_residuals(self, &work, system);
     for (size_t k = 0; k < observation->count; k++) {
         double *row = observation->rows + k * n;
-        double share = pull[self->pivots[k]];
-        fusion_add_scaled(n, -share, row, pull);
-        observation->residuals[k] = share / weights[k];
-        observation->variances[k] = 1 / weights[k];
+        observation->variances[k] = 1 / observation->variances[k];
         for (size_t i = 0; i < n; i++) {
-            row[i] *= roots_after[i];
+            row[i] *= work.roots_after[i];
         }
-        fusion_factor_solve_transposed(n, factor, row);
+        fusion_factor_solve_transposed(n, fusion_estimate_factor(self->after), row);
     }
 }
 

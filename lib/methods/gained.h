@@ -11,8 +11,8 @@ typedef struct {
     fusion_estimate *after;         /* the node's estimate after the sample */
     fusion_observation observation; /* about after->mean; its arrays are the centre's filter's */
     double *offset;                 /* the fused mean less after->mean */
+    fusion_estimate *before;        /* the node's estimate before the sample; the caller may spoil it */
     /* workspace */
-    fusion_estimate *before;
     size_t *pivots;
     double *scratch;
 } fusion_gained;

@@ -20,6 +20,10 @@
  * What remains of such a difference is below this share of its parts' variance, and says nothing. */
 #define DEPENDENT_VARIANCE 1e-14
 
+/* But under a vague prior that remainder may be a sensor's whole noise, which counts once the prior has faded. So W
+ * itself loses only what is below this share. */
+#define ROUNDING_VARIANCE 1e-29
+
 typedef struct {
     size_t n;
     size_t nodes;
@@ -156,11 +160,11 @@ static fusion_status predict(joint *self, fusion_filter *filter, fusion_estimate
     return fusion_predict_by(filter, fused, &transition, epoch);
 }
 
-static double row_variance(const joint *self, size_t row)
+static double variance_of(const joint *self, const double *row)
 {
     double sum = 0;
     for (size_t k = 0; k < self->width; k++) {
-        sum += self->weights[k] * self->rows[row * self->stride + k] * self->rows[row * self->stride + k];
+        sum += self->weights[k] * row[k] * row[k];
     }
     return sum;
 }
@@ -173,7 +177,7 @@ static size_t best_node(const joint *self)
     for (size_t node = 0; node < self->nodes; node++) {
         double size = 0;
         for (size_t i = node * self->n; i < (node + 1) * self->n; i++) {
-            self->solved[i] = row_variance(self, i);
+            self->solved[i] = variance_of(self, self->rows + i * self->stride);
             size += self->solved[i] > 0 ? log(self->solved[i]) : 0;
         }
         if (size < best_size) {
@@ -190,9 +194,8 @@ static size_t place_of(const joint *self, size_t node, size_t reference)
     return self->n * (node == reference ? self->nodes - 1 : (node < reference ? node : node - 1));
 }
 
-/* Factors the joint covariance of [each other error less the reference's; the reference's], and rewrites W over the
- * factor's `size` sources. Returns the reference. */
-static size_t triangulate(joint *self)
+/* Factors the joint covariance of [each other error less the reference's; the reference's]. Returns the reference. */
+static size_t triangulate(joint *self, double negligible_share)
 {
     size_t n = self->n;
     size_t size = self->size;
@@ -205,11 +208,31 @@ static size_t triangulate(joint *self)
         self->floors[place] = 0;
         if (row != base) {
             fusion_add_scaled(self->width, -1, self->rows + base * self->stride, difference);
-            self->floors[place] = DEPENDENT_VARIANCE * (self->solved[row] + self->solved[base]);
+            self->floors[place] = negligible_share * (self->solved[row] + self->solved[base]);
         }
     }
     fusion_factor_from_rows(size, self->width, self->differences, self->weights, self->floors, self->factor,
                             self->scratch);
+    return reference;
+}
+
+/* Whether a factor by DEPENDENT_VARIANCE has left out more than rounding. */
+static bool factor_is_lossy(const joint *self)
+{
+    for (size_t j = 0; j < self->size; j++) {
+        if (self->factor[j * self->size + j] == 0 && variance_of(self, self->differences + j * self->width) >
+                                                         self->floors[j] * (ROUNDING_VARIANCE / DEPENDENT_VARIANCE)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Rewrites W over the factor's `size` sources. */
+static void compact(joint *self, size_t reference)
+{
+    size_t n = self->n;
+    size_t size = self->size;
     self->width = size;
     for (size_t j = 0; j < size; j++) {
         double *column = self->scratch;
@@ -220,39 +243,48 @@ static size_t triangulate(joint *self)
             self->rows[row * self->stride + j] = own + column[size - n + row % n];
         }
     }
-    return reference;
 }
 
-/* With the node's gain K = P_i H' R^-1: e_i = (I - K H) e_i + K v. Returns false if that is not finite. */
+/* Repeats the node's update, row by row, for the gains and the residuals of the centre's copy. Under a vague prior,
+ * K = P_i H' R^-1 would cancel to nothing. Returns false if they are not finite. */
+static bool find_gains(joint *self, const double *offset, double *residuals)
+{
+    const fusion_observation *observation = &self->gained->observation;
+    size_t n = self->n;
+    double *from_after = self->gained->offset; /* the copy less the node's new mean */
+    fusion_add_scaled(n, 1, offset, from_after);
+    for (size_t k = 0; k < observation->count; k++) {
+        const double *h = observation->rows + k * n;
+        double *gain = self->gains + k * n;
+        fusion_factor_observe(n, fusion_estimate_factor(self->gained->before), h, observation->variances[k], gain);
+        residuals[k] = observation->residuals[k] - fusion_dot(n, h, from_after);
+        fusion_add_scaled(n, residuals[k], gain, from_after);
+    }
+    return fusion_all_finite(n, from_after);
+}
+
+/* For each row h with its gain K: e_i = (I - K h') e_i + K v. Returns false, and changes nothing, if not finite. */
 static bool update(joint *self, size_t node)
 {
     const fusion_observation *observation = &self->gained->observation;
     size_t n = self->n;
-    size_t count = observation->count;
     double *offset = self->offsets + node * n;
     double *block = self->rows + node * n * self->stride;
-    if (self->width + count > self->stride) {
-        triangulate(self);
+    if (self->width + observation->count > self->stride) {
+        compact(self, triangulate(self, ROUNDING_VARIANCE));
     }
-    fusion_add_scaled(n, 1, offset, self->gained->offset);
     double *residuals = self->floors;
-    for (size_t k = 0; k < count; k++) {
-        double *gain = self->gains + k * n;
-        fusion_factor_apply(n, fusion_estimate_factor(self->gained->after), observation->rows + k * n, gain);
-        fusion_scale(n, 1 / observation->variances[k], gain);
-        residuals[k] = observation->residuals[k] - fusion_dot(n, observation->rows + k * n, self->gained->offset);
-    }
-    if (!fusion_all_finite(count, residuals) || !fusion_all_finite(count * n, self->gains)) {
+    if (!find_gains(self, offset, residuals)) {
         return false;
     }
-    size_t width = self->width;
-    fusion_multiply(count, n, self->stride, observation->rows, block, self->scratch);
-    for (size_t k = 0; k < count; k++) {
+    for (size_t k = 0; k < observation->count; k++) {
         const double *gain = self->gains + k * n;
+        size_t width = self->width;
+        fusion_multiply(1, n, self->stride, observation->rows + k * n, block, self->scratch);
         double *column = add_source(self, observation->variances[k]) + node * n * self->stride;
         fusion_add_scaled(n, residuals[k], gain, offset);
         for (size_t i = 0; i < n; i++) {
-            fusion_add_scaled(width, -gain[i], self->scratch + k * self->stride, block + i * self->stride);
+            fusion_add_scaled(width, -gain[i], self->scratch, block + i * self->stride);
             column[i * self->stride] = gain[i];
         }
     }
@@ -265,7 +297,7 @@ static void combine(joint *self, fusion_estimate *fused)
 {
     size_t n = self->n;
     size_t size = self->size;
-    size_t reference = triangulate(self);
+    size_t reference = triangulate(self, DEPENDENT_VARIANCE);
     const double *base = self->offsets + reference * n;
     for (size_t row = 0; row < size; row++) {
         self->solved[place_of(self, row / n, reference) + row % n] = self->offsets[row] - base[row % n];
@@ -282,6 +314,7 @@ static void combine(joint *self, fusion_estimate *fused)
     for (size_t j = 0; j < n; j++) {
         fusion_copy(n, self->factor + (size - n + j) * size + size - n, fusion_estimate_factor(fused) + j * n);
     }
+    compact(self, factor_is_lossy(self) ? triangulate(self, ROUNDING_VARIANCE) : reference);
 }
 
 static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)

@@ -96,6 +96,27 @@ static void sum_series(size_t n, const double *a, const double *w, double h, fus
     }
 }
 
+/* Over a short step, a slow state's entry on the diagonal is 1 plus next to nothing, and doubling would magnify its
+ * rounding. So `excess` holds the diagonal less 1, for as long as that is the smaller of the two. */
+static void double_keeping_diagonal(size_t n, fusion_flow *flow, double *excess, double *scratch)
+{
+    double *f = flow->transition;
+    for (size_t i = 0; i < n; i++) {
+        excess[i] *= 2 + excess[i];
+        for (size_t k = 0; k < n; k++) {
+            excess[i] += k != i ? f[i * n + k] * f[k * n + i] : 0;
+        }
+    }
+    double_flow(n, flow, scratch);
+    for (size_t i = 0; i < n; i++) {
+        if (fabs(excess[i]) < 0.5) {
+            f[i * n + i] = 1 + excess[i];
+        } else {
+            excess[i] = f[i * n + i] - 1;
+        }
+    }
+}
+
 /* Sums the series over a short step and doubles the result. Unlike Van Loan's block exponential, this never forms
  * exp(-A t), which overflows for a stable system over a long gap. */
 void fusion_flow_continuous(size_t n, const double *a, const double *w, double seconds, fusion_flow *flow,
@@ -107,8 +128,15 @@ void fusion_flow_continuous(size_t n, const double *a, const double *w, double s
         frexp(norm / MAX_SERIES_NORM, &halvings);
     }
     sum_series(n, a, w, ldexp(seconds, -halvings), flow, scratch);
+    double *excess = scratch + 2 * n * n;
+    for (size_t i = 0; halvings > 0 && i < n; i++) { /* transition - I = A drive */
+        excess[i] = 0;
+        for (size_t k = 0; k < n; k++) {
+            excess[i] += a[i * n + k] * flow->drive[k * n + i];
+        }
+    }
     for (int i = 0; i < halvings; i++) {
-        double_flow(n, flow, scratch);
+        double_keeping_diagonal(n, flow, excess, scratch);
     }
 }
 

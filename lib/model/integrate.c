@@ -115,6 +115,19 @@ static double error_ratio(fusion_integrator *self)
     return ratio;
 }
 
+/* Far from 0 the time itself is rounded, to 2e-7 s at a Unix stamp. The error that this causes is the slope's change
+ * over the step times that rounding, and no shorter step would lessen its sum. */
+static void excuse_rounded_time(fusion_integrator *self, double time)
+{
+    for (size_t i = 0; i < self->size; i++) {
+        double change = 0;
+        for (size_t stage = 1; stage < STAGES; stage++) {
+            change = larger(change, fabs(self->slopes[stage * self->size + i] - self->slopes[i]));
+        }
+        self->error[i] = larger(0, fabs(self->error[i]) - DBL_EPSILON * fabs(time) * change);
+    }
+}
+
 /* Needs the slope at the start in the first stage, and leaves the slope at the end in the last. */
 static double try_step(fusion_integrator *self, fusion_point point, double h)
 {
@@ -131,6 +144,9 @@ static double try_step(fusion_integrator *self, fusion_point point, double h)
     fusion_zero(size, self->error);
     for (size_t stage = 0; stage < STAGES; stage++) {
         fusion_add_scaled(size, h * error_weights[stage], self->slopes + stage * size, self->error);
+    }
+    if (self->system->dynamics.traits.uses_time) {
+        excuse_rounded_time(self, start);
     }
     return error_ratio(self);
 }
