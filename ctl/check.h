@@ -1,0 +1,24 @@
+/* The parts of fusionctl check. */
+#ifndef FUSIONCTL_CHECK_H
+#define FUSIONCTL_CHECK_H
+
+#include "config/config.h"
+#include "io/advice.h"
+
+/* What the start of a sensor's input shows. */
+typedef struct {
+    const char *remark; /* why it was not read; NULL if it was */
+    size_t samples;     /* among the rows that were read */
+    fusion_time first;  /* the earliest of their times */
+    fusion_time period; /* the median interval; 0 if there is none */
+} input_summary;
+
+/* Fills a summary per sensor, and logs what is wrong. Returns false if an input does not fit the system file. */
+bool check_inputs(const fusion_config *config, input_summary *summaries);
+
+/* Each prints a part of the description. */
+void describe_inputs(const fusion_config *config, const input_summary *summaries);
+void describe_steady_state(const fusion_config *config, const input_summary *summaries, const fusion_reach *observed,
+                           const fusion_reach *driven);
+
+#endif

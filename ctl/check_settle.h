@@ -1,0 +1,33 @@
+/* Where the standard deviations of a linear system settle. They don't depend on the data, so the engine itself finds
+ * them from samples of zero, for any method, window, block and lag. */
+#ifndef FUSIONCTL_CHECK_SETTLE_H
+#define FUSIONCTL_CHECK_SETTLE_H
+
+#include "methods/options.h"
+
+/* When a sensor samples. */
+typedef struct {
+    fusion_time phase; /* its first sample, after the prior's time */
+    fusion_time period;
+} sampling;
+
+typedef enum {
+    TREND_SETTLED,
+    TREND_GROWING,
+    TREND_FALLING,
+    TREND_HOLDS_PRIOR, /* steady, but at a level that another prior changes */
+} deviation_trend;
+
+/* One state's standard deviation, over the rows of the last half of the run. */
+typedef struct {
+    deviation_trend trend;
+    double least;
+    double most;
+} settled_deviation;
+
+/* For a system with fixed coefficients, and a sampling per sensor. Fills a result per state, and returns the length
+ * of the run; or 0 if even a short run would be too much work. */
+fusion_time settle_deviations(const fusion_system *system, const fusion_options *options, const sampling *samplings,
+                              settled_deviation *results);
+
+#endif
