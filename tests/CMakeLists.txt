@@ -19,3 +19,7 @@ foreach(kind unit system)
     set_tests_properties(${name} PROPERTIES LABELS ${kind} TIMEOUT 300)
   endforeach()
 endforeach()
+
+target_link_options(test_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+
+add_subdirectory(figures)
