@@ -35,15 +35,17 @@ bool fusion_gate_should_widen(fusion_gate_record *records, size_t count, size_t 
     if (own->refusals < REFUSALS_IN_COMPANY || own->widenings >= MOST_WIDENINGS) {
         return false;
     }
-    size_t supporting = 0;
-    size_t refused = 0;
-    for (size_t i = 0; i < count; i++) {
+    /* Another sensor's refusal counts once. Otherwise one chance refusal of a slow sensor would let a fast, broken one
+     * widen with every sample until the next. */
+    bool alone = true;
+    bool in_company = false;
+    for (size_t i = 0; i < count && !in_company; i++) {
         if (i != sensor && fusion_gate_present(&records[i], own->last)) {
-            supporting += records[i].refusals == 0 ? 1 : 0;
-            refused += records[i].refusals > 0 ? 1 : 0;
+            alone = false;
+            in_company = records[i].refusals > 0 && fusion_seconds(own->last - records[i].last) < 0.999 * own->interval;
         }
     }
-    bool widen = refused > 0 || (supporting == 0 && own->refusals >= REFUSALS_ALONE);
+    bool widen = in_company || (alone && own->refusals >= REFUSALS_ALONE);
     if (widen) {
         own->widenings++;
     }

@@ -159,17 +159,6 @@ void fusion_factor_column(size_t n, const double *factor, size_t j, size_t lengt
     }
 }
 
-void fusion_factor_apply(size_t n, const double *factor, const double *h, double *product)
-{
-    fusion_zero(n, product);
-    for (size_t j = 0; j < n; j++) {
-        const double *below = factor + j * n + j + 1;
-        double spread = factor[j * n + j] * (h[j] + fusion_dot(n - j - 1, below, h + j + 1));
-        product[j] += spread;
-        fusion_add_scaled(n - j - 1, spread, below, product + j + 1);
-    }
-}
-
 double fusion_factor_entry(size_t n, const double *factor, size_t i, size_t j)
 {
     size_t low = i < j ? i : j;

@@ -43,9 +43,6 @@ void fusion_factor_solve_transposed(size_t n, const double *factor, double *v);
 /* The first `length` entries of column j of L. */
 void fusion_factor_column(size_t n, const double *factor, size_t j, size_t length, double *column);
 
-/* product = P h */
-void fusion_factor_apply(size_t n, const double *factor, const double *h, double *product);
-
 /* P_ij, and h'P h */
 double fusion_factor_entry(size_t n, const double *factor, size_t i, size_t j);
 double fusion_factor_variance(size_t n, const double *factor, const double *h);

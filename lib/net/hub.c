@@ -176,8 +176,12 @@ static void take_progress(fusion_hub *hub, fusion_session *session, const Fusion
     session->missed_reports |= progress->sent > ledger->received;
     session->stopping |= progress->stopping;
     hub->urgent |= progress->stopping;
-    if (progress->finished && progress->sent == ledger->received && !session->end_stored) {
-        lane->finished = hub->changed = hub->urgent = true;
+    /* Only this, or a report, reopens a finished stream. A hello alone may be one that was delayed on its way. */
+    if (progress->sent == ledger->received && !session->said_finished) {
+        hub->changed |= lane->finished || progress->finished;
+        hub->urgent |= progress->finished != 0;
+        session->said_finished = lane->finished = progress->finished != 0;
+        ledger->departed &= lane->finished;
     }
 }
 
@@ -243,7 +247,7 @@ void fusion_hub_stored(fusion_hub *hub)
 {
     for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
         hub->sessions[i].stored = hub->ledgers[i].received;
-        hub->sessions[i].end_stored = hub->engine->lanes[i].finished;
+        hub->sessions[i].end_stored = hub->sessions[i].said_finished;
     }
     hub->changed = hub->urgent = false;
 }

@@ -85,6 +85,7 @@ typedef struct fusion_session {
     fusion_time told_offset;
     uint64_t credit;
     uint64_t acknowledged;
+    bool said_finished;
     bool end_stored;
     bool told_done;
     bool stopping;

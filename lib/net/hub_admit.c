@@ -132,6 +132,7 @@ static void take_up_stream(fusion_hub *hub, size_t sensor, const Fusion__Wire__H
         lane->counts = fusion_counts_sum(lane->counts, ledger->at_node);
         *ledger = (fusion_ledger){.stream = hello->stream};
         hub->sessions[sensor].stored = 0;
+        lane->finished = false;
         fusion_engine_expect_repeats(hub->engine, sensor);
     }
     if (ledger->received < hello->oldest - 1) {
@@ -139,7 +140,6 @@ static void take_up_stream(fusion_hub *hub, size_t sensor, const Fusion__Wire__H
                    hello->sensor);
         ledger->received = hello->oldest - 1;
     }
-    ledger->departed = lane->finished = false; /* if it has finished, it says so again */
     lane->recording = hello->recording;
     hub->changed = true;
 }

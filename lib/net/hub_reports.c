@@ -148,7 +148,7 @@ void fusion_hub_take_reports(fusion_hub *hub, fusion_session *session, const Fus
         }
         take_report(hub, session, up->reports[i], ++ledger->received, now);
         session->arrived_at = now->monotonic;
-        session->end_stored = hub->engine->lanes[sensor].finished = false;
+        session->said_finished = session->end_stored = ledger->departed = hub->engine->lanes[sensor].finished = false;
         hub->changed = true;
     }
 }
