@@ -3,6 +3,7 @@ project(fusiond VERSION 0.1.0 LANGUAGES C)
 
 option(FUSION_WERROR "Treat warnings as errors" OFF)
 option(FUSION_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(FUSION_FUZZ "Build the fuzz targets for libFuzzer; needs clang" OFF)
 option(FUSION_TESTS "Build the tests" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -26,6 +27,9 @@ if(FUSION_SANITIZE)
   add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
+endif()
+if(FUSION_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
 include(cmake/Dependencies.cmake)

@@ -23,3 +23,4 @@ endforeach()
 target_link_options(test_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
 
 add_subdirectory(figures)
+add_subdirectory(fuzz)
