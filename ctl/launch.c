@@ -20,7 +20,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define STOP_WAIT (3 * FUSION_SECOND)
+#define STOP_WAIT (1900 * FUSION_MILLISECOND)
 #define DAEMON 0 /* the first child; sensor i's node is child 1 + i */
 
 typedef struct {
@@ -212,7 +212,7 @@ static void supervise(launch *self)
             read_report(self);
         }
         for (int signal; (signal = fusion_signals_take(self->plan->signals)) != 0;) {
-            if (signal != SIGCHLD) {
+            if (fusion_signal_ends_command(signal)) {
                 stop(self, FUSION_EXIT_FAILED);
             }
         }

@@ -131,15 +131,13 @@ static bool take(watcher *self, const Fusion__Wire__Estimate *estimate, fusion_e
 
 static bool print_text(watcher *self, fusion_error *error)
 {
-    bool written = self->text.size == 0 ||
-                   (fwrite(self->text.data, 1, self->text.size, stdout) == self->text.size && fflush(stdout) == 0);
+    int failure = fusion_write_lines(STDOUT_FILENO, self->text.data, self->text.size);
     self->text.size = 0;
-    if (!written && errno == EPIPE) { /* the reader has had enough */
-        clearerr(stdout);
+    if (failure == EPIPE || failure == ETIMEDOUT) { /* the reader has had enough */
         self->left = 0;
         return true;
     }
-    return written || fusion_fail(error, "stdout: cannot write: %s", strerror(errno));
+    return failure == 0 || fusion_fail(error, "stdout: cannot write: %s", strerror(failure));
 }
 
 static bool follow(watcher *self, fusion_subscriber *subscriber, int signals, fusion_error *error)
@@ -154,7 +152,7 @@ static bool follow(watcher *self, fusion_subscriber *subscriber, int signals, fu
         fusion_bytes_printf(&self->text, ",sensors,gated,coasting\n");
     }
     for (long timeout = QUIET_START_MS; print_text(self, error); timeout = -1) {
-        if (self->left == 0 || fusion_signals_take(signals) != 0) {
+        if (self->left == 0 || fusion_signal_ends_command(fusion_signals_take(signals))) {
             return true;
         }
         if (zmq_poll(items, FUSION_COUNT(items), timeout) == 0) {

@@ -95,6 +95,7 @@ static bool serve(server *self, fusion_error *error)
 static bool write_load(const server *self, fusion_error *error)
 {
     json_t *load = fusion_load_json(self->service);
+    json_object_set_new(load, "subscriber_overflows", json_integer((json_int_t)self->publisher.overflows));
     bool written = self->config->output.load == NULL || fusion_write_json(self->config->output.load, load, error);
     report(self, load);
     return written;

@@ -9,9 +9,10 @@
 
 #include <signal.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-#define STOP_WAIT (1200 * FUSION_MILLISECOND) /* for the last acknowledgement */
+#define STOP_WAIT FUSION_SECOND /* for the last acknowledgement */
 #define LINGER_MS 300
 
 typedef struct {
@@ -34,7 +35,9 @@ static bool start(node *self, fusion_error *error)
     const fusion_config *config = self->config;
     if (self->estimates_path != NULL) {
         fusion_row_format format = {&config->system, .has_track = config->tracks.enabled};
-        self->estimates = fusion_row_file_open(self->estimates_path, format, NULL, error);
+        /* A node that resumes never makes the earlier rows again, so each run's are kept under a name of their own. */
+        const fusion_row_mark *resume = config->storage.dir != NULL ? &(fusion_row_mark){0} : NULL;
+        self->estimates = fusion_row_file_open(self->estimates_path, format, resume, error);
         if (self->estimates == NULL) {
             return false;
         }
@@ -113,15 +116,36 @@ static bool work(node *self, fusion_error *error)
     }
 }
 
+static bool is_same_file(const char *path, const char *other)
+{
+    struct stat first;
+    struct stat second;
+    return path != NULL && other != NULL && stat(path, &first) == 0 && S_ISREG(first.st_mode) &&
+           stat(other, &second) == 0 && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+static bool check_paths(const node *self, fusion_error *error)
+{
+    const fusion_config *config = self->config;
+    const char *output = self->estimates_path;
+    if (self->feed.path == NULL && self->feed.spec->path == NULL) {
+        return fusion_fail(error, "sensor %s has no input; set %s, or give --input", self->feed.sensor,
+                           self->feed.spec->key);
+    }
+    bool is_read = is_same_file(output, self->feed.path) || is_same_file(output, config->path);
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        is_read |= is_same_file(output, config->inputs[i].path);
+    }
+    return !is_read || fusion_fail(error, "--output: %s is an input or the system file", output);
+}
+
 static int run(node *self)
 {
     fusion_error error;
     int status = FUSION_EXIT_USAGE;
     self->context = fusion_context_new();
     self->stop_by = FUSION_TIME_NEVER;
-    if (self->feed.path == NULL && self->feed.spec->path == NULL) {
-        fusion_fail(&error, "sensor %s has no input; set %s, or give --input", self->feed.sensor, self->feed.spec->key);
-    } else if (feed_open(&self->feed, &error)) {
+    if (check_paths(self, &error) && feed_open(&self->feed, &error)) {
         status = start(self, &error) && work(self, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
     bool refused = self->agent != NULL && self->agent->uplink.phase == FUSION_UPLINK_REFUSED;

@@ -1,10 +1,12 @@
 #include "io/log.h"
 
 #include "io/clock.h"
+#include "io/process.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #define BURST 20
 #define MAX_MESSAGE 1200
@@ -34,7 +36,10 @@ static void write_line(fusion_log_level level, const char *message, uint64_t sup
     if (suppressed > 0) {
         snprintf(note, sizeof note, " (and %" PRIu64 " more like it)", suppressed);
     }
-    fprintf(stderr, "%s: %s%.*s%s\n", program_name, labels[level], (int)length, escaped, note);
+    char line[sizeof escaped + 256];
+    int size =
+        snprintf(line, sizeof line, "%.128s: %s%.*s%s\n", program_name, labels[level], (int)length, escaped, note);
+    fusion_write_lines(STDERR_FILENO, line, (size_t)size);
 }
 
 void fusion_log(fusion_log_level level, const char *format, ...)

@@ -3,6 +3,10 @@
 #include "base/memory.h"
 #include "io/clock.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +15,11 @@
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#define STALL_ALLOWANCE (500 * FUSION_MILLISECOND)
+
+static int stop_watch = -1; /* readable while a signal to stop waits to be taken; never read */
+static fusion_time told_to_stop_at = FUSION_TIME_NEVER;
 
 void fusion_allow_many_files(void)
 {
@@ -21,12 +30,24 @@ void fusion_allow_many_files(void)
     }
 }
 
+/* Otherwise the next file to be opened would get the log or the rows. Writes to these fail, as they did before. */
+static void occupy_closed_streams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0) {
+            open("/dev/null", O_RDONLY);
+        }
+    }
+}
+
 int fusion_signals_open(void)
 {
+    occupy_closed_streams();
     sigset_t signals;
     sigemptyset(&signals);
     sigaddset(&signals, SIGTERM);
     sigaddset(&signals, SIGINT);
+    stop_watch = signalfd(stop_watch, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
     sigaddset(&signals, SIGHUP);
     sigaddset(&signals, SIGCHLD);
     sigprocmask(SIG_BLOCK, &signals, NULL);
@@ -36,10 +57,83 @@ int fusion_signals_open(void)
     return signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
 }
 
+static void note_stop(void)
+{
+    told_to_stop_at = fusion_earlier(told_to_stop_at, fusion_clock_monotonic());
+}
+
 int fusion_signals_take(int fd)
 {
     struct signalfd_siginfo info;
-    return read(fd, &info, sizeof info) == sizeof info ? (int)info.ssi_signo : 0;
+    int signal = read(fd, &info, sizeof info) == sizeof info ? (int)info.ssi_signo : 0;
+    if (signal == SIGTERM || signal == SIGINT) {
+        note_stop();
+    }
+    return signal;
+}
+
+bool fusion_signal_ends_command(int signal)
+{
+    struct sigaction action; /* a blocked signal arrives even if it is ignored */
+    return signal == SIGTERM || signal == SIGINT ||
+           (signal == SIGHUP && sigaction(SIGHUP, NULL, &action) == 0 && action.sa_handler != SIG_IGN);
+}
+
+bool fusion_told_to_stop(void)
+{
+    if (poll(&(struct pollfd){stop_watch, POLLIN, 0}, 1, 0) > 0) {
+        note_stop();
+    }
+    return told_to_stop_at != FUSION_TIME_NEVER;
+}
+
+static bool await_room(int fd)
+{
+    for (;;) {
+        bool stopping = told_to_stop_at != FUSION_TIME_NEVER;
+        struct pollfd items[] = {{fd, POLLOUT, 0}, {stopping ? -1 : stop_watch, POLLIN, 0}};
+        int timeout = stopping ? fusion_clock_timeout(told_to_stop_at + STALL_ALLOWANCE) : -1;
+        int ready = poll(items, FUSION_COUNT(items), timeout);
+        if (items[1].revents != 0) {
+            note_stop();
+        }
+        if (ready == 0 || items[0].revents != 0) {
+            return ready != 0;
+        }
+    }
+}
+
+/* A pipe with room takes PIPE_BUF bytes at once and without blocking. That leaves alone the descriptor's flags, which
+ * the shell shares. Where signals still end the process, a write may as well block. */
+static size_t next_part(const char *text, size_t size)
+{
+    if (stop_watch < 0 || size <= PIPE_BUF) {
+        return size;
+    }
+    const char *end = memrchr(text, '\n', PIPE_BUF);
+    return end != NULL ? (size_t)(end + 1 - text) : PIPE_BUF;
+}
+
+int fusion_write_lines(int fd, const void *text, size_t size)
+{
+    for (const char *rest = text; size > 0;) {
+        if (!await_room(fd)) {
+            return ETIMEDOUT;
+        }
+        ssize_t count = write(fd, rest, next_part(rest, size));
+        if (count >= 0) {
+            rest += count;
+            size -= (size_t)count;
+        } else if (errno != EAGAIN && errno != EINTR) {
+            return errno;
+        }
+    }
+    return 0;
+}
+
+const char *fusion_write_problem(int failure)
+{
+    return failure == ETIMEDOUT ? "told to stop while its reader takes nothing" : strerror(failure);
 }
 
 uint64_t fusion_unique_id(void)

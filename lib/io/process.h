@@ -2,6 +2,8 @@
 #ifndef FUSION_IO_PROCESS_H
 #define FUSION_IO_PROCESS_H
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Raises the limit on open files as far as allowed: each sensor takes a file or a connection. */
@@ -13,6 +15,19 @@ int fusion_signals_open(void);
 
 /* The next signal that has come, or 0. Does not wait. */
 int fusion_signals_take(int fd);
+
+/* Whether a signal ends a command at a terminal: SIGTERM, SIGINT, and SIGHUP unless it runs under nohup. */
+bool fusion_signal_ends_command(int signal);
+
+/* Whether SIGTERM or SIGINT has come, taken or not, since fusion_signals_open. */
+bool fusion_told_to_stop(void);
+
+/* Writes all of some lines to a descriptor whose reader may stall. Once the process is told to stop, readers get half a
+ * second in all, and are left with whole lines. Returns 0, or an errno, which is ETIMEDOUT for a stalled reader. */
+int fusion_write_lines(int fd, const void *text, size_t size);
+
+/* Such an errno in words. */
+const char *fusion_write_problem(int failure);
 
 /* A number that no other process will pick; never 0. */
 uint64_t fusion_unique_id(void);

@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "base/memory.h"
 #include "io/log.h"
+#include "io/process.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,14 +16,16 @@
 
 #define FLUSH_SIZE 65536
 #define MARK_BYTES 256
+#define READER_CHECK_MS 50
 
 struct fusion_row_file {
     char *path;
     int fd;
-    bool is_regular;
+    bool is_regular; /* and opened here */
+    bool may_stall;  /* a pipe, a socket or a terminal */
+    bool has_header; /* it has been written, so it is not in `text` */
     bool unsynced;
     int failure; /* errno of the first failed write */
-    uint64_t size;
     fusion_row_format format;
     fusion_bytes text;
 };
@@ -64,16 +67,59 @@ static bool keep_old_rows(const char *path, bool numbered, fusion_error *error)
     return kept;
 }
 
+/* A FIFO opens once it has a reader. A blocking open would not hear a signal to stop. */
+static int open_special(const char *path, bool is_fifo)
+{
+    for (bool told = false;; told = true) {
+        int fd = open(path, O_WRONLY | O_APPEND | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
+        if (fd >= 0 || errno != ENXIO || !is_fifo) {
+            return fd;
+        }
+        if (fusion_told_to_stop()) {
+            errno = ETIMEDOUT;
+            return -1;
+        }
+        if (!told) {
+            fusion_log(FUSION_LOG_INFO, "waiting for a reader of %s", path);
+        }
+        poll(NULL, 0, READER_CHECK_MS);
+    }
+}
+
 static bool open_locked(fusion_row_file *file, struct stat *status, fusion_error *error)
 {
     bool special = stat(file->path, status) == 0 && !S_ISREG(status->st_mode);
-    file->fd = open(file->path, (special ? O_WRONLY : O_RDWR) | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY, 0666);
+    file->fd = special ? open_special(file->path, S_ISFIFO(status->st_mode))
+                       : open(file->path, O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
     if (file->fd < 0 || fstat(file->fd, status) != 0) {
-        return fusion_fail(error, "%s: cannot open for writing: %s", file->path, strerror(errno));
+        return fusion_fail(error, "%s: cannot open for writing: %s", file->path, fusion_write_problem(errno));
     }
     file->is_regular = S_ISREG(status->st_mode);
     return !file->is_regular || flock(file->fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK ||
            fusion_fail(error, "%s: another process is writing rows to it", file->path);
+}
+
+/* Such as /dev/stdout: whoever redirected it has decided what becomes of the old content. */
+static bool names_a_descriptor(const char *path)
+{
+    static const char *const starts[] = {"/dev/std", "/dev/fd/", "/proc/"};
+    bool found = false;
+    for (size_t i = 0; i < FUSION_COUNT(starts); i++) {
+        found |= strncmp(path, starts[i], strlen(starts[i])) == 0;
+    }
+    return found;
+}
+
+/* A symbolic link stays, and the file behind it moves. */
+static bool start_anew(fusion_row_file *file, bool numbered, fusion_error *error)
+{
+    struct stat status;
+    char *target = lstat(file->path, &status) == 0 && S_ISLNK(status.st_mode) ? realpath(file->path, NULL) : NULL;
+    bool kept = keep_old_rows(target != NULL ? target : file->path, numbered, error);
+    free(target);
+    close(file->fd);
+    file->fd = -1;
+    return kept && open_locked(file, &status, error);
 }
 
 /* `text` holds the header, and is emptied if the file has one already. */
@@ -90,18 +136,13 @@ static bool open_path(fusion_row_file *file, const fusion_row_mark *resume, fusi
     bool same_header = begins_with(file->fd, &file->text);
     if (same_header && resume != NULL && resume->size >= file->text.size && resume->size <= size &&
         hash_before(file->fd, resume->size) == resume->hash) {
-        file->size = resume->size;
-    } else if (same_header && size == file->text.size) {
-        file->size = size;
-    } else if (lstat(file->path, &status) == 0 && S_ISLNK(status.st_mode)) {
-        return true; /* such as /dev/stdout: moving the link would lose the way to the file, so rows are appended */
-    } else {
-        close(file->fd);
-        file->fd = -1;
-        return keep_old_rows(file->path, resume != NULL, error) && open_locked(file, &status, error);
+        size = resume->size;
+    } else if (!same_header || size != file->text.size) {
+        return names_a_descriptor(file->path) || start_anew(file, resume != NULL, error);
     }
     file->text.size = 0;
-    return ftruncate(file->fd, (off_t)file->size) == 0 ||
+    file->has_header = true;
+    return ftruncate(file->fd, (off_t)size) == 0 ||
            fusion_fail(error, "%s: cannot go back to its last stored row: %s", file->path, strerror(errno));
 }
 
@@ -116,9 +157,8 @@ fusion_row_file *fusion_row_file_open(const char *path, fusion_row_format format
         fusion_row_file_destroy(file);
         return NULL;
     }
-    if (file->is_regular) {
-        file->size = (uint64_t)lseek(file->fd, 0, SEEK_END);
-    }
+    struct stat status;
+    file->may_stall = fstat(file->fd, &status) != 0 || !S_ISREG(status.st_mode);
     return file;
 }
 
@@ -135,19 +175,40 @@ void fusion_row_file_destroy(fusion_row_file *file)
     free(file);
 }
 
-static void write_out(fusion_row_file *file)
+static void write_text(fusion_row_file *file, const fusion_bytes *text)
 {
-    for (size_t done = 0; done < file->text.size && file->failure == 0;) {
-        ssize_t count = write(file->fd, file->text.data + done, file->text.size - done);
+    if (file->may_stall) {
+        file->failure = fusion_write_lines(file->fd, text->data, text->size);
+        return;
+    }
+    for (size_t done = 0; done < text->size && file->failure == 0;) {
+        ssize_t count = write(file->fd, text->data + done, text->size - done);
         if (count >= 0) {
             done += (size_t)count;
-            file->size += (uint64_t)count;
-            file->unsynced = true;
-        } else if (errno == EAGAIN) {
-            poll(&(struct pollfd){.fd = file->fd, .events = POLLOUT}, 1, -1);
         } else if (errno != EINTR) {
             file->failure = errno;
         }
+    }
+    file->unsynced = true;
+}
+
+/* Someone may empty the file to rotate it. */
+static void restore_header(fusion_row_file *file)
+{
+    if (file->is_regular && file->has_header && lseek(file->fd, 0, SEEK_END) == 0) {
+        fusion_bytes header = {0};
+        fusion_format_header(&file->format, &header);
+        write_text(file, &header);
+        fusion_bytes_clear(&header);
+    }
+}
+
+static void write_out(fusion_row_file *file)
+{
+    if (file->text.size > 0 && file->failure == 0) {
+        restore_header(file);
+        write_text(file, &file->text);
+        file->has_header = true;
     }
     file->text.size = 0;
 }
@@ -163,7 +224,8 @@ void fusion_row_file_add(fusion_row_file *file, const fusion_row *row, const cha
 bool fusion_row_file_flush(fusion_row_file *file, fusion_error *error)
 {
     write_out(file);
-    return file->failure == 0 || fusion_fail(error, "%s: cannot write: %s", file->path, strerror(file->failure));
+    return file->failure == 0 ||
+           fusion_fail(error, "%s: cannot write: %s", file->path, fusion_write_problem(file->failure));
 }
 
 bool fusion_row_file_mark(fusion_row_file *file, bool to_disk, fusion_row_mark *mark, fusion_error *error)
@@ -173,9 +235,9 @@ bool fusion_row_file_mark(fusion_row_file *file, bool to_disk, fusion_row_mark *
         file->failure = fdatasync(file->fd) == 0 ? 0 : errno;
         file->unsynced = false;
     }
-    if (file->is_regular) { /* someone may have emptied the file to rotate it */
-        file->size = (uint64_t)lseek(file->fd, 0, SEEK_END);
-        *mark = (fusion_row_mark){file->size, hash_before(file->fd, file->size)};
+    if (file->is_regular) {
+        uint64_t size = (uint64_t)lseek(file->fd, 0, SEEK_END);
+        *mark = (fusion_row_mark){size, hash_before(file->fd, size)};
     }
     return fusion_row_file_flush(file, error);
 }

@@ -15,6 +15,10 @@ bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const 
         (fusion_subscriber){fusion_socket_new(context, ZMQ_SUB, endpoint, FUSION_MAX_MESSAGE), .endpoint = endpoint};
     subscriber->monitor =
         fusion_monitor_new(context, subscriber->socket, ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED);
+    /* A subscriber never sends, so only this tells it that the daemon's host has lost the connection. */
+    fusion_socket_set(subscriber->socket, ZMQ_TCP_KEEPALIVE, 1);
+    fusion_socket_set(subscriber->socket, ZMQ_TCP_KEEPALIVE_IDLE, 5);
+    fusion_socket_set(subscriber->socket, ZMQ_TCP_KEEPALIVE_INTVL, 2);
     zmq_setsockopt(subscriber->socket, ZMQ_SUBSCRIBE, topic, strlen(topic));
     if (with_current) {
         char own[32];

@@ -8,6 +8,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#define RUN_OVERHEAD 48 /* bytes that a run takes in the file beside its reports */
+
 typedef struct {
     int64_t id;
     fusion_lane_record saved;
@@ -27,6 +29,7 @@ struct fusion_daemon_store {
     uint64_t recorded_era;
     fusion_time recorded_oldest;
     uint64_t recording_size;
+    int64_t new_runs; /* since the last commit */
     fusion_time wall;
 };
 
@@ -211,11 +214,25 @@ static void save_recorded(fusion_daemon_store *store)
         return;
     }
     begin(store);
+    size_t size = store->recorded.size + RUN_OVERHEAD;
     fusion_database_run(store->database, "INSERT INTO recording VALUES (NULL, ?, ?, ?, ?, ?)", "iiiib",
-                        (int64_t)store->recorded_era, store->wall, store->recorded_oldest,
-                        (int64_t)store->recorded.size, store->recorded.data, store->recorded.size);
-    store->recording_size += store->recorded.size;
+                        (int64_t)store->recorded_era, store->wall, store->recorded_oldest, (int64_t)size,
+                        store->recorded.data, store->recorded.size);
+    store->recording_size += size;
     store->recorded.size = 0;
+    store->new_runs++;
+}
+
+/* Runs that filled up before this commit have the time of the last one, which after a quiet spell is long ago. */
+static void finish_recording(fusion_daemon_store *store)
+{
+    if (store->new_runs > 0) {
+        fusion_database_run(store->database,
+                            "UPDATE recording SET stored_at = ? WHERE id > (SELECT max(id) FROM recording) - ?", "ii",
+                            store->wall, store->new_runs);
+    }
+    save_recorded(store);
+    store->new_runs = 0;
 }
 
 void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const fusion_sample *content, uint32_t flags)
@@ -329,7 +346,7 @@ bool fusion_daemon_store_commit(fusion_daemon_store *store, fusion_row_mark rows
     for (size_t i = 0; i < sensor_count(store); i++) {
         save_sensor(store, i);
     }
-    save_recorded(store);
+    finish_recording(store);
     trim_recording(store);
     fusion_database_run(database, "COMMIT", "");
     store->described = true;

@@ -277,6 +277,8 @@ fusion_database *fusion_database_open(const char *dir, const char *name, int32_t
     if (!reading) {
         fusion_make_folders(dir);
         take_lock(database);
+    } else if (access(fusion_database_path(database), R_OK) != 0) {
+        fusion_database_fail(database, "cannot open the store: %s", strerror(errno));
     }
     int flags = SQLITE_OPEN_NOMUTEX | (reading ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
     if (database->failed ||
