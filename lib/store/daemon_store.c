@@ -144,13 +144,13 @@ static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time 
     fusion_method_fact method = own;
     fusion_timeline_fact timeline = {.frontier = FUSION_TIME_NONE};
     fusion_store_check_model(database, &engine->setup);
-    fusion_fact_load(database, "method", &method, sizeof method);
+    fusion_fact_require(database, "method", &method, sizeof method);
     if (strncmp(method.name, own.name, sizeof own.name) != 0 || method.block != own.block || method.lag != own.lag) {
         fusion_database_fail(database, "the store is from another method: %.31s%s. " FUSION_STORE_UNTOUCHED,
                              method.name,
                              method.block != own.block || method.lag != own.lag ? ", with another block or lag" : "");
     }
-    fusion_fact_load(database, "timeline", &timeline, sizeof timeline);
+    fusion_fact_require(database, "timeline", &timeline, sizeof timeline);
     engine->frontier = timeline.frontier;
     engine->era = timeline.era;
     engine->row_count = timeline.row_count;

@@ -88,7 +88,7 @@ static void load(fusion_node_store *store, const char *sensor)
     fusion_outpost *outpost = store->outpost;
     node_fact fact;
     fusion_store_check_model(database, &outpost->setup);
-    store->is_new = !fusion_fact_load(database, "node", &fact, sizeof fact);
+    store->is_new = !fusion_fact_require(database, "node", &fact, sizeof fact);
     if (!store->is_new) {
         if (fact.sensor_fingerprint != store->sensor_fingerprint) {
             fusion_database_fail(database,
@@ -99,7 +99,7 @@ static void load(fusion_node_store *store, const char *sensor)
         outpost->counts = fact.counts;
         *store->memory = fact.memory;
         if (fact.memory.held_time != FUSION_TIME_NONE) {
-            fusion_fact_load(database, "held", store->held_values, store->held_bytes);
+            fusion_fact_require(database, "held", store->held_values, store->held_bytes);
         }
         load_spool(store, &fact);
     }

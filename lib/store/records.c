@@ -65,6 +65,15 @@ bool fusion_fact_load(fusion_database *database, const char *name, void *value, 
     return found;
 }
 
+bool fusion_fact_require(fusion_database *database, const char *name, void *value, size_t size)
+{
+    bool found = fusion_fact_load(database, name, value, size);
+    if (!found && fusion_database_integer(database, "SELECT count(*) FROM facts") > 0) {
+        fusion_database_damaged(database, "a record is missing");
+    }
+    return found;
+}
+
 void fusion_fact_save(fusion_database *database, const char *name, const void *value, size_t size)
 {
     fusion_database_run(database, "REPLACE INTO facts VALUES (?, ?)", "tb", name, value, size);
@@ -80,7 +89,7 @@ void fusion_store_check_model(fusion_database *database, const fusion_setup *set
 {
     model_fact own = model_of(setup);
     model_fact stored = own;
-    fusion_fact_load(database, "model", &stored, sizeof stored);
+    fusion_fact_require(database, "model", &stored, sizeof stored);
     if (memcmp(&stored, &own, sizeof own) != 0) {
         fusion_database_fail(database, "the store is from another model: \"%s\" has changed. " FUSION_STORE_UNTOUCHED,
                              stored.state != own.state ? "state"

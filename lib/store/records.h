@@ -33,6 +33,9 @@ bool fusion_run_next(fusion_database *database, const void *run, size_t size, si
 bool fusion_fact_load(fusion_database *database, const char *name, void *value, size_t size);
 void fusion_fact_save(fusion_database *database, const char *name, const void *value, size_t size);
 
+/* All of a store's lasting facts come with its first commit. Records damage if it has some, but not this one. */
+bool fusion_fact_require(fusion_database *database, const char *name, void *value, size_t size);
+
 /* Fails the database if it was written for another state or model, or with tracks where there are none now. */
 void fusion_store_check_model(fusion_database *database, const fusion_setup *setup);
 void fusion_store_save_model(fusion_database *database, const fusion_setup *setup);

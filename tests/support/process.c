@@ -22,9 +22,12 @@
 #include <unistd.h>
 
 #define MAX_PROCESSES 512
+#define MAX_DESCRIPTORS 1024
+#define LOOK_AGAIN_MS 100
 
 static struct {
     char folder[256];
+    int changes; /* a watch on the folder */
     process processes[MAX_PROCESSES];
     size_t process_count;
     fusion_bytes texts; /* pointers to free */
@@ -42,7 +45,12 @@ int scene_setup(void **state)
     const char *temporary = getenv("TMPDIR");
     snprintf(scene.folder, sizeof scene.folder, "%s/fusion-test-XXXXXX", temporary != NULL ? temporary : "/tmp");
     signal(SIGPIPE, SIG_IGN);
-    return mkdtemp(scene.folder) != NULL ? chdir(scene.folder) : -1;
+    if (mkdtemp(scene.folder) == NULL) {
+        return -1;
+    }
+    scene.changes = inotify_init1(IN_CLOEXEC);
+    inotify_add_watch(scene.changes, scene.folder, IN_MODIFY | IN_CREATE | IN_MOVED_TO);
+    return chdir(scene.folder);
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
@@ -62,6 +70,7 @@ int scene_teardown(void **state)
         }
     }
     scene.process_count = 0;
+    close(scene.changes);
     for (size_t i = 0; i < scene.texts.size / sizeof(char *); i++) {
         free(((char **)scene.texts.data)[i]);
     }
@@ -115,29 +124,49 @@ size_t count_lines(const char *text)
     return count;
 }
 
-process *start_arguments(const char *const *arguments)
+process *start_function(int (*function)(const void *argument), const void *argument)
 {
     assert_true(scene.process_count < MAX_PROCESSES);
     process *child = &scene.processes[scene.process_count++];
     snprintf(child->out, sizeof child->out, "%zu.out", scene.process_count);
     snprintf(child->err, sizeof child->err, "%zu.err", scene.process_count);
-    const char *path = strchr(arguments[0], '/') != NULL ? arguments[0] : text_of(PROGRAM_DIR "/%s", arguments[0]);
     int input[2];
     assert_int_equal(pipe2(input, O_CLOEXEC), 0);
     child->pid = fork();
     if (child->pid == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         signal(SIGPIPE, SIG_DFL);
+        signal(SIGHUP, SIG_DFL);
         dup2(input[0], STDIN_FILENO);
         dup2(open(child->out, O_WRONLY | O_CREAT | O_CLOEXEC, 0600), STDOUT_FILENO);
         dup2(open(child->err, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600), STDERR_FILENO);
-        execv(path, (char *const *)arguments);
-        _exit(127);
+        for (int fd = STDERR_FILENO + 1; fd < MAX_DESCRIPTORS; fd++) { /* such as the others' stdin */
+            close(fd);
+        }
+        _exit(function(argument));
     }
     assert_true(child->pid > 0);
     close(input[0]);
     child->input = input[1];
     return child;
+}
+
+typedef struct {
+    const char *path;
+    const char *const *arguments;
+} program;
+
+static int become(const void *argument)
+{
+    const program *wanted = argument;
+    execv(wanted->path, (char *const *)wanted->arguments);
+    return 127;
+}
+
+process *start_arguments(const char *const *arguments)
+{
+    const char *path = strchr(arguments[0], '/') != NULL ? arguments[0] : text_of(PROGRAM_DIR "/%s", arguments[0]);
+    return start_function(become, &(program){path, arguments});
 }
 
 void feed(process *child, const char *text)
@@ -153,9 +182,8 @@ void end_input(process *child)
     }
 }
 
-int finish(process *child)
+static int await_end(process *child)
 {
-    end_input(child);
     if (child->pid == 0) {
         return child->status;
     }
@@ -174,11 +202,19 @@ int finish(process *child)
     return child->status;
 }
 
+int finish(process *child)
+{
+    end_input(child);
+    return await_end(child);
+}
+
+/* Its input ends last, so that the signal is the reason. */
 int finish_with_signal(process *child, int signal)
 {
     if (child->pid != 0) {
         kill(child->pid, signal);
     }
+    await_end(child);
     return finish(child);
 }
 
@@ -192,24 +228,28 @@ process *run_arguments(int status, const char *const *arguments)
     return child;
 }
 
+/* The timeout serves where there is no watch, as when the user has run out of them. */
+static void await_change(void)
+{
+    char events[4096];
+    if (poll(&(struct pollfd){scene.changes, POLLIN, 0}, 1, LOOK_AGAIN_MS) == 1) {
+        assert_true(read(scene.changes, events, sizeof events) > 0);
+    }
+}
+
 static char *await(const char *path, const char *part, size_t lines)
 {
-    struct pollfd changes = {.fd = inotify_init1(IN_CLOEXEC), .events = POLLIN};
-    assert_true(inotify_add_watch(changes.fd, scene.folder, IN_MODIFY | IN_CREATE | IN_MOVED_TO) >= 0);
     fusion_time deadline = fusion_clock_monotonic() + PATIENCE * FUSION_SECOND;
     char *text = read_whole(path);
     while (strstr(text, part) == NULL || count_lines(text) < lines) {
-        char events[4096];
-        if (fusion_clock_timeout(deadline) == 0 || poll(&changes, 1, fusion_clock_timeout(deadline)) != 1 ||
-            read(changes.fd, events, sizeof events) <= 0) {
-            close(changes.fd);
+        if (fusion_clock_timeout(deadline) == 0) {
             fail_msg("waited in vain for \"%s\" and %zu lines in %s:\n%s", part, lines, path, keep(text));
             return NULL;
         }
         free(text);
+        await_change();
         text = read_whole(path);
     }
-    close(changes.fd);
     return keep(text);
 }
 

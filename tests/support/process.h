@@ -32,6 +32,9 @@ size_t count_lines(const char *text);
 process *start_arguments(const char *const *arguments);
 #define start(...) start_arguments((const char *const[]){__VA_ARGS__, NULL})
 
+/* Runs a function in a child process, which ends with its result. */
+process *start_function(int (*function)(const void *argument), const void *argument);
+
 void feed(process *child, const char *text);
 void end_input(process *child);
 
