@@ -20,6 +20,7 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-con
                     -Wmissing-prototypes -Wformat=2 -Wvla)
 # Messages are cut to their buffers on purpose. The second flag lets clang and clang-tidy pass over the first.
 add_compile_options(-Wno-format-truncation -Wno-unknown-warning-option)
+add_link_options(LINKER:--as-needed) # a node does not load what only the daemon uses
 if(FUSION_WERROR)
   add_compile_options(-Werror)
 endif()

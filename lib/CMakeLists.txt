@@ -3,7 +3,7 @@ configure_file(include/fusion/version.h.in ${generated}/fusion/version.h)
 
 # From base up to engine: pure computation, with no socket, file, clock or global.
 file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c sim/*.c)
-file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c net/*.c store/*.c service/*.c)
+file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c net/*.c store/*.c service/*.c web/*.c api/*.c)
 
 add_custom_command(
   OUTPUT ${generated}/fusion.pb-c.c ${generated}/fusion.pb-c.h
@@ -15,4 +15,5 @@ add_library(fusion STATIC ${core_sources} ${outer_sources} ${generated}/fusion.p
 target_include_directories(fusion PUBLIC include .)
 target_include_directories(fusion SYSTEM PUBLIC ${generated})
 target_link_libraries(fusion PUBLIC PkgConfig::ZMQ PkgConfig::PROTOBUF_C PkgConfig::YAML PkgConfig::JANSSON
-                                    PkgConfig::SQLITE ${CSV_LIBRARY} ${LAPACKE_LIBRARY} ${OPENBLAS_LIBRARY} m)
+                                    PkgConfig::SQLITE PkgConfig::MICROHTTPD PkgConfig::SYSTEMD Threads::Threads
+                                    ${CSV_LIBRARY} ${LAPACKE_LIBRARY} ${OPENBLAS_LIBRARY} m)

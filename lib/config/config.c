@@ -213,6 +213,8 @@ void fusion_config_destroy(fusion_config *config)
     free(config->network.connect);
     free(config->network.publish);
     free(config->network.http);
+    free(config->network.keys);
+    free(config->network.exposure);
     free(config->output.file);
     free(config->output.load);
     free(config->reorder);

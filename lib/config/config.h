@@ -12,7 +12,11 @@ typedef struct {
     char *listen;
     char *connect; /* never NULL: `listen` by default, with loopback in place of a wildcard host */
     char *publish;
-    char *http; /* NULL if not set */
+    char *http; /* NULL if turned off */
+    bool http_is_default;
+    char *keys;     /* their folder; NULL for plain connections */
+    char *exposure; /* the error for a listener beyond loopback that is neither keyed nor declared insecure; or NULL */
+    bool exposed;   /* a listener is beyond loopback */
 } fusion_network_config;
 
 typedef struct {

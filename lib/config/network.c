@@ -12,6 +12,7 @@
 #define IPC "ipc://"
 #define DEFAULT_LISTEN TCP "127.0.0.1:7410"
 #define DEFAULT_PUBLISH TCP "127.0.0.1:7411"
+#define DEFAULT_HTTP "127.0.0.1:7412"
 #define MAX_HOST 255
 #define MAX_SOCKET_PATH 107 /* sockaddr_un */
 #define DIGITS "0123456789"
@@ -129,14 +130,50 @@ static bool read_connect(const fusion_field *field, fusion_network_config *netwo
     return true;
 }
 
-static bool read_http(const fusion_field *field, char **http)
+static bool read_http(const fusion_field *field, fusion_network_config *network)
 {
-    if (!fusion_field_is_set(field)) {
+    network->http_is_default = !fusion_field_is_set(field);
+    const char *text = network->http_is_default ? DEFAULT_HTTP : field->node->text;
+    if (strcmp(text, "off") == 0 || strcmp(text, "false") == 0) {
         return true;
     }
     address parsed;
-    *http = fusion_string_copy(field->node->text);
-    return parse_address(*http, &parsed) || fusion_field_expected(field, "HOST:PORT, such as 127.0.0.1:7412");
+    network->http = fusion_string_copy(text);
+    return parse_address(text, &parsed) || fusion_field_expected(field, "HOST:PORT, such as " DEFAULT_HTTP ", or off");
+}
+
+static bool is_beyond_loopback(const char *endpoint)
+{
+    address parsed;
+    if (!parse_tcp(endpoint, &parsed)) {
+        return false;
+    }
+    const char *host = parsed.host;
+    return !(starts_with(host, "127.") && consists_of(host, DIGITS ".")) && strcmp(host, "[::1]") != 0 &&
+           strcmp(host, "localhost") != 0 && strcmp(host, "lo") != 0;
+}
+
+/* The error is kept, not raised: it stops the daemon and `check`, but `keygen` has to read the file to mend it. */
+static bool read_security(const fusion_field *field, fusion_network_config *network)
+{
+    fusion_field keys = fusion_field_get(field, "keys");
+    fusion_field insecure = fusion_field_get(field, "insecure");
+    bool allowed = false;
+    if (!fusion_field_path(&keys, &network->keys) || !fusion_field_bool(&insecure, &allowed)) {
+        return false;
+    }
+    bool listens = is_beyond_loopback(network->listen);
+    network->exposed = listens || is_beyond_loopback(network->publish);
+    if (network->exposed && network->keys == NULL && !allowed) {
+        fusion_field open = fusion_field_get(field, listens ? "listen" : "publish");
+        fusion_field_fail(
+            &open,
+            "%s is open beyond this machine, without keys. Make them with \"fusionctl keygen %s\" and add "
+            "\"keys: keys\" under network; or, on a network that you trust, set \"network.insecure: true\"",
+            listens ? network->listen : network->publish, field->tree->path);
+        network->exposure = fusion_string_copy(field->tree->error->text);
+    }
+    return true;
 }
 
 static bool check_distinct(const fusion_field *field, const fusion_network_config *network)
@@ -155,8 +192,8 @@ bool fusion_read_network(const fusion_field *field, fusion_network_config *netwo
     fusion_field connect = fusion_field_get(field, "connect");
     fusion_field publish = fusion_field_get(field, "publish");
     fusion_field http = fusion_field_get(field, "http");
-    return fusion_field_keys(field, FUSION_NAMES("listen", "connect", "publish", "http")) &&
+    return fusion_field_keys(field, FUSION_NAMES("listen", "connect", "publish", "http", "keys", "insecure")) &&
            read_endpoint(&listen, DEFAULT_LISTEN, &network->listen) && read_connect(&connect, network) &&
-           read_endpoint(&publish, DEFAULT_PUBLISH, &network->publish) && read_http(&http, &network->http) &&
-           check_distinct(fusion_field_is_set(&publish) ? &publish : &listen, network);
+           read_endpoint(&publish, DEFAULT_PUBLISH, &network->publish) && read_http(&http, network) &&
+           read_security(field, network) && check_distinct(fusion_field_is_set(&publish) ? &publish : &listen, network);
 }

@@ -89,7 +89,8 @@ static void fills_in_defaults(void **state)
     assert_int_equal(config->max_delay, 10 * FUSION_SECOND);
     assert_string_equal(config->network.connect, "tcp://127.0.0.1:7410");
     assert_string_equal(config->network.publish, "tcp://127.0.0.1:7411");
-    assert_true(config->network.http == NULL && config->output.file == NULL && config->output.load == NULL);
+    assert_string_equal(config->network.http, "127.0.0.1:7412");
+    assert_true(config->output.file == NULL && config->output.load == NULL);
     assert_string_equal(config->inputs[0].path, "site/mast.csv");
     assert_string_equal(config->inputs[0].time.name, "time");
     assert_string_equal(config->inputs[0].columns[1].name, "speed");
