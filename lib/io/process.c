@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
@@ -17,6 +18,8 @@
 #include <unistd.h>
 
 #define STALL_ALLOWANCE (500 * FUSION_MILLISECOND)
+#define PREDECESSOR_TRIES 50
+#define PREDECESSOR_PAUSE_MS 10
 
 static int stop_watch = -1; /* readable while a signal to stop waits to be taken; never read */
 static fusion_time told_to_stop_at = FUSION_TIME_NEVER;
@@ -134,6 +137,25 @@ int fusion_write_lines(int fd, const void *text, size_t size)
 const char *fusion_write_problem(int failure)
 {
     return failure == ETIMEDOUT ? "told to stop while its reader takes nothing" : strerror(failure);
+}
+
+bool fusion_await_predecessor(unsigned *tries)
+{
+    if (++*tries > PREDECESSOR_TRIES) {
+        return false;
+    }
+    poll(NULL, 0, PREDECESSOR_PAUSE_MS);
+    return true;
+}
+
+bool fusion_lock(int fd)
+{
+    for (unsigned tries = 0; flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;) {
+        if (!fusion_await_predecessor(&tries)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 uint64_t fusion_unique_id(void)

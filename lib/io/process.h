@@ -29,6 +29,13 @@ int fusion_write_lines(int fd, const void *text, size_t size);
 /* Such an errno in words. */
 const char *fusion_write_problem(int failure);
 
+/* A process that was just killed holds its ports and locks a moment longer. Call this after each failure to take one,
+ * with a counter that starts at 0: it pauses, or returns false once half a second has gone by. */
+bool fusion_await_predecessor(unsigned *tries);
+
+/* Takes an exclusive lock, after such a wait if need be. Returns false only if another process holds it. */
+bool fusion_lock(int fd);
+
 /* A number that no other process will pick; never 0. */
 uint64_t fusion_unique_id(void);
 

@@ -10,7 +10,6 @@
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -95,7 +94,7 @@ static bool open_locked(fusion_row_file *file, struct stat *status, fusion_error
         return fusion_fail(error, "%s: cannot open for writing: %s", file->path, fusion_write_problem(errno));
     }
     file->is_regular = S_ISREG(status->st_mode);
-    return !file->is_regular || flock(file->fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK ||
+    return !file->is_regular || fusion_lock(file->fd) ||
            fusion_fail(error, "%s: another process is writing rows to it", file->path);
 }
 

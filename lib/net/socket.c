@@ -6,6 +6,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 void *fusion_context_new(void)
 {
@@ -45,6 +49,32 @@ static bool starts_with(const char *text, const char *start)
     return strncmp(text, start, strlen(start)) == 0;
 }
 
+/* ZeroMQ removes whatever is at the path of an ipc endpoint, be it a file or another daemon's socket.
+ * Returns an errno unless nothing is there but a socket that no one listens on. */
+static int check_ipc_path(const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) != 0) {
+        return 0;
+    }
+    if (!S_ISSOCK(status.st_mode)) {
+        return EEXIST;
+    }
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof address.sun_path, "%s", path);
+    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    bool listens = connect(probe, (struct sockaddr *)&address, sizeof address) == 0 || errno == EAGAIN;
+    close(probe);
+    return listens ? EADDRINUSE : 0;
+}
+
+/* Returns 0 or an errno. */
+static int try_to_bind(void *socket, const char *endpoint)
+{
+    int problem = starts_with(endpoint, "ipc://") ? check_ipc_path(endpoint + strlen("ipc://")) : 0;
+    return problem != 0 || zmq_bind(socket, endpoint) == 0 ? problem : errno;
+}
+
 bool fusion_socket_bind(void *socket, const char *key, const char *endpoint, char bound[FUSION_ENDPOINT_SIZE],
                         fusion_error *error)
 {
@@ -52,13 +82,18 @@ bool fusion_socket_bind(void *socket, const char *key, const char *endpoint, cha
     size_t size = FUSION_ENDPOINT_SIZE;
     bool named = starts_with(endpoint, by_name);
     snprintf(bound, size, "%s%s", named ? "tcp://127.0.0.1:" : "", endpoint + (named ? strlen(by_name) : 0));
-    if (zmq_bind(socket, bound) == 0 && zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &size) == 0) {
+    int problem = try_to_bind(socket, bound);
+    for (unsigned tries = 0; problem == EADDRINUSE && fusion_await_predecessor(&tries);) {
+        problem = try_to_bind(socket, bound);
+    }
+    if (problem == 0) {
+        zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &size);
         return true;
     }
-    const char *hint = errno == EADDRINUSE ? "; is another fusiond running?"
-                       : errno == ENODEV   ? "; the host must be an address or an interface of this machine"
-                                           : "";
-    return fusion_fail(error, "%s: cannot listen on %s: %s%s", key, endpoint, zmq_strerror(errno), hint);
+    const char *hint = problem == EADDRINUSE ? "; is another fusiond running?"
+                       : problem == ENODEV   ? "; the host must be an address or an interface of this machine"
+                                             : "";
+    return fusion_fail(error, "%s: cannot listen on %s: %s%s", key, endpoint, zmq_strerror(problem), hint);
 }
 
 void fusion_endpoint_from_afar(const char *bound, const char *known, char reachable[FUSION_ENDPOINT_SIZE])

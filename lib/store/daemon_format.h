@@ -34,6 +34,7 @@ typedef struct {
 } fusion_timeline_fact;
 
 typedef struct {
+    uint64_t identity; /* a hash of the row's id, name and place, which have no checksum of their own */
     uint64_t stream;
     uint64_t received;
     fusion_counts at_node;
@@ -45,6 +46,7 @@ typedef struct {
     fusion_time position;
     fusion_time stride;
     fusion_time run_start;
+    uint64_t pending; /* how many of its reports the store must have */
     uint32_t standing;
     uint16_t finished;
     uint16_t departed;

@@ -1,5 +1,6 @@
 #include "store/daemon_store.h"
 
+#include "base/hash.h"
 #include "base/memory.h"
 #include "engine/carry_over.h"
 #include "model/fingerprint.h"
@@ -48,12 +49,39 @@ static fusion_method_fact method_of(const fusion_engine *engine)
     return fact;
 }
 
-static fusion_lane_record record_of(const fusion_lane *lane, const fusion_ledger *ledger)
+static uint64_t identity_of(int64_t id, const char *name, size_t place)
 {
-    return (fusion_lane_record){ledger->stream,         ledger->received,     ledger->at_node,     lane->counts,
-                                lane->passed,           lane->repeats_until,  lane->revised_epoch, lane->revised_count,
-                                lane->cadence.position, lane->cadence.stride, lane->run_start,     lane->standing,
-                                lane->finished,         ledger->departed};
+    uint64_t hash = FUSION_HASH_START;
+    fusion_hash_bytes(&hash, (int64_t[]){id, (int64_t)place}, 2 * sizeof(int64_t));
+    fusion_hash_bytes(&hash, name, strlen(name));
+    return hash;
+}
+
+static fusion_lane_record record_of(const fusion_daemon_store *store, size_t sensor)
+{
+    const fusion_engine *engine = store->engine;
+    const fusion_lane *lane = &engine->lanes[sensor];
+    const fusion_ledger *ledger = &store->ledgers[sensor];
+    return (fusion_lane_record){
+        .identity = store->described
+                        ? store->sensors[sensor].saved.identity
+                        : identity_of(store->sensors[sensor].id, engine->setup.system->sensors[sensor].name, sensor),
+        .stream = ledger->stream,
+        .received = ledger->received,
+        .at_node = ledger->at_node,
+        .counts = lane->counts,
+        .passed = lane->passed,
+        .repeats_until = lane->repeats_until,
+        .revised_epoch = lane->revised_epoch,
+        .revised_count = lane->revised_count,
+        .position = lane->cadence.position,
+        .stride = lane->cadence.stride,
+        .run_start = lane->run_start,
+        .pending = lane->queue.count - fusion_lane_count_before(lane, engine->frontier + 1),
+        .standing = lane->standing,
+        .finished = lane->finished,
+        .departed = ledger->departed,
+    };
 }
 
 static void restore_lane(fusion_daemon_store *store, size_t sensor, fusion_time now)
@@ -87,8 +115,11 @@ static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
         const char *name = fusion_database_text(query, 1);
         size_t sensor = FUSION_SENSOR_GONE;
         int64_t noise_size = sqlite3_column_int64(query, 3);
-        if (layout->sensor_count == FUSION_MAX_SENSORS || noise_size < 0 || noise_size > FUSION_MAX_VALUES) {
-            fusion_database_damaged(database, "a sensor is out of range");
+        stored_sensor stored = {.id = sqlite3_column_int64(query, 0)};
+        fusion_database_copy(database, query, 4, &stored.saved, sizeof stored.saved);
+        if (layout->sensor_count == FUSION_MAX_SENSORS || noise_size < 0 || noise_size > FUSION_MAX_VALUES ||
+            stored.saved.identity != identity_of(stored.id, name, layout->sensor_count)) {
+            fusion_database_damaged(database, "a sensor's record is wrong");
             continue;
         }
         if (fusion_system_find_sensor(system, name, &sensor)) {
@@ -97,8 +128,7 @@ static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
                     database, "the store is from another model: \"sensors.%s\" has changed. " FUSION_STORE_UNTOUCHED,
                     name);
             }
-            store->sensors[sensor].id = sqlite3_column_int64(query, 0);
-            fusion_database_copy(database, query, 4, &store->sensors[sensor].saved, sizeof(fusion_lane_record));
+            store->sensors[sensor] = stored;
         }
         layout->sensors[layout->sensor_count++] = (fusion_layout_sensor){sensor, (size_t)noise_size};
     }
@@ -122,6 +152,9 @@ static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time 
                                       (report.flags & FUSION_STORED_LIVE) != 0 ? now : FUSION_TIME_NEVER);
             }
         }
+    }
+    if (engine->lanes[sensor].queue.count < store->sensors[sensor].saved.pending) {
+        fusion_database_damaged(database, "reports are missing");
     }
 }
 
@@ -305,7 +338,7 @@ static void save_sensor(fusion_daemon_store *store, size_t sensor)
     const fusion_engine *engine = store->engine;
     const fusion_sensor *model = &engine->setup.system->sensors[sensor];
     stored_sensor *stored = &store->sensors[sensor];
-    fusion_lane_record record = record_of(&engine->lanes[sensor], &store->ledgers[sensor]);
+    fusion_lane_record record = record_of(store, sensor);
     if (!store->described) {
         int64_t noise_size = engine->centre->filter->noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
         fusion_database_run(store->database, "REPLACE INTO sensors VALUES (?, ?, ?, ?, ?, ?)", "itiiib", stored->id,

@@ -9,7 +9,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <unistd.h>
 
 #define MAX_STATEMENTS 48
@@ -230,7 +229,7 @@ static void take_lock(fusion_database *database)
     database->lock = open((const char *)name.data, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
     if (database->lock < 0) {
         fusion_database_fail(database, "cannot open the store: %s", strerror(errno));
-    } else if (flock(database->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    } else if (!fusion_lock(database->lock)) {
         fusion_database_fail(database, "the store is in use: another process is already running on it");
     }
     fusion_bytes_clear(&name);

@@ -140,6 +140,21 @@ static void a_second_daemon_leaves_the_first_alone(void **state)
     assert_rows(read_text("rows.csv"), rig_replay(), 0);
 }
 
+static void an_ipc_endpoint_replaces_only_a_dead_socket(void **state)
+{
+    (void)state;
+    rig_prepare(20);
+    assert_contains(expect_end(rig_daemon("--set=network.listen=ipc://a.csv"), 1), "ipc://a.csv: File exists");
+    rig_set("network={listen: 'ipc://in', publish: 'ipc://out'}");
+    finish_with_signal(rig_serve(), SIGKILL);
+    process *daemon = rig_serve();
+    assert_contains(expect_end(rig_daemon(NULL), 1), "is another fusiond running?");
+    expect_end(rig_node("a"), 0);
+    expect_end(rig_node("b"), 0);
+    expect_stop(daemon);
+    assert_int_equal(rig_load("rows"), 20);
+}
+
 static void old_rows_are_kept_also_behind_a_link(void **state)
 {
     (void)state;
@@ -173,6 +188,7 @@ int main(void)
         scene_test(a_node_that_does_not_fit_is_refused_with_the_reason),
         scene_test(a_name_serves_one_living_node),
         scene_test(a_second_daemon_leaves_the_first_alone),
+        scene_test(an_ipc_endpoint_replaces_only_a_dead_socket),
         scene_test(old_rows_are_kept_also_behind_a_link),
         scene_test(a_closed_stderr_puts_no_log_among_the_rows),
     };

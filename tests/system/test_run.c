@@ -16,23 +16,29 @@
 
 #define FAMILY 3 /* the daemon and two nodes */
 
-static void check_example(const char *example, const char *method, const char *pace)
+static void simulate_example(const char *example, const char *duration)
+{
+    const char *file = text_of(SOURCE_DIR "/examples/%s/system.yaml", example);
+    run_expecting(0, "fusionctl", "simulate", file, "--out", example, duration);
+}
+
+static void check_example(const char *example, const char *method)
 {
     const char *file = text_of("%s/system.yaml", example);
     const char *setting = text_of("--set=fusion.method=%s", method);
     process *replay = run_expecting(0, "fusionctl", "replay", file, setting);
-    process *run = run_expecting(0, "fusionctl", "run", file, setting, "--set=fusion.max_delay=2min", pace);
+    process *run = run_expecting(0, "fusionctl", "run", file, setting);
     assert_rows(read_text(run->out), read_text(replay->out), 0);
 }
 
 static void examples_give_the_rows_of_replay(void **state)
 {
     (void)state;
-    run_expecting(0, "fusionctl", "simulate", SOURCE_DIR "/examples/harbour/system.yaml", "-oharbour", "--duration=30");
-    run_expecting(0, "fusionctl", "simulate", SOURCE_DIR "/examples/cui/system.yaml", "-ocui", "--duration=301");
+    simulate_example("harbour", "--duration=30");
+    simulate_example("cui", "--duration=301");
     for (size_t i = 0; i < RIG_METHOD_COUNT; i++) {
         const char *method = rig_methods[i];
-        check_example(strcmp(method, "multiscale") == 0 ? "cui" : "harbour", method, NULL);
+        check_example(strcmp(method, "multiscale") == 0 ? "cui" : "harbour", method);
     }
 }
 

@@ -28,10 +28,12 @@ static void stop_halfway(const char *method)
     rig_set("storage.dir=state");
     rig_set("fusion.method=%s", method);
     process *daemon = rig_serve();
-    process *a = rig_node("a", "--input=-");
-    process *b = rig_node("b", "--input=-");
+    process *a = rig_node("a", "--input=-", "--output=-");
+    process *b = rig_node("b", "--input=-", "--output=-");
     feed(a, lines_of(read_text("a.csv"), 0, 121));
     feed(b, lines_of(read_text("b.csv"), 0, 51));
+    await_lines(a->out, 121);
+    await_lines(b->out, 51);
     await_lines("rows.csv", 95);
     expect_stop(a);
     expect_stop(b);
@@ -96,6 +98,21 @@ static void a_damaged_or_newer_store_is_left_alone(void **state)
         run_expecting(0, "/bin/cp", "intact", *store);
     }
     assert_finishes_rightly();
+}
+
+/* These columns have no checksum of their own, and each change would cost acknowledged reports. */
+static void lost_sensors_and_reports_are_noticed(void **state)
+{
+    (void)state;
+    static const char *const harms[] = {"UPDATE sensors SET name = 'c' WHERE name = 'a'",
+                                        "UPDATE sensors SET id = 9 WHERE name = 'a'", "UPDATE pending SET sensor = 9"};
+    stop_halfway("sequential");
+    run_expecting(0, "/bin/cp", DAEMON_STORE, "intact");
+    for (size_t i = 0; i < FUSION_COUNT(harms); i++) {
+        run_sql(DAEMON_STORE, harms[i]);
+        assert_refused_untouched(DAEMON_STORE, NULL, "damaged");
+        run_expecting(0, "/bin/cp", "intact", DAEMON_STORE);
+    }
 }
 
 static void a_store_serves_one_process(void **state)
@@ -257,6 +274,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         scene_test(a_store_of_another_system_is_left_alone),
         scene_test(a_damaged_or_newer_store_is_left_alone),
+        scene_test(lost_sensors_and_reports_are_noticed),
         scene_test(a_store_serves_one_process),
         scene_test(the_daemon_resumes_after_a_full_disk),
         scene_test(a_node_resumes_after_a_full_disk),

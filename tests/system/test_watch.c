@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A subscription travels with the connection, ahead of anything that a later node can send. */
+/* The subscription follows the handshake at once, so it is ahead of a node that has yet to start. */
 static process *await_connected(process *watch)
 {
     await_text(watch->err, "connected to");
