@@ -4,8 +4,10 @@
 #include "base/memory.h"
 #include "config/command_line.h"
 #include "io/columns.h"
+#include "io/log.h"
 #include "methods/table.h"
 #include "model/fingerprint.h"
+#include "net/keys.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -209,8 +211,8 @@ static void describe_endpoints(const fusion_config *config)
     const char *const settings[][2] = {
         {"network.listen", config->network.listen},   {"network.connect", config->network.connect},
         {"network.publish", config->network.publish}, {"network.http", config->network.http},
-        {"output.file", config->output.file},         {"output.load", config->output.load},
-        {"storage.dir", config->storage.dir},
+        {"network.keys", config->network.keys},       {"output.file", config->output.file},
+        {"output.load", config->output.load},         {"storage.dir", config->storage.dir},
     };
     printf("\nEndpoints and outputs\n");
     fusion_columns table = {.alignment = "lll"};
@@ -298,6 +300,23 @@ static void describe(const fusion_config *config, const input_summary *summaries
     fusion_survey_clear(&survey);
 }
 
+/* The secrets may be on other hosts. But every host has daemon.pub, once there are keys at all. */
+static bool check_keys(const fusion_config *config)
+{
+    const fusion_network_config *network = &config->network;
+    if (network->exposure != NULL) {
+        fusion_log(FUSION_LOG_ERROR, "%s", network->exposure);
+        return false;
+    }
+    bool made = network->keys == NULL || fusion_key_exists(network->keys, FUSION_KEY_DAEMON, "");
+    if (!made) {
+        fusion_log(network->exposed ? FUSION_LOG_ERROR : FUSION_LOG_WARNING,
+                   "%s: network.keys: %s has no keys; make them with \"fusionctl keygen %s\"", config->path,
+                   network->keys, config->path);
+    }
+    return made || !network->exposed;
+}
+
 int command_check(int argc, char **argv)
 {
     const fusion_flag flags[] = {{0}};
@@ -307,7 +326,7 @@ int command_check(int argc, char **argv)
                               flags, .takes_file = true};
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
-    if (config != NULL) {
+    if (config != NULL && check_keys(config)) {
         input_summary *summaries = fusion_alloc(config->system.sensor_count, sizeof *summaries);
         status = check_inputs(config, summaries) ? FUSION_EXIT_DONE : FUSION_EXIT_USAGE;
         if (status == FUSION_EXIT_DONE) {

@@ -9,10 +9,10 @@
 #include "io/log.h"
 #include "io/process.h"
 #include "io/reader.h"
+#include "net/keys.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -27,6 +27,7 @@ typedef struct {
     const launch_plan *plan;
     children family;
     char *store; /* a folder of this run's own within storage.dir; NULL without storage */
+    char *keys;  /* a temporary folder; NULL without keys */
     fusion_time pace_from;
     int report;
     fusion_bytes reported;
@@ -90,6 +91,22 @@ static bool make_store(launch *self, fusion_error *error)
     return self->store != NULL;
 }
 
+/* The deployment's secrets may be on other hosts, so a run with keys makes its own. */
+static bool make_keys(launch *self, fusion_error *error)
+{
+    const fusion_config *config = self->plan->config;
+    if (config->network.keys == NULL) {
+        return true;
+    }
+    self->keys = fusion_make_temporary_folder(error);
+    bool made;
+    bool good = self->keys != NULL && fusion_key_make(self->keys, FUSION_KEY_DAEMON, "", &made, error);
+    for (size_t i = 0; good && i < config->system.sensor_count; i++) {
+        good = fusion_key_make(self->keys, FUSION_KEY_NODE, config->system.sensors[i].name, &made, error);
+    }
+    return good;
+}
+
 static void add_common_arguments(const launch *self, arguments *words)
 {
     arguments_add(words, "--config=%s", self->plan->config->path);
@@ -103,7 +120,10 @@ static void add_common_arguments(const launch *self, arguments *words)
     }
     arguments_add_setting(words, "network.listen", "tcp://127.0.0.1:*");
     arguments_add_setting(words, "network.publish", "tcp://127.0.0.1:*");
-    arguments_add(words, "--set=network.http=null");
+    arguments_add(words, "--set=network.http=off");
+    if (self->keys != NULL) {
+        arguments_add_setting(words, "network.keys", self->keys);
+    }
 }
 
 static bool start_daemon(launch *self, fusion_error *error)
@@ -222,14 +242,6 @@ static void supervise(launch *self)
     }
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
-{
-    (void)status;
-    (void)kind;
-    (void)walk;
-    return remove(path);
-}
-
 int launch_system(const launch_plan *plan, json_t **load)
 {
     launch self = {plan, .pace_from = FUSION_TIME_NEVER, .report = -1, .kill_at = FUSION_TIME_NEVER};
@@ -237,7 +249,7 @@ int launch_system(const launch_plan *plan, json_t **load)
     fusion_allow_many_files();
     if (!survey_inputs(&self, &error)) {
         self.status = FUSION_EXIT_USAGE;
-    } else if (!make_store(&self, &error) || !start_daemon(&self, &error)) {
+    } else if (!make_store(&self, &error) || !make_keys(&self, &error) || !start_daemon(&self, &error)) {
         self.status = FUSION_EXIT_FAILED;
     }
     if (self.status != FUSION_EXIT_DONE) {
@@ -248,8 +260,12 @@ int launch_system(const launch_plan *plan, json_t **load)
     if (self.store != NULL && plan->config->storage.record > 0) {
         fusion_log(FUSION_LOG_INFO, "this run's recording is in %s", self.store);
     } else if (self.store != NULL) {
-        nftw(self.store, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+        fusion_remove_folder(self.store);
     }
+    if (self.keys != NULL) {
+        fusion_remove_folder(self.keys);
+    }
+    free(self.keys);
     free(self.store);
     fusion_bytes_clear(&self.reported);
     children_clear(&self.family);

@@ -19,7 +19,9 @@ static const struct {
     {"run", "run the daemon and a node per sensor on this machine", command_run},
     {"replay", "compute the same rows in one process", command_replay},
     {"simulate", "write a true track and the sensors' inputs", command_simulate},
+    {"status", "show each sensor of a running daemon, and the estimate", command_status},
     {"watch", "print a running daemon's estimates", command_watch},
+    {"keygen", "make the keys of the daemon, the nodes and a subscriber", command_keygen},
 };
 
 static void print_help(FILE *stream)

@@ -5,6 +5,7 @@
 #include "io/process.h"
 #include "io/rows.h"
 #include "net/subscriber.h"
+#include "service/load.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -18,6 +19,7 @@
 typedef struct {
     const fusion_config *config;
     const char *track; /* NULL for all */
+    const char *key;   /* the subscriber whose key it uses */
     bool as_json;
     uint64_t left; /* estimates to print */
     uint64_t sequence;
@@ -68,12 +70,6 @@ static json_t *names_json(char **names, size_t count)
     return list;
 }
 
-static int append_json(const char *part, size_t size, void *text)
-{
-    fusion_bytes_append(text, part, size);
-    return 0;
-}
-
 /* The time is written apart from the rest, since a double would round away its nanoseconds. */
 static void add_json(watcher *self, const Fusion__Wire__Estimate *estimate)
 {
@@ -96,7 +92,7 @@ static void add_json(watcher *self, const Fusion__Wire__Estimate *estimate)
         names_json(estimate->gated, estimate->n_gated), "coasting", estimate->coasting, "final", estimate->final);
     if (rest != NULL) {
         fusion_bytes_printf(&self->text, "{\"time\":%s,", fusion_time_format(estimate->time).text);
-        json_dump_callback(rest, append_json, &self->text, JSON_COMPACT | JSON_EMBED);
+        fusion_json_append(rest, JSON_COMPACT | JSON_EMBED, &self->text);
         fusion_bytes_printf(&self->text, "}\n");
     }
     json_decref(rest);
@@ -155,6 +151,9 @@ static bool follow(watcher *self, fusion_subscriber *subscriber, int signals, fu
         if (self->left == 0 || fusion_signal_ends_command(fusion_signals_take(signals))) {
             return true;
         }
+        if (subscriber->refusal != NULL) {
+            return fusion_fail(error, "refused by the daemon: %s", subscriber->refusal);
+        }
         if (zmq_poll(items, FUSION_COUNT(items), timeout) == 0) {
             fusion_log(FUSION_LOG_WARNING, "no daemon answers at %s; waiting for one", subscriber->endpoint);
         }
@@ -176,10 +175,13 @@ static int watch(watcher *self, const char *endpoint, bool final)
     char topic[128];
     snprintf(topic, sizeof topic, "%s%s%s%s", final ? "final" : "live", self->track != NULL ? "/" : "",
              self->track != NULL ? self->track : "", self->track != NULL ? "/" : "");
-    fusion_subscriber subscriber;
+    fusion_subscriber subscriber = {0};
     fusion_error error;
     int status = FUSION_EXIT_USAGE;
-    if (fusion_subscriber_open(&subscriber, context, endpoint, topic, !final, &error)) {
+    const char *dir = self->config->network.keys;
+    fusion_client_keys keys;
+    if ((dir == NULL || fusion_client_keys_load(dir, FUSION_KEY_SUBSCRIBER, self->key, &keys, &error)) &&
+        fusion_subscriber_open(&subscriber, context, endpoint, dir != NULL ? &keys : NULL, topic, !final, &error)) {
         status = follow(self, &subscriber, signals, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
     if (status != FUSION_EXIT_DONE) {
@@ -200,13 +202,14 @@ int command_watch(int argc, char **argv)
     const char *json = NULL;
     const char *count = NULL;
     const char *from = NULL;
-    watcher self = {.left = UINT64_MAX};
+    watcher self = {.key = FUSION_DEFAULT_SUBSCRIBER, .left = UINT64_MAX};
     const fusion_flag flags[] = {
         {"final", 0, NULL, "print the final estimates in place of the live ones", &final},
         {"format", 0, "FORMAT", "csv (the default) or jsonl, which has the whole covariance", &format},
         {"json", 0, NULL, "the same as --format jsonl", &json},
         {"track", 0, "NAME", "print only this track", &self.track},
         {"count", 'n', "N", "end after N estimates", &count},
+        {"key", 0, "NAME", "use the key subscriber-NAME.key; default: " FUSION_DEFAULT_SUBSCRIBER, &self.key},
         {"from", 0, "ENDPOINT", "the daemon's publishing endpoint, if not as the file implies", &from},
         {0},
     };

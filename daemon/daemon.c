@@ -1,25 +1,25 @@
 #include "daemon.h"
 
-#include "base/memory.h"
-#include "io/clock.h"
+#include "sockets.h"
+
+#include "io/advice.h"
 #include "io/process.h"
-#include "net/publisher.h"
-#include "net/router.h"
-#include "service/status.h"
+#include "io/supervisor.h"
+#include "service/load.h"
 
 #include <signal.h>
 #include <unistd.h>
 
-#define LINGER_MS 500
-
 typedef struct {
-    const fusion_config *config;
+    fusion_config *config;
     daemon_options options;
-    void *context;
-    fusion_router router;
-    fusion_publisher publisher;
+    daemon_sockets sockets;
     fusion_service *service;
     fusion_running_clock clock;
+    fusion_supervisor supervisor;
+    fusion_time started_at;
+    uint64_t failed_reloads;
+    bool stopping;
 } server;
 
 /* Takes the JSON over. */
@@ -32,87 +32,170 @@ static void report(const server *self, json_t *json)
     json_decref(json);
 }
 
+/* What the daemon needs of a config beyond its being valid. Clear the ring after a failure. */
+static bool prepare(const fusion_config *config, fusion_keyring *ring, fusion_error *error)
+{
+    fusion_setup setup = fusion_config_setup(config);
+    *ring = (fusion_keyring){0};
+    if (config->network.exposure != NULL) {
+        return fusion_fail(error, "%s", config->network.exposure);
+    }
+    fusion_log_advice(&setup, config->inputs);
+    return config->network.keys == NULL || fusion_keyring_load(ring, config, error);
+}
+
 /* The sockets come first: a second daemon on the same file then fails before it touches the first one's output. */
-static bool start(server *self, fusion_error *error)
+static bool start(server *self, fusion_keyring ring, fusion_error *error)
 {
     const fusion_config *config = self->config;
-    if (!fusion_router_open(&self->router, self->context, config->network.listen, error) ||
-        !fusion_publisher_open(&self->publisher, self->context, config->network.publish, &config->system, error)) {
+    daemon_sockets *sockets = &self->sockets;
+    if (!sockets_open(sockets, config, ring, error)) {
         return false;
     }
-    fusion_service_options options = {config, fusion_router_transport(&self->router),
-                                      fusion_publisher_broadcast(&self->publisher), FUSION_SYNC_ALWAYS,
+    fusion_service_options options = {config, fusion_router_transport(&sockets->router),
+                                      fusion_publisher_broadcast(&sockets->publisher), FUSION_SYNC_ALWAYS,
                                       self->options.print_rows};
     fusion_instant now = fusion_clock_now(&self->clock);
+    self->started_at = now.monotonic;
     self->service = fusion_service_new(&options, &now, error);
     if (self->service == NULL) {
         return false;
     }
-    fusion_log(FUSION_LOG_INFO, "fusing %zu sensor%s by %s; listening on %s, publishing on %s",
+    const char *listen = sockets->router.listener.endpoint;
+    const char *publish = sockets->publisher.listener.endpoint;
+    const char *http = sockets->web != NULL ? fusion_web_address(sockets->web) : NULL;
+    fusion_log(FUSION_LOG_INFO, "fusing %zu sensor%s by %s; listening on %s, publishing on %s%s%s%s",
                config->system.sensor_count, config->system.sensor_count == 1 ? "" : "s",
-               fusion_method_name(config->options.method), self->router.endpoint, self->publisher.endpoint);
-    report(self, json_pack("{ss ss}", "listen", self->router.endpoint, "publish", self->publisher.endpoint));
+               fusion_method_name(config->options.method), listen, publish,
+               config->network.keys != NULL ? ", with keys" : "", http != NULL ? "; status at http://" : "",
+               http != NULL ? http : "");
+    report(self, json_pack("{ss ss ss*}", "listen", listen, "publish", publish, "http", http));
+    fusion_supervisor_ready(&self->supervisor);
     return true;
 }
 
-static bool is_told_to_stop(const server *self)
+/* The file as it is now, if it can be put into force; otherwise NULL. */
+static fusion_config *read_again(server *self, fusion_keyring *ring)
+{
+    const fusion_command *command = self->options.command;
+    fusion_error cause;
+    fusion_config *wanted = fusion_config_load(command->file, command->settings, command->setting_count, &cause);
+    if (wanted != NULL && fusion_reload_check(self->config, wanted, &cause) && prepare(wanted, ring, &cause)) {
+        return wanted;
+    }
+    fusion_log(FUSION_LOG_ERROR, "not reloaded, and running on as before: %s", cause.text);
+    fusion_keyring_clear(ring);
+    fusion_config_destroy(wanted);
+    self->failed_reloads++;
+    return NULL;
+}
+
+/* Even after a bad file the output is opened anew, since that is what a rotation of it asks for. */
+static bool reload(server *self, const fusion_instant *now, fusion_error *error)
+{
+    fusion_supervisor_reloading();
+    fusion_keyring ring = {0};
+    fusion_config *wanted = read_again(self, &ring);
+    bool good = wanted == NULL || wanted->network.keys == NULL ||
+                sockets_change_keys(&self->sockets, ring, wanted, self->service->hub, error);
+    good = good && fusion_service_reload(self->service, wanted != NULL ? wanted : self->config, now, error);
+    if (wanted != NULL && self->service->options.config == wanted) {
+        self->sockets.publisher.system = &wanted->system;
+        fusion_config_destroy(self->config);
+        self->config = wanted;
+        fusion_log(FUSION_LOG_INFO, "reloaded %s", wanted->path);
+    } else {
+        fusion_config_destroy(wanted);
+    }
+    fusion_supervisor_ready(&self->supervisor);
+    return good;
+}
+
+static bool heed_signal(server *self, const fusion_instant *now, fusion_error *error)
 {
     int signal = fusion_signals_take(self->options.signals);
     if (signal == SIGTERM || signal == SIGINT) {
         fusion_log(FUSION_LOG_INFO, "stopping on %s", signal == SIGTERM ? "SIGTERM" : "SIGINT");
+        self->stopping = true;
     }
-    return signal == SIGTERM || signal == SIGINT;
+    return signal != SIGHUP || reload(self, now, error);
+}
+
+static void tell_supervisor(server *self, fusion_time now)
+{
+    size_t live = 0;
+    size_t count = self->config->system.sensor_count;
+    for (size_t i = 0; i < count; i++) {
+        live += self->service->hub->sessions[i].status.state == FUSION_SENSOR_LIVE ? 1 : 0;
+    }
+    char status[64];
+    snprintf(status, sizeof status, "%zu of %zu sensors live", live, count);
+    fusion_supervisor_report(&self->supervisor, now, status);
+}
+
+static fusion_view view_of(const server *self, fusion_instant now)
+{
+    const daemon_sockets *sockets = &self->sockets;
+    return (fusion_view){self->service,           now,
+                         self->started_at,        sockets->router.listener.endpoint,
+                         sockets->keeper.refused, sockets->publisher.overflows,
+                         self->failed_reloads};
 }
 
 static bool serve(server *self, fusion_error *error)
 {
-    zmq_pollitem_t items[] = {
-        {.socket = self->router.socket, .events = ZMQ_POLLIN},
-        {.socket = self->publisher.socket, .events = ZMQ_POLLIN},
-        {.fd = self->options.signals, .events = ZMQ_POLLIN},
-    };
-    for (;;) {
+    for (sockets_poll poll = {0};;) {
         fusion_instant now = fusion_clock_now(&self->clock);
         fusion_time wake;
-        if (items[1].revents != 0) {
-            fusion_publisher_pump(&self->publisher, self->service->outlook);
-        }
-        if (items[0].revents != 0) {
-            fusion_router_pump(&self->router, self->service->hub, &now);
-        }
-        if (!fusion_service_tick(self->service, &now, &wake, error)) {
+        sockets_pump(&self->sockets, &poll, self->service, &now);
+        if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) ||
+            !fusion_service_tick(self->service, &now, &wake, error)) {
             return false;
         }
         bool done = fusion_service_done(self->service, now.monotonic);
-        if ((self->options.exit_when_done && done) || (items[2].revents != 0 && is_told_to_stop(self))) {
+        if (self->stopping || (self->options.exit_when_done && done)) {
+            fusion_supervisor_stopping();
             return fusion_service_stop(self->service, &now, error) &&
                    (done || !self->options.must_finish || fusion_fail(error, "stopped before the end of the data"));
         }
-        zmq_poll(items, FUSION_COUNT(items), fusion_clock_wait(&self->clock, wake));
+        fusion_view view = view_of(self, now);
+        sockets_serve_web(&self->sockets, &poll, &view);
+        if (fusion_supervisor_due(&self->supervisor, now.monotonic)) {
+            tell_supervisor(self, now.monotonic);
+        }
+        sockets_wait(&self->sockets, &poll, self->options.signals, &self->clock, now.monotonic,
+                     fusion_earlier(wake, fusion_supervisor_wake(&self->supervisor)));
     }
 }
 
 static bool write_load(const server *self, fusion_error *error)
 {
     json_t *load = fusion_load_json(self->service);
-    json_object_set_new(load, "subscriber_overflows", json_integer((json_int_t)self->publisher.overflows));
+    json_object_set_new(load, "subscriber_overflows", json_integer((json_int_t)self->sockets.publisher.overflows));
     bool written = self->config->output.load == NULL || fusion_write_json(self->config->output.load, load, error);
     report(self, load);
     return written;
 }
 
-bool daemon_run(const fusion_config *config, daemon_options options, fusion_error *error)
+int daemon_run(fusion_config **config, daemon_options options)
 {
-    server self = {config, options, .context = fusion_context_new()};
-    bool good = start(&self, error);
-    if (good) {
+    server self = {*config, .options = options};
+    fusion_error error;
+    fusion_keyring ring;
+    int status = FUSION_EXIT_FAILED;
+    if (!prepare(self.config, &ring, &error)) {
+        fusion_keyring_clear(&ring);
+        status = FUSION_EXIT_USAGE;
+    } else if (start(&self, ring, &error)) {
         fusion_error later;
-        good = serve(&self, error);
-        good = write_load(&self, good ? error : &later) && good;
+        bool good = serve(&self, &error);
+        status = write_load(&self, good ? &error : &later) && good ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
+    }
+    if (status != FUSION_EXIT_DONE) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
     }
     fusion_service_destroy(self.service);
-    fusion_router_close(&self.router, LINGER_MS);
-    fusion_publisher_close(&self.publisher, LINGER_MS);
-    fusion_context_destroy(self.context);
-    return good;
+    sockets_close(&self.sockets);
+    *config = self.config;
+    return status;
 }

@@ -1,11 +1,12 @@
-/* The daemon's sockets and its loop. */
+/* The daemon's loop, and its reloads. */
 #ifndef FUSIOND_DAEMON_H
 #define FUSIOND_DAEMON_H
 
-#include "config/config.h"
+#include "config/command_line.h"
 #include "io/log.h"
 
 typedef struct {
+    const fusion_command *command; /* its file and settings are read again at a reload */
     bool exit_when_done;
     bool must_finish;
     bool print_rows;
@@ -13,7 +14,7 @@ typedef struct {
     int signals;   /* io/process.h */
 } daemon_options;
 
-/* Serves until it is done or told to stop. Returns false on failure. */
-bool daemon_run(const fusion_config *config, daemon_options options, fusion_error *error);
+/* Serves until it is done or told to stop, and returns the exit status. A reload replaces `*config`. */
+int daemon_run(fusion_config **config, daemon_options options);
 
 #endif

@@ -1,11 +1,10 @@
 #include "feed.h"
 
-#include "base/memory.h"
 #include "config/command_line.h"
-#include "io/clock.h"
 #include "io/number.h"
 #include "io/process.h"
-#include "net/dealer.h"
+#include "io/supervisor.h"
+#include "service/station.h"
 
 #include <signal.h>
 #include <stdio.h>
@@ -13,7 +12,6 @@
 #include <unistd.h>
 
 #define STOP_WAIT FUSION_SECOND /* for the last acknowledgement */
-#define LINGER_MS 300
 
 typedef struct {
     fusion_config *config;
@@ -23,10 +21,8 @@ typedef struct {
     int signals;
     input_feed feed;
     fusion_row_file *estimates;
-    void *context;
-    fusion_dealer dealer;
-    fusion_agent *agent;
-    fusion_running_clock clock;
+    fusion_station station;
+    fusion_supervisor supervisor;
     fusion_time stop_by;
 } node;
 
@@ -42,23 +38,14 @@ static bool start(node *self, fusion_error *error)
             return false;
         }
     }
-    if (!fusion_dealer_open(&self->dealer, self->context, config->network.connect, error)) {
+    bool live = feed_is_live(&self->feed);
+    if (!fusion_station_open(&self->station, self->config, self->sensor, live, self->estimates, error)) {
         return false;
     }
-    fusion_agent_options options = {self->config,
-                                    self->sensor,
-                                    feed_is_live(&self->feed),
-                                    fusion_dealer_transport(&self->dealer),
-                                    FUSION_SYNC_LAZILY,
-                                    fusion_unique_id(),
-                                    self->estimates};
-    self->agent = fusion_agent_new(&options, fusion_clock_now(&self->clock).monotonic, error);
-    if (self->agent == NULL) {
-        return false;
-    }
-    fusion_log(FUSION_LOG_INFO, "reading %s %s; connecting to %s", fusion_reader_name(self->feed.reader),
-               options.live ? "live" : "as a recording", config->network.connect);
-    return feed_resume(&self->feed, self->agent, error);
+    fusion_log(FUSION_LOG_INFO, "reading %s %s; connecting to %s%s", fusion_reader_name(self->feed.reader),
+               live ? "live" : "as a recording", config->network.connect,
+               config->network.keys != NULL ? ", with keys" : "");
+    return feed_resume(&self->feed, self->station.agent, error);
 }
 
 static void heed_signal(node *self, fusion_time now)
@@ -66,13 +53,13 @@ static void heed_signal(node *self, fusion_time now)
     int signal = fusion_signals_take(self->signals);
     if (signal == SIGTERM || signal == SIGINT) {
         self->stop_by = fusion_earlier(self->stop_by, now + STOP_WAIT);
-        fusion_agent_stop(self->agent);
+        fusion_agent_stop(self->station.agent);
     }
 }
 
 static bool may_end(const node *self, fusion_time now)
 {
-    const fusion_agent *agent = self->agent;
+    const fusion_agent *agent = self->station.agent;
     if (agent->uplink.phase == FUSION_UPLINK_DONE) {
         return true;
     }
@@ -89,30 +76,41 @@ static bool may_end(const node *self, fusion_time now)
     return true;
 }
 
+static void tell_supervisor(node *self, fusion_time now)
+{
+    const fusion_agent *agent = self->station.agent;
+    char status[80];
+    snprintf(status, sizeof status, "%s; %zu reports unacknowledged",
+             agent->uplink.phase == FUSION_UPLINK_GREETING ? "waiting for the daemon" : "connected",
+             agent->spool.entries.count);
+    fusion_supervisor_report(&self->supervisor, now, status);
+}
+
 static bool work(node *self, fusion_error *error)
 {
-    zmq_pollitem_t items[4] = {0};
-    for (;;) {
-        fusion_instant now = fusion_clock_now(&self->clock);
+    fusion_station *station = &self->station;
+    fusion_supervisor_ready(&self->supervisor);
+    for (bool signalled = false;;) {
+        fusion_instant now = fusion_station_listen(station);
         fusion_time read_at;
         fusion_time wake;
-        fusion_dealer_pump(&self->dealer, items, &self->agent->uplink, &now);
-        if (items[2].revents != 0) {
+        if (signalled) {
             heed_signal(self, now.monotonic);
         }
-        fusion_agent_release(self->agent, now.monotonic);
-        if (!feed_pump(&self->feed, self->agent, &now, &read_at, error) ||
-            !fusion_agent_tick(self->agent, &now, &wake, error)) {
+        if (!feed_pump(&self->feed, station->agent, &now, &read_at, error) ||
+            !fusion_station_tick(station, &now, &wake, error)) {
             return false;
         }
         if (may_end(self, now.monotonic)) {
+            fusion_supervisor_stopping();
             return true;
         }
-        fusion_dealer_poll_items(&self->dealer, items);
-        items[2] = (zmq_pollitem_t){.fd = self->signals, .events = ZMQ_POLLIN};
-        items[3] = (zmq_pollitem_t){.fd = feed_fd(&self->feed, self->agent), .events = ZMQ_POLLIN};
-        wake = fusion_earlier(fusion_earlier(wake, read_at), self->stop_by);
-        zmq_poll(items, items[3].fd >= 0 ? 4 : 3, fusion_clock_wait(&self->clock, wake));
+        if (fusion_supervisor_due(&self->supervisor, now.monotonic)) {
+            tell_supervisor(self, now.monotonic);
+        }
+        wake = fusion_earlier(fusion_earlier(wake, read_at), fusion_supervisor_wake(&self->supervisor));
+        signalled = fusion_station_wait(station, self->signals, feed_fd(&self->feed, station->agent),
+                                        fusion_earlier(wake, self->stop_by));
     }
 }
 
@@ -143,28 +141,21 @@ static int run(node *self)
 {
     fusion_error error;
     int status = FUSION_EXIT_USAGE;
-    self->context = fusion_context_new();
     self->stop_by = FUSION_TIME_NEVER;
     if (check_paths(self, &error) && feed_open(&self->feed, &error)) {
         status = start(self, &error) && work(self, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
-    bool refused = self->agent != NULL && self->agent->uplink.phase == FUSION_UPLINK_REFUSED;
-    bool connected = self->agent != NULL && !refused && self->agent->uplink.phase != FUSION_UPLINK_GREETING;
     if (status != FUSION_EXIT_DONE) {
         fusion_log(FUSION_LOG_ERROR, "%s", error.text);
     }
-    if (status == FUSION_EXIT_DONE && self->must_finish != NULL && self->agent->uplink.phase != FUSION_UPLINK_DONE) {
+    if (status == FUSION_EXIT_DONE && self->must_finish != NULL &&
+        self->station.agent->uplink.phase != FUSION_UPLINK_DONE) {
         status = FUSION_EXIT_FAILED;
     }
-    if (connected) {
-        fusion_uplink_say_goodbye(&self->agent->uplink);
-    }
-    fusion_agent_destroy(self->agent);
-    fusion_dealer_close(&self->dealer, connected ? LINGER_MS : 0);
-    fusion_context_destroy(self->context);
+    fusion_station_close(&self->station);
     fusion_row_file_destroy(self->estimates);
     feed_close(&self->feed);
-    return self->feed.is_mismatch || refused ? FUSION_EXIT_USAGE : status;
+    return self->feed.is_mismatch || self->station.misconfigured ? FUSION_EXIT_USAGE : status;
 }
 
 static bool read_pace(const char *pace, const char *pace_from, input_feed *feed)
@@ -182,6 +173,7 @@ int main(int argc, char **argv)
     static char name[32 + FUSION_MAX_NAME] = "fusion-node";
     const char *pace = NULL;
     const char *pace_from = NULL;
+    const char *log_level = NULL;
     const char *quiet = NULL;
     node self = {.signals = fusion_signals_open()};
     fusion_command command = {"fusion-node", "-c FILE --sensor NAME [OPTION]...",
@@ -194,7 +186,8 @@ int main(int argc, char **argv)
         {"pace-from", 0, "TIME", "the data's time at the start of the play; default: the first sample's", &pace_from},
         {"output", 'o', "PATH", "write the local estimates as CSV; - is stdout", &self.estimates_path},
         {"must-finish", 0, NULL, "exit with 1 if stopped before the daemon has all of the input", &self.must_finish},
-        {"quiet", 'q', NULL, "log only warnings and errors", &quiet},
+        {"log-level", 0, "LEVEL", "error, warning or info (the default)", &log_level},
+        {"quiet", 'q', NULL, "the same as --log-level warning", &quiet},
         {0},
     };
     command.flags = flags;
@@ -206,9 +199,8 @@ int main(int argc, char **argv)
     } else if (self.config != NULL && fusion_flag_sensor("sensor", self.feed.sensor, self.config, &self.sensor) &&
                read_pace(pace, pace_from, &self.feed)) {
         snprintf(name, sizeof name, "fusion-node %s", self.feed.sensor);
-        fusion_log_start(name, quiet != NULL ? FUSION_LOG_WARNING : FUSION_LOG_INFO);
         self.feed.spec = &self.config->inputs[self.sensor];
-        status = run(&self);
+        status = fusion_flag_log_level(log_level, quiet, name) ? run(&self) : FUSION_EXIT_USAGE;
     }
     fusion_config_destroy(self.config);
     fusion_command_clear(&command);

@@ -1,4 +1,4 @@
-#include "fusion/status.h"
+#include "base/status.h"
 
 const char *fusion_status_text(fusion_status status)
 {

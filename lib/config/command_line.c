@@ -180,6 +180,15 @@ bool fusion_flag_choice(const char *flag, const char *text, const char *const *n
     return text == NULL;
 }
 
+bool fusion_flag_log_level(const char *text, const char *quiet, const char *program)
+{
+    static const char *const levels[] = {"error", "warning", "info", NULL};
+    size_t level = quiet != NULL ? FUSION_LOG_WARNING : FUSION_LOG_INFO;
+    bool valid = fusion_flag_choice("log-level", text, levels, &level);
+    fusion_log_start(program, (fusion_log_level)level);
+    return valid;
+}
+
 bool fusion_flag_sensor(const char *flag, const char *text, const fusion_config *config, size_t *sensor)
 {
     if (text == NULL || fusion_system_find_sensor(&config->system, text, sensor)) {

@@ -40,6 +40,7 @@ bool fusion_flag_number(const char *flag, const char *text, double least, double
 bool fusion_flag_integer(const char *flag, const char *text, uint64_t least, uint64_t most, uint64_t *value);
 bool fusion_flag_duration(const char *flag, const char *text, fusion_time *duration);
 bool fusion_flag_choice(const char *flag, const char *text, const char *const *names, size_t *index);
+bool fusion_flag_log_level(const char *text, const char *quiet, const char *program); /* starts the log at it */
 bool fusion_flag_sensor(const char *flag, const char *text, const fusion_config *config, size_t *sensor);
 
 #endif

@@ -119,3 +119,53 @@ bool fusion_centre_carry_over(fusion_centre *centre, const fusion_layout *layout
     free(sources);
     return fits;
 }
+
+static void carry_tracks(fusion_engine *engine, const fusion_engine *old, const fusion_layout *layout)
+{
+    size_t most = engine->tracks.settings.most;
+    engine->tracks.settings.most = SIZE_MAX; /* a lowered cap keeps new tracks out, and loses none */
+    for (const fusion_track *from = TAILQ_FIRST(&old->tracks.active); from != NULL; from = TAILQ_NEXT(from, by_age)) {
+        fusion_track *track = fusion_tracks_hold(&engine->tracks, from->name);
+        fusion_tracks_activate(&engine->tracks, track);
+        fusion_centre_carry_over(engine->centre, layout, from->state, old->centre->state_bytes, track->state);
+        track->last = from->last;
+        fusion_tracks_release(&engine->tracks, track);
+    }
+    engine->tracks.settings.most = most;
+    engine->tracks.notes_changes = old->tracks.notes_changes;
+}
+
+static void carry_lane(fusion_engine *engine, size_t sensor, fusion_lane *old)
+{
+    fusion_lane *lane = &engine->lanes[sensor];
+    for (size_t i = 0; i < old->queue.count; i++) {
+        const fusion_pending *pending = fusion_lane_at(old, i);
+        fusion_engine_enqueue(engine, sensor, &(fusion_sample){pending->time, pending->track->name, pending->values},
+                              (uint32_t)pending->flags, pending->arrival);
+    }
+    fusion_lane filled = *lane;
+    *lane = *old;
+    lane->queue = filled.queue;
+    old->fit = filled.fit;
+}
+
+void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old)
+{
+    const fusion_system *before = old->setup.system;
+    fusion_layout layout = {old->centre->filter->depth, before->sensor_count,
+                            fusion_alloc(before->sensor_count, sizeof(fusion_layout_sensor))};
+    for (size_t i = 0; i < before->sensor_count; i++) {
+        fusion_layout_sensor *sensor = &layout.sensors[i];
+        sensor->noise_size = old->centre->filter->noise_at[i] != 0 ? before->sensors[i].value_count : 0;
+        sensor->now_at = FUSION_SENSOR_GONE;
+        if (fusion_system_find_sensor(engine->setup.system, before->sensors[i].name, &sensor->now_at)) {
+            carry_lane(engine, sensor->now_at, &old->lanes[i]);
+        }
+    }
+    carry_tracks(engine, old, &layout);
+    free(layout.sensors);
+    engine->frontier = old->frontier;
+    engine->era = old->era;
+    engine->row_count = old->row_count;
+    engine->any_doubt = old->any_doubt;
+}

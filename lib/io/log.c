@@ -6,6 +6,9 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define BURST 20
@@ -13,16 +16,40 @@
 
 static const char *program_name = "fusion";
 static fusion_log_level least_severe = FUSION_LOG_INFO;
+static bool to_journal;
+static fusion_log_sink *redirected;
+static void *redirected_context;
+
+/* systemd names the stream's device and inode, so that a child with another stderr is not misled. */
+static bool stderr_is_journal(void)
+{
+    const char *stream = getenv("JOURNAL_STREAM");
+    struct stat status;
+    char own[48];
+    if (stream == NULL || fstat(STDERR_FILENO, &status) != 0) {
+        return false;
+    }
+    snprintf(own, sizeof own, "%ju:%ju", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
+    return strcmp(stream, own) == 0;
+}
 
 void fusion_log_start(const char *program, fusion_log_level level)
 {
     program_name = program;
     least_severe = level;
+    to_journal = stderr_is_journal();
+}
+
+void fusion_log_redirect(fusion_log_sink *sink, void *context)
+{
+    redirected = sink;
+    redirected_context = context;
 }
 
 static void write_line(fusion_log_level level, const char *message, uint64_t suppressed)
 {
     static const char *const labels[] = {"error: ", "warning: ", ""};
+    static const char *const priorities[] = {"<3>", "<4>", "<6>"};
     char escaped[4 * MAX_MESSAGE];
     size_t length = 0;
     for (const unsigned char *c = (const unsigned char *)message; *c != '\0'; c++) {
@@ -37,8 +64,14 @@ static void write_line(fusion_log_level level, const char *message, uint64_t sup
         snprintf(note, sizeof note, " (and %" PRIu64 " more like it)", suppressed);
     }
     char line[sizeof escaped + 256];
-    int size =
-        snprintf(line, sizeof line, "%.128s: %s%.*s%s\n", program_name, labels[level], (int)length, escaped, note);
+    if (redirected != NULL) {
+        snprintf(line, sizeof line, "%.*s%s", (int)length, escaped, note);
+        redirected(redirected_context, (int)level, line);
+        return;
+    }
+    int size = to_journal ? snprintf(line, sizeof line, "%s%.*s%s\n", priorities[level], (int)length, escaped, note)
+                          : snprintf(line, sizeof line, "%.128s: %s%.*s%s\n", program_name, labels[level], (int)length,
+                                     escaped, note);
     fusion_write_lines(STDERR_FILENO, line, (size_t)size);
 }
 

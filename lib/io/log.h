@@ -1,4 +1,5 @@
-/* Messages for the operator, on stderr: one line each, with control characters escaped. */
+/* Messages for the operator, on stderr: one line each, with control characters escaped.
+ * Where stderr is the journal, a line starts with its priority in place of the program's name. */
 #ifndef FUSION_IO_LOG_H
 #define FUSION_IO_LOG_H
 
@@ -19,6 +20,10 @@ typedef struct {
 
 /* `program` starts each line, and is borrowed. Messages less severe than `level` are left out. */
 void fusion_log_start(const char *program, fusion_log_level level);
+
+/* Sends each message here in place of stderr, unless it is NULL. Set it before any thread logs. */
+typedef void fusion_log_sink(void *context, int level, const char *message);
+void fusion_log_redirect(fusion_log_sink *sink, void *context);
 
 void fusion_log(fusion_log_level level, const char *format, ...) FUSION_PRINTF(2, 3);
 void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const char *format, ...) FUSION_PRINTF(3, 4);

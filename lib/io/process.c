@@ -5,9 +5,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <ftw.h>
 #include <limits.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -177,4 +179,29 @@ void fusion_make_folders(const char *dir)
     }
     mkdir(folder, 0777);
     free(folder);
+}
+
+char *fusion_make_temporary_folder(fusion_error *error)
+{
+    const char *parent = getenv("TMPDIR");
+    char pattern[PATH_MAX];
+    snprintf(pattern, sizeof pattern, "%s/fusion-XXXXXX", parent != NULL && parent[0] != '\0' ? parent : "/tmp");
+    char *path = mkdtemp(pattern) != NULL ? realpath(pattern, NULL) : NULL;
+    if (path == NULL) {
+        fusion_fail(error, "%s: cannot make a temporary folder: %s", pattern, strerror(errno));
+    }
+    return path;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
+{
+    (void)status;
+    (void)kind;
+    (void)walk;
+    return remove(path);
+}
+
+void fusion_remove_folder(const char *dir)
+{
+    nftw(dir, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }

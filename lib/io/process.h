@@ -2,7 +2,8 @@
 #ifndef FUSION_IO_PROCESS_H
 #define FUSION_IO_PROCESS_H
 
-#include <stdbool.h>
+#include "base/error.h"
+
 #include <stddef.h>
 #include <stdint.h>
 
@@ -41,5 +42,11 @@ uint64_t fusion_unique_id(void);
 
 /* Like mkdir -p. A failure shows when something is opened there. */
 void fusion_make_folders(const char *dir);
+
+/* A new folder that only this user can enter, as an absolute path to free; NULL on failure. */
+char *fusion_make_temporary_folder(fusion_error *error);
+
+/* Like rm -r, for a folder that this process has made. */
+void fusion_remove_folder(const char *dir);
 
 #endif

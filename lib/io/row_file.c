@@ -202,6 +202,16 @@ static void restore_header(fusion_row_file *file)
     }
 }
 
+void fusion_row_file_set_format(fusion_row_file *file, fusion_row_format format)
+{
+    file->format = format;
+}
+
+bool fusion_row_file_is_stream(const fusion_row_file *file, const char *path)
+{
+    return !file->is_regular && (strcmp(path, "-") == 0 ? file->fd == STDOUT_FILENO : strcmp(path, file->path) == 0);
+}
+
 static void write_out(fusion_row_file *file)
 {
     if (file->text.size > 0 && file->failure == 0) {

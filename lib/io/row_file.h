@@ -21,6 +21,12 @@ fusion_row_file *fusion_row_file_open(const char *path, fusion_row_format format
 /* Does not flush. */
 void fusion_row_file_destroy(fusion_row_file *file);
 
+/* For a reload: the same columns, borrowed from elsewhere. */
+void fusion_row_file_set_format(fusion_row_file *file, fusion_row_format format);
+
+/* Whether this is that path, and no regular file, so that opening it anew would only repeat the header. */
+bool fusion_row_file_is_stream(const fusion_row_file *file, const char *path);
+
 /* Buffered. A failure shows at the next flush. */
 void fusion_row_file_add(fusion_row_file *file, const fusion_row *row, const char *track);
 

@@ -4,7 +4,7 @@
 #ifndef FUSION_MODEL_INTEGRATE_H
 #define FUSION_MODEL_INTEGRATE_H
 
-#include "fusion/status.h"
+#include "base/status.h"
 #include "model/flow.h"
 #include "model/system.h"
 

@@ -2,7 +2,7 @@
 #ifndef FUSION_MODEL_PROPAGATE_H
 #define FUSION_MODEL_PROPAGATE_H
 
-#include "fusion/status.h"
+#include "base/status.h"
 #include "model/system.h"
 
 /* The most steps of a discrete model that one prediction takes one by one. A linear model needs none. */

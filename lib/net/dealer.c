@@ -11,13 +11,15 @@ static bool connect_anew(fusion_dealer *dealer)
     fusion_dealer_close(dealer, 0);
     dealer->socket = fusion_socket_new(dealer->context, ZMQ_DEALER, dealer->endpoint, FUSION_MAX_MESSAGE);
     fusion_socket_set(dealer->socket, ZMQ_SNDHWM, QUEUED_FRAMES);
-    dealer->monitor = fusion_monitor_new(dealer->context, dealer->socket, ZMQ_EVENT_DISCONNECTED);
+    fusion_socket_use_keys(dealer->socket, dealer->keys);
+    dealer->monitor = fusion_monitor_new(dealer->context, dealer->socket, ZMQ_EVENT_DISCONNECTED | FUSION_KEY_EVENTS);
     return zmq_connect(dealer->socket, dealer->endpoint) == 0;
 }
 
-bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoint, fusion_error *error)
+bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoint, const fusion_client_keys *keys,
+                        fusion_error *error)
 {
-    *dealer = (fusion_dealer){.context = context, .endpoint = endpoint};
+    *dealer = (fusion_dealer){.context = context, .endpoint = endpoint, .keys = keys};
     return connect_anew(dealer) ||
            fusion_fail(error, "network.connect: cannot connect to %s: %s", endpoint, zmq_strerror(errno));
 }
@@ -59,7 +61,11 @@ void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusi
     uint32_t value;
     bool lost = false;
     uint16_t connection = uplink->connection;
-    while (items[1].revents != 0 && fusion_monitor_take(dealer->monitor, &value) != 0) {
+    for (int event; items[1].revents != 0 && (event = fusion_monitor_take(dealer->monitor, &value)) != 0;) {
+        const char *refusal = fusion_key_refusal(dealer->keys, event, value);
+        if (refusal != NULL) {
+            fusion_uplink_refuse(uplink, refusal);
+        }
         lost = true;
     }
     zmq_msg_t frame;

@@ -2,18 +2,21 @@
 #ifndef FUSION_NET_DEALER_H
 #define FUSION_NET_DEALER_H
 
+#include "net/keys.h"
 #include "net/socket.h"
 #include "net/uplink.h"
 
 typedef struct {
     void *context;
     const char *endpoint;
+    const fusion_client_keys *keys;
     void *socket;
     void *monitor;
 } fusion_dealer;
 
-/* The context and the endpoint are borrowed. Returns false if the endpoint can never work. */
-bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoint, fusion_error *error);
+/* All is borrowed, and `keys` may be NULL. Returns false if the endpoint can never work. */
+bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoint, const fusion_client_keys *keys,
+                        fusion_error *error);
 void fusion_dealer_close(fusion_dealer *dealer, int linger);
 
 fusion_uplink_transport fusion_dealer_transport(fusion_dealer *dealer);

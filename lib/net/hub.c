@@ -261,6 +261,16 @@ static bool acknowledgement_due(const fusion_hub *hub, const fusion_session *ses
            credit_for(hub, session) - session->credit >= window_of(session) / 4;
 }
 
+static fusion_meter_reading reading_of(const fusion_session *session, fusion_time now)
+{
+    return (fusion_meter_reading){now, session->up.reports, session->up.wire_bytes, session->down.wire_bytes};
+}
+
+fusion_rates fusion_session_rates(const fusion_session *session, fusion_time now)
+{
+    return fusion_meter_rates(&session->meter, reading_of(session, now));
+}
+
 fusion_time fusion_hub_tick(fusion_hub *hub, fusion_time now)
 {
     bool beat = now >= hub->next_beat;
@@ -271,6 +281,9 @@ fusion_time fusion_hub_tick(fusion_hub *hub, fusion_time now)
         fusion_session *session = &hub->sessions[i];
         if (session->connected && review && now - session->heard_at >= FUSION_SILENCE_LIMIT) {
             fusion_hub_disconnect(hub, i, "its node has not answered for 5 s");
+        }
+        if (session->meter.count > 0 ? beat : session->connected) { /* the rates begin with its first node */
+            fusion_meter_note(&session->meter, reading_of(session, now));
         }
         session->ping_due |= beat;
         if (session->connected && acknowledgement_due(hub, session)) {

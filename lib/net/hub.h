@@ -7,6 +7,7 @@
 #include "engine/ledger.h"
 #include "io/log.h"
 #include "net/clock_offset.h"
+#include "net/meter.h"
 #include "net/wire.h"
 
 /* One connection, as the transport names it. */
@@ -60,6 +61,7 @@ typedef struct fusion_session {
     uint64_t stored; /* the ledger's `received` when it was last stored */
     fusion_traffic up;
     fusion_traffic down;
+    fusion_meter meter;
     fusion_clock_offset clock;
     fusion_sensor_status status;
     const char *parting;    /* why the last connection ended; NULL before any */
@@ -149,6 +151,14 @@ void fusion_hub_take_leave(fusion_hub *hub, fusion_time now);
 
 /* Ends a sensor's connection, if it has one. `parting` is static, and becomes its reason. */
 void fusion_hub_disconnect(fusion_hub *hub, size_t sensor, const char *parting);
+
+/* The same, and tells its node that it is refused. */
+void fusion_hub_dismiss(fusion_hub *hub, size_t sensor, const char *parting);
+
+/* Moves the connections and ledgers of the sensors that a new hub also has to it, and dismisses the others. */
+void fusion_hub_take_over(fusion_hub *hub, fusion_hub *old);
+
+fusion_rates fusion_session_rates(const fusion_session *session, fusion_time now);
 
 /* The sensor's counts at the daemon and at its node together. */
 fusion_counts fusion_hub_counts(const fusion_hub *hub, size_t sensor);

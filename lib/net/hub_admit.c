@@ -27,6 +27,13 @@ fusion_session *fusion_hub_find(const fusion_hub *hub, const fusion_peer *peer)
     return session;
 }
 
+void fusion_hub_list(fusion_hub *hub, fusion_session *session)
+{
+    fusion_session **bucket = bucket_of(hub, &session->peer);
+    session->next_in_bucket = *bucket;
+    *bucket = session;
+}
+
 void fusion_hub_disconnect(fusion_hub *hub, size_t sensor, const char *parting)
 {
     fusion_session *session = &hub->sessions[sensor];
@@ -91,7 +98,7 @@ static bool check_hello(fusion_hub *hub, const fusion_sender *sender, const Fusi
            fusion_fail(reason, "the hello for sensor %s lacks a valid instance, stream or oldest", hello->sensor);
 }
 
-static void refuse(fusion_hub *hub, const fusion_sender *sender, fusion_error *reason, bool retry)
+void fusion_hub_refuse(fusion_hub *hub, const fusion_sender *sender, fusion_error *reason, bool retry)
 {
     Fusion__Wire__Refusal refusal = FUSION__WIRE__REFUSAL__INIT;
     Fusion__Wire__Down down = FUSION__WIRE__DOWN__INIT;
@@ -120,7 +127,7 @@ static bool challenge_holder(fusion_hub *hub, fusion_session *session, const fus
     fusion_error reason;
     fusion_fail(&reason, "the name %s is in use: a node at %s is already connected under it", hello->sensor,
                 session->address);
-    refuse(hub, sender, &reason, !alive);
+    fusion_hub_refuse(hub, sender, &reason, !alive);
     return false;
 }
 
@@ -169,8 +176,7 @@ static void open_session(fusion_hub *hub, fusion_session *session, const fusion_
     snprintf(session->address, sizeof session->address, "%s", sender->address);
     session->peer.size = sender->peer->size;
     memcpy(session->peer.id, sender->peer->id, sender->peer->size);
-    session->next_in_bucket = *bucket_of(hub, sender->peer);
-    *bucket_of(hub, sender->peer) = session;
+    fusion_hub_list(hub, session);
     fusion_count_handshake(&session->up, &session->down, session->sealed);
     take_up_stream(hub, fusion_hub_sensor(hub, session), hello);
 }
@@ -181,7 +187,7 @@ fusion_session *fusion_hub_admit(fusion_hub *hub, const fusion_sender *sender, c
     size_t sensor = 0;
     fusion_error reason;
     if (!check_hello(hub, sender, hello, &sensor, &reason)) {
-        refuse(hub, sender, &reason, false);
+        fusion_hub_refuse(hub, sender, &reason, false);
         return NULL;
     }
     fusion_session *session = &hub->sessions[sensor];

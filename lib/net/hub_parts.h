@@ -32,6 +32,11 @@ void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_tim
 /* The connected session of this peer, or NULL. */
 fusion_session *fusion_hub_find(const fusion_hub *hub, const fusion_peer *peer);
 
+/* Makes a connected session findable by its peer. */
+void fusion_hub_list(fusion_hub *hub, fusion_session *session);
+
+void fusion_hub_refuse(fusion_hub *hub, const fusion_sender *sender, fusion_error *reason, bool retry);
+
 /* Answers a hello. Returns the session if the node is admitted. */
 fusion_session *fusion_hub_admit(fusion_hub *hub, const fusion_sender *sender, const Fusion__Wire__Hello *hello,
                                  fusion_time now);

@@ -17,25 +17,26 @@ typedef struct {
     size_t size;
 } topic_frame;
 
-bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint,
+bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint, fusion_gatekeeper *keeper,
                            const fusion_system *system, fusion_error *error)
 {
     size_t n = system->state_count;
     size_t typical_size = 512 + sizeof(double) * fusion_packed_size(n);
-    *publisher = (fusion_publisher){.socket = fusion_socket_new(context, ZMQ_XPUB, endpoint, 4 * MAX_TOPIC),
+    *publisher = (fusion_publisher){.listener = {fusion_socket_new(context, ZMQ_XPUB, endpoint, 4 * MAX_TOPIC),
+                                                 "network.publish", keeper, .role = FUSION_KEY_SUBSCRIBER},
                                     .system = system,
                                     .queue_limit = QUEUE_BYTES / typical_size,
                                     .covariance = fusion_doubles(fusion_triangle_size(n)),
                                     .names = fusion_alloc((size_t)2 * FUSION_MAX_SENSORS, sizeof(char *))};
-    fusion_socket_set(publisher->socket, ZMQ_SNDHWM, (int)publisher->queue_limit);
-    fusion_socket_set(publisher->socket, ZMQ_XPUB_NODROP, 1);
-    fusion_socket_set(publisher->socket, ZMQ_TCP_KEEPALIVE, 1);
-    return fusion_socket_bind(publisher->socket, "network.publish", endpoint, publisher->endpoint, error);
+    fusion_socket_set(publisher->listener.socket, ZMQ_SNDHWM, (int)publisher->queue_limit);
+    fusion_socket_set(publisher->listener.socket, ZMQ_XPUB_NODROP, 1);
+    fusion_socket_set(publisher->listener.socket, ZMQ_TCP_KEEPALIVE, 1);
+    return fusion_listener_bind(&publisher->listener, context, endpoint, error);
 }
 
 void fusion_publisher_close(fusion_publisher *publisher, int linger)
 {
-    fusion_socket_close(publisher->socket, linger);
+    fusion_listener_close(&publisher->listener, linger);
     fusion_bytes_clear(&publisher->held);
     fusion_bytes_clear(&publisher->buffer);
     free(publisher->covariance);
@@ -54,15 +55,16 @@ static void count_overflow(fusion_publisher *publisher)
  * the drop countable. */
 static void send_message(fusion_publisher *publisher, topic_frame topic, const uint8_t *message, size_t size)
 {
-    bool full = zmq_send(publisher->socket, topic.text, topic.size, ZMQ_DONTWAIT | ZMQ_SNDMORE) < 0 && errno == EAGAIN;
+    bool full =
+        zmq_send(publisher->listener.socket, topic.text, topic.size, ZMQ_DONTWAIT | ZMQ_SNDMORE) < 0 && errno == EAGAIN;
     if (full) {
         count_overflow(publisher);
-        fusion_socket_set(publisher->socket, ZMQ_XPUB_NODROP, 0);
-        zmq_send(publisher->socket, topic.text, topic.size, ZMQ_DONTWAIT | ZMQ_SNDMORE);
+        fusion_socket_set(publisher->listener.socket, ZMQ_XPUB_NODROP, 0);
+        zmq_send(publisher->listener.socket, topic.text, topic.size, ZMQ_DONTWAIT | ZMQ_SNDMORE);
     }
-    zmq_send(publisher->socket, message, size, ZMQ_DONTWAIT);
+    zmq_send(publisher->listener.socket, message, size, ZMQ_DONTWAIT);
     if (full) {
-        fusion_socket_set(publisher->socket, ZMQ_XPUB_NODROP, 1);
+        fusion_socket_set(publisher->listener.socket, ZMQ_XPUB_NODROP, 1);
     }
 }
 
@@ -181,7 +183,7 @@ void fusion_publisher_pump(fusion_publisher *publisher, fusion_outlook *outlook)
 {
     for (int i = 0; i < SUBSCRIPTIONS_PER_PUMP; i++) {
         char message[1 + MAX_TOPIC]; /* 1 to subscribe or 0 to cancel, and the topic */
-        int size = zmq_recv(publisher->socket, message, sizeof message, ZMQ_DONTWAIT);
+        int size = zmq_recv(publisher->listener.socket, message, sizeof message, ZMQ_DONTWAIT);
         if (size < 0) {
             return;
         }

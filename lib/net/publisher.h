@@ -5,18 +5,17 @@
 #include "engine/outlook.h"
 #include "io/log.h"
 #include "net/broadcast.h"
-#include "net/socket.h"
+#include "net/listener.h"
 #include "net/wire.h"
 
 #define FUSION_NOW_TOPIC "now/"
 
 typedef struct {
-    void *socket;
-    char endpoint[FUSION_ENDPOINT_SIZE];
+    fusion_listener listener;
+    const fusion_system *system; /* borrowed; a reload replaces it */
     uint64_t published[FUSION_TOPICS];
     uint64_t overflows; /* how often a subscriber's queue was full, so that it missed estimates */
     /* private */
-    const fusion_system *system;
     size_t queue_limit;
     size_t subscriptions[FUSION_TOPICS]; /* distinct prefixes that cover the topic */
     fusion_bytes held; /* final estimates that wait for their release: two sizes, a topic and a message each */
@@ -26,7 +25,7 @@ typedef struct {
     fusion_log_limit complaints;
 } fusion_publisher;
 
-bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint,
+bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint, fusion_gatekeeper *keeper,
                            const fusion_system *system, fusion_error *error);
 void fusion_publisher_close(fusion_publisher *publisher, int linger);
 

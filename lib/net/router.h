@@ -3,15 +3,15 @@
 #define FUSION_NET_ROUTER_H
 
 #include "net/hub.h"
-#include "net/socket.h"
+#include "net/listener.h"
 
 typedef struct {
-    void *socket;
-    char endpoint[FUSION_ENDPOINT_SIZE];
+    fusion_listener listener; /* close this */
 } fusion_router;
 
-bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_error *error);
-void fusion_router_close(fusion_router *router, int linger);
+/* `keeper` is NULL without keys. */
+bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_gatekeeper *keeper,
+                        fusion_error *error);
 
 fusion_hub_transport fusion_router_transport(fusion_router *router);
 

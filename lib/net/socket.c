@@ -11,6 +11,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#define MAX_POLLED 16
+
 void *fusion_context_new(void)
 {
     return zmq_ctx_new();
@@ -117,6 +119,24 @@ bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame)
     }
     zmq_msg_close(&extra);
     return any;
+}
+
+void fusion_poll(zmq_pollitem_t *items, size_t count, int milliseconds)
+{
+    zmq_pollitem_t used[MAX_POLLED];
+    size_t places[MAX_POLLED];
+    int used_count = 0;
+    for (size_t i = 0; i < count && i < MAX_POLLED; i++) {
+        items[i].revents = 0;
+        if (items[i].socket != NULL || items[i].fd >= 0) {
+            places[used_count] = i;
+            used[used_count++] = items[i];
+        }
+    }
+    zmq_poll(used, used_count, milliseconds);
+    for (int i = 0; i < used_count; i++) {
+        items[places[i]].revents = used[i].revents;
+    }
 }
 
 void *fusion_monitor_new(void *context, void *socket, int events)

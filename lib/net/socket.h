@@ -31,6 +31,9 @@ void fusion_endpoint_from_afar(const char *bound, const char *known, char reacha
 /* Discards the frames that follow this one in its message. Returns whether there were any. */
 bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame);
 
+/* Like zmq_poll, but passes over the items that have neither a socket nor a descriptor. */
+void fusion_poll(zmq_pollitem_t *items, size_t count, int milliseconds);
+
 /* A socket that gets these events of another. */
 void *fusion_monitor_new(void *context, void *socket, int events);
 

@@ -8,13 +8,14 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const char *endpoint, const char *topic,
-                            bool with_current, fusion_error *error)
+bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const char *endpoint,
+                            const fusion_client_keys *keys, const char *topic, bool with_current, fusion_error *error)
 {
-    *subscriber =
-        (fusion_subscriber){fusion_socket_new(context, ZMQ_SUB, endpoint, FUSION_MAX_MESSAGE), .endpoint = endpoint};
-    subscriber->monitor =
-        fusion_monitor_new(context, subscriber->socket, ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED);
+    *subscriber = (fusion_subscriber){fusion_socket_new(context, ZMQ_SUB, endpoint, FUSION_MAX_MESSAGE),
+                                      .endpoint = endpoint, .keys = keys};
+    subscriber->monitor = fusion_monitor_new(
+        context, subscriber->socket, ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | FUSION_KEY_EVENTS);
+    fusion_socket_use_keys(subscriber->socket, keys);
     /* A subscriber never sends, so only this tells it that the daemon's host has lost the connection. */
     fusion_socket_set(subscriber->socket, ZMQ_TCP_KEEPALIVE, 1);
     fusion_socket_set(subscriber->socket, ZMQ_TCP_KEEPALIVE_IDLE, 5);
@@ -31,7 +32,9 @@ bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const 
 
 void fusion_subscriber_close(fusion_subscriber *subscriber)
 {
-    zmq_socket_monitor(subscriber->socket, NULL, 0);
+    if (subscriber->socket != NULL) {
+        zmq_socket_monitor(subscriber->socket, NULL, 0);
+    }
     fusion_socket_close(subscriber->monitor, 0);
     fusion_socket_close(subscriber->socket, 0);
     fusion_arena_clear(&subscriber->arena);
@@ -42,6 +45,9 @@ static void follow_connection(fusion_subscriber *subscriber)
     uint32_t value;
     for (int event; (event = fusion_monitor_take(subscriber->monitor, &value)) != 0;) {
         bool connected = event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED;
+        if (subscriber->refusal == NULL) {
+            subscriber->refusal = fusion_key_refusal(subscriber->keys, event, value);
+        }
         if (connected != subscriber->connected) {
             fusion_log_limited(&subscriber->complaints, connected ? FUSION_LOG_INFO : FUSION_LOG_WARNING, "%s %s",
                                connected ? "connected to" : "lost the daemon; waiting for it at", subscriber->endpoint);

@@ -3,6 +3,7 @@
 #define FUSION_NET_SUBSCRIBER_H
 
 #include "io/log.h"
+#include "net/keys.h"
 #include "net/socket.h"
 #include "net/wire.h"
 
@@ -10,14 +11,16 @@ typedef struct {
     void *socket;
     void *monitor;
     const char *endpoint;
+    const fusion_client_keys *keys;
+    const char *refusal; /* NULL unless the daemon has refused it for good */
     bool connected;
     fusion_arena arena;
     fusion_log_limit complaints;
 } fusion_subscriber;
 
-/* Subscribes to a topic, and on request to the current estimates too. The endpoint is borrowed. */
-bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const char *endpoint, const char *topic,
-                            bool with_current, fusion_error *error);
+/* Subscribes to a topic, and on request to the current estimates too. All is borrowed, and `keys` may be NULL. */
+bool fusion_subscriber_open(fusion_subscriber *subscriber, void *context, const char *endpoint,
+                            const fusion_client_keys *keys, const char *topic, bool with_current, fusion_error *error);
 void fusion_subscriber_close(fusion_subscriber *subscriber);
 
 /* The next estimate, with arrays of matching sizes, until the next call; NULL if none has come. Does not wait.

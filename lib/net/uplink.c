@@ -131,11 +131,16 @@ static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welco
     fusion_log_limited(&uplink->complaints, FUSION_LOG_INFO, "connected; the method is %.64s", welcome->method);
 }
 
+void fusion_uplink_refuse(fusion_uplink *uplink, const char *reason)
+{
+    fusion_fail(&uplink->refusal, "refused by the daemon: %s", reason);
+    uplink->phase = FUSION_UPLINK_REFUSED;
+}
+
 static void on_refusal(fusion_uplink *uplink, const Fusion__Wire__Refusal *refusal, fusion_time now)
 {
     if (!refusal->retry) {
-        fusion_fail(&uplink->refusal, "refused by the daemon: %s", refusal->reason);
-        uplink->phase = FUSION_UPLINK_REFUSED;
+        fusion_uplink_refuse(uplink, refusal->reason);
     } else if (uplink->phase == FUSION_UPLINK_GREETING) {
         uplink->retry_since = uplink->retry_since == FUSION_TIME_NONE ? now : uplink->retry_since;
         uplink->hello_due = now + RETRY_INTERVAL;

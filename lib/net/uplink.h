@@ -97,6 +97,9 @@ void fusion_uplink_forget_prior(fusion_uplink *uplink);
 
 void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t size, const fusion_instant *now);
 
+/* The transport has been refused for good. */
+void fusion_uplink_refuse(fusion_uplink *uplink, const char *reason);
+
 /* The transport has lost the connection. */
 void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now);
 

@@ -126,13 +126,18 @@ static bool asks_for_feedback(fusion_agent *agent, const fusion_sample *sample)
     return true;
 }
 
-static void drop(fusion_agent *agent, const char *cause)
+static const char *obstacle(const fusion_agent *agent, fusion_time time)
 {
-    agent->outpost->counts.dropped++;
-    fusion_log_limited(&agent->complaints, FUSION_LOG_WARNING, "dropped a sample: %s", cause);
+    if (!fusion_time_valid(time)) {
+        return "its time is out of range";
+    }
+    if (fusion_spool_full(&agent->spool)) {
+        return "the spool is full (storage.spool)";
+    }
+    return knows_its_clock(agent) ? NULL : "the clock's offset is not measured yet";
 }
 
-void fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now)
+const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now)
 {
     const fusion_input_spec *spec = spec_of(agent);
     fusion_sample stamped = *sample;
@@ -140,12 +145,10 @@ void fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const f
                    (agent->uplink.corrects_clock ? agent->uplink.offset : 0);
     agent->changed = true;
     follow_gate(agent);
-    if (!fusion_time_valid(stamped.time)) {
-        drop(agent, "its time is out of range");
-    } else if (fusion_spool_full(&agent->spool)) {
-        drop(agent, "the spool is full (storage.spool)");
-    } else if (!knows_its_clock(agent)) {
-        drop(agent, "the clock's offset is not measured yet");
+    const char *cause = obstacle(agent, stamped.time);
+    if (cause != NULL) {
+        agent->outpost->counts.dropped++;
+        fusion_log_limited(&agent->complaints, FUSION_LOG_WARNING, "dropped a sample: %s", cause);
     } else if (agent->options.live) {
         fusion_screen_push(&agent->screen, &stamped, now->monotonic);
     } else if (asks_for_feedback(agent, &stamped)) {
@@ -153,6 +156,7 @@ void fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const f
     } else {
         fusion_outpost_push(agent->outpost, &stamped);
     }
+    return cause;
 }
 
 void fusion_agent_count_malformed(fusion_agent *agent)

@@ -26,11 +26,11 @@ typedef struct {
     fusion_spool spool;
     fusion_uplink uplink;
     fusion_input_place place; /* the owner sets it with each row, before passing the row on */
+    bool input_ended;
     /* private */
     fusion_node_store *store;
     fusion_node_memory memory;
     bool changed;
-    bool input_ended;
     uint64_t stored_first;
     uint64_t stored_stream;
     fusion_notice_log notices;
@@ -48,8 +48,8 @@ bool fusion_agent_wants_input(const fusion_agent *agent);
 /* Whether only the lack of room keeps it from wanting input, with no daemon to make room. */
 bool fusion_agent_is_stranded(const fusion_agent *agent);
 
-/* Takes a sample with the sensor's own stamp. */
-void fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
+/* Takes a sample with the sensor's own stamp. Returns NULL, or why it was dropped at once. */
+const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
 void fusion_agent_count_malformed(fusion_agent *agent);
 void fusion_agent_end_input(fusion_agent *agent);
 

@@ -59,17 +59,28 @@ static void on_report(void *context, size_t sensor, const fusion_sample *content
     }
 }
 
+fusion_daemon_store_options fusion_service_store_options(const fusion_service *service)
+{
+    const fusion_storage_config *storage = &service->options.config->storage;
+    return (fusion_daemon_store_options){storage->dir, service->options.sync, storage->record, storage->record_limit};
+}
+
+static void record_reports(fusion_service *service)
+{
+    service->hub->on_report = service->options.config->storage.record > 0 ? on_report : NULL;
+    service->hub->report_context = service->store;
+}
+
 static bool open_store(fusion_service *service, fusion_time now, fusion_error *error)
 {
     const fusion_storage_config *storage = &service->options.config->storage;
     if (storage->dir == NULL) {
         return true;
     }
-    fusion_daemon_store_options options = {storage->dir, service->options.sync, storage->record, storage->record_limit};
+    fusion_daemon_store_options options = fusion_service_store_options(service);
     service->store =
         fusion_daemon_store_open(&options, service->engine, service->hub->ledgers, &service->mark, now, error);
-    service->hub->on_report = storage->record > 0 ? on_report : NULL;
-    service->hub->report_context = service->store;
+    record_reports(service);
     if (service->store != NULL && service->engine->frontier != FUSION_TIME_NONE) {
         fusion_log(FUSION_LOG_INFO, "resuming from %s, after the row at time %s", storage->dir,
                    fusion_time_format(service->engine->frontier).text);
@@ -142,6 +153,39 @@ void fusion_service_destroy(fusion_service *service)
     fusion_hub_destroy(service->hub);
     fusion_engine_destroy(service->engine);
     free(service);
+}
+
+/* Rows go on in the same file if it is still there, and in a new one if it was rotated away or is named anew. */
+static bool reopen_rows(fusion_service *service, fusion_error *error)
+{
+    const char *path = service->options.config->output.file;
+    fusion_row_format format = fusion_final_format(&service->engine->setup);
+    if (service->printed != NULL) {
+        fusion_row_file_set_format(service->printed, format);
+    }
+    if (service->rows != NULL && path != NULL && fusion_row_file_is_stream(service->rows, path)) {
+        fusion_row_file_set_format(service->rows, format);
+        return true;
+    }
+    if (service->rows != NULL && !fusion_row_file_mark(service->rows, true, &service->mark, error)) {
+        return false;
+    }
+    fusion_row_file_destroy(service->rows);
+    service->rows = path != NULL ? fusion_row_file_open(path, format, &service->mark, error) : NULL;
+    return path == NULL || service->rows != NULL;
+}
+
+bool fusion_service_reload(fusion_service *service, const fusion_config *config, const fusion_instant *now,
+                           fusion_error *error)
+{
+    if (!commit(service, now, error)) {
+        return false;
+    }
+    if (config != service->options.config) {
+        fusion_service_switch(service, config, now->monotonic);
+        record_reports(service);
+    }
+    return reopen_rows(service, error) && commit(service, now, error);
 }
 
 static bool has_changed(const fusion_service *service)

@@ -233,6 +233,25 @@ void fusion_daemon_store_close(fusion_daemon_store *store)
     }
 }
 
+void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_store_options *options,
+                                fusion_engine *engine, fusion_ledger *ledgers)
+{
+    const fusion_system *system = engine->setup.system;
+    stored_sensor *sensors = fusion_alloc(system->sensor_count, sizeof *sensors);
+    int64_t last_id = fusion_database_integer(store->database, "SELECT max(id) FROM sensors");
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        size_t before;
+        bool kept = fusion_system_find_sensor(store->engine->setup.system, system->sensors[i].name, &before);
+        sensors[i].id = kept ? store->sensors[before].id : ++last_id;
+    }
+    free(store->sensors);
+    store->sensors = sensors;
+    store->options = *options;
+    store->engine = engine;
+    store->ledgers = ledgers;
+    store->described = false;
+}
+
 static void begin(fusion_daemon_store *store)
 {
     if (!store->in_transaction) {

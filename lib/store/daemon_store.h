@@ -26,6 +26,10 @@ fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options 
                                               fusion_error *error);
 void fusion_daemon_store_close(fusion_daemon_store *store);
 
+/* Goes on with an engine and ledgers that have taken over from the former ones, which must still exist. */
+void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_store_options *options,
+                                fusion_engine *engine, fusion_ledger *ledgers);
+
 /* Adds a report to the recording, if there is one, with the next commit. */
 void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const fusion_sample *content,
                                 uint32_t flags);

@@ -1,6 +1,7 @@
 #include "store/node_store.h"
 
 #include "base/memory.h"
+#include "io/file_name.h"
 #include "model/fingerprint.h"
 #include "store/records.h"
 
@@ -33,17 +34,6 @@ struct fusion_node_store {
     bool is_new;
     fusion_bytes run;
 };
-
-/* "node-NAME.sqlite", with any byte that could upset a path as %XX. */
-static void name_file(const char *sensor, fusion_bytes *name)
-{
-    fusion_bytes_printf(name, "node-");
-    for (const unsigned char *c = (const unsigned char *)sensor; *c != '\0'; c++) {
-        bool plain = *c >= 0x80 || strchr("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.", *c);
-        fusion_bytes_printf(name, plain ? "%c" : "%%%02X", *c);
-    }
-    fusion_bytes_printf(name, ".sqlite");
-}
 
 static bool load_state(void *context, const void *stored, size_t size, void *state)
 {
@@ -112,7 +102,9 @@ fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode 
 {
     const fusion_sensor *sensor = &outpost->setup.system->sensors[outpost->local->sensor];
     fusion_bytes name = {0};
-    name_file(sensor->name, &name);
+    fusion_bytes_printf(&name, "node-");
+    fusion_append_file_name(sensor->name, &name);
+    fusion_bytes_printf(&name, ".sqlite");
     fusion_node_store *store = fusion_alloc(1, sizeof *store);
     *store = (fusion_node_store){fusion_database_open(dir, (const char *)name.data, KIND, schema, mode),
                                  outpost,

@@ -1,6 +1,6 @@
 /* What can go wrong inside a filter. */
-#ifndef FUSION_STATUS_H
-#define FUSION_STATUS_H
+#ifndef FUSION_BASE_STATUS_H
+#define FUSION_BASE_STATUS_H
 
 typedef enum {
     FUSION_OK = 0,

@@ -1,4 +1,4 @@
-#include "service/status.h"
+#include "service/load.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -23,20 +23,34 @@ static json_t *counts_json(fusion_counts counts)
                      count_json(counts.dropped));
 }
 
+json_t *fusion_node_load_json(const fusion_service *service, size_t sensor)
+{
+    const fusion_session *session = &service->hub->sessions[sensor];
+    return json_pack("{so so so}", "up", traffic_json(&session->up), "down", traffic_json(&session->down), "counts",
+                     counts_json(fusion_hub_counts(service->hub, sensor)));
+}
+
 json_t *fusion_load_json(const fusion_service *service)
 {
     const fusion_setup *setup = &service->engine->setup;
     json_t *nodes = json_object();
     for (size_t i = 0; i < setup->system->sensor_count; i++) {
-        const fusion_session *session = &service->hub->sessions[i];
-        json_object_set_new(nodes, setup->system->sensors[i].name,
-                            json_pack("{so so so}", "up", traffic_json(&session->up), "down",
-                                      traffic_json(&session->down), "counts",
-                                      counts_json(fusion_hub_counts(service->hub, i))));
+        json_object_set_new(nodes, setup->system->sensors[i].name, fusion_node_load_json(service, i));
     }
     return json_pack("{ss so so so so}", "method", setup->options->method->name, "rows",
                      count_json(service->engine->row_count), "bad_messages", count_json(service->hub->bad_messages),
                      "refusals", count_json(service->hub->refusals), "nodes", nodes);
+}
+
+static int append_part(const char *part, size_t size, void *text)
+{
+    fusion_bytes_append(text, part, size);
+    return 0;
+}
+
+void fusion_json_append(const json_t *json, size_t flags, fusion_bytes *text)
+{
+    json_dump_callback(json, append_part, text, flags);
 }
 
 static bool dump(const json_t *json, FILE *stream)

@@ -1,0 +1,9 @@
+#ifndef FUSION_IO_FILE_NAME_H
+#define FUSION_IO_FILE_NAME_H
+
+#include "base/bytes.h"
+
+/* Appends a user's name as part of a file's name, with any byte that could upset a path or a shell as %XX. */
+void fusion_append_file_name(const char *name, fusion_bytes *path);
+
+#endif

@@ -1,0 +1,26 @@
+/* Decides which keys may connect: ZeroMQ's ZAP handler (RFC 27). Without one, CURVE would admit any key. */
+#ifndef FUSION_NET_GATEKEEPER_H
+#define FUSION_NET_GATEKEEPER_H
+
+#include "io/log.h"
+#include "net/keys.h"
+
+typedef struct {
+    void *socket; /* to poll */
+    fusion_keyring ring;
+    uint64_t refused; /* connections */
+    fusion_log_limit complaints;
+} fusion_gatekeeper;
+
+/* Takes the ring over. Comes before any socket that it guards is bound. */
+void fusion_gatekeeper_open(fusion_gatekeeper *keeper, void *context, fusion_keyring ring);
+void fusion_gatekeeper_close(fusion_gatekeeper *keeper);
+
+/* Makes a socket a CURVE server for the keys of this role, unless `keeper` is NULL. Comes before it is bound.
+ * The User-Id of each frame is then its sender's public key. */
+void fusion_gatekeeper_guard(const fusion_gatekeeper *keeper, void *socket, fusion_key_role role);
+
+/* Answers the requests that have come. */
+void fusion_gatekeeper_pump(fusion_gatekeeper *keeper);
+
+#endif

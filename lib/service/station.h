@@ -1,0 +1,36 @@
+/* A node's agent on a real socket, with its keys. */
+#ifndef FUSION_SERVICE_STATION_H
+#define FUSION_SERVICE_STATION_H
+
+#include "io/clock.h"
+#include "net/dealer.h"
+#include "service/agent.h"
+
+/* Starts as zeros. */
+typedef struct {
+    fusion_agent *agent;
+    fusion_running_clock clock;
+    bool misconfigured; /* what has failed is the keys, the address, or the daemon's opinion of this node */
+    /* private */
+    void *context;
+    fusion_client_keys keys;
+    fusion_dealer dealer;
+    zmq_pollitem_t items[4];
+} fusion_station;
+
+/* The config is borrowed, and so is `estimates`, which may be NULL. Close the station also after a failure. */
+bool fusion_station_open(fusion_station *station, fusion_config *config, size_t sensor, bool live,
+                         fusion_row_file *estimates, fusion_error *error);
+
+/* Says goodbye, if there is a daemon to hear it. */
+void fusion_station_close(fusion_station *station);
+
+/* One round is: listen, give the agent any samples, tick, wait. Listening returns the present time. */
+fusion_instant fusion_station_listen(fusion_station *station);
+bool fusion_station_tick(fusion_station *station, const fusion_instant *now, fusion_time *wake, fusion_error *error);
+
+/* Waits for the daemon, for `wake`, or for one of two descriptors, each of which may be -1. Returns whether the first
+ * is readable. */
+bool fusion_station_wait(fusion_station *station, int first, int second, fusion_time wake);
+
+#endif
