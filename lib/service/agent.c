@@ -220,6 +220,7 @@ static bool commit(fusion_agent *agent, fusion_error *error)
 
 bool fusion_agent_tick(fusion_agent *agent, const fusion_instant *now, fusion_time *wake, fusion_error *error)
 {
+    follow_gate(agent);
     fusion_agent_release(agent, now->monotonic);
     agent->uplink.finished = agent->input_ended && !holds_sample(agent);
     if (!commit(agent, error)) {

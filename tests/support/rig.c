@@ -32,7 +32,7 @@ void rig_prepare(unsigned steps)
                        "  a: {measures: {z: x}, noise: {std: 0.5}, input: a.csv}\n"
                        "  b: {measures: {p: x, q: v}, noise: {std: 1}, input: b.csv, simulate: {period: 20ms}}\n"
                        "fusion: {method: sequential, max_delay: 2min, block: 2, lag: 1}\n"
-                       "network: {listen: '%s', publish: '%s'}\n"
+                       "network: {listen: '%s', publish: '%s', http: off}\n"
                        "output: {file: rows.csv, load: load.json}\n",
                        rig_endpoint(), rig_publish_endpoint()));
     run_expecting(0, "/bin/rm", "-rf", "state", "rows.csv", "load.json");
