@@ -69,6 +69,7 @@ static void add_sensor(fusion_columns *table, const char *name, const json_t *se
     add_number(table, "%.0f", number_at(counts, "gated"));
     add_number(table, "%.0f", number_at(counts, "late"));
     add_number(table, "%.0f", number_at(counts, "malformed") + number_at(counts, "dropped"));
+    add_number(table, "%.0f", number_at(sensor, "pending"));
     add_number(table, "%.0f", number_at(json_object_get(sensor, "up"), "bytes_per_second"));
     add_number(table, "%.0f", number_at(json_object_get(sensor, "down"), "bytes_per_second"));
     fusion_columns_add(table, "%s", text_at(sensor, "reason"));
@@ -76,9 +77,9 @@ static void add_sensor(fusion_columns *table, const char *name, const json_t *se
 
 static void print_sensors(json_t *sensors)
 {
-    fusion_columns table = {.alignment = "llrrrrlrrrrrrl"};
-    fusion_columns_add_titles(&table,
-                              "sensor|state|Hz|age|offset|NIS|innovation|used|gated|late|bad|up B/s|down B/s|reason");
+    fusion_columns table = {.alignment = "llrrrrlrrrrrrrl"};
+    fusion_columns_add_titles(
+        &table, "sensor|state|Hz|age|offset|NIS|innovation|used|gated|late|bad|pending|up B/s|down B/s|reason");
     for (void *at = json_object_iter(sensors); at != NULL; at = json_object_iter_next(sensors, at)) {
         add_sensor(&table, json_object_iter_key(at), json_object_iter_value(at));
     }

@@ -41,14 +41,14 @@ static bool read_fusion(const fusion_field *field, fusion_config *config, fusion
     size_t rule = FUSION_WEIGHTS_FAST;
     options->block = 1;
     config->max_delay = DEFAULT_MAX_DELAY;
-    bool good =
-        fusion_field_keys(field, FUSION_NAMES("method", "weights", "max_delay", "block", "lag", "projection")) &&
-        read_method(&method, &options->method) &&
-        fusion_field_choice(&weights, FUSION_NAMES("fast", "min-trace", "min-determinant"), &rule) &&
-        fusion_field_duration(&max_delay, 0, &config->max_delay) &&
-        fusion_field_integer(&block, 1, FUSION_MAX_BLOCK_STEPS, &options->block) &&
-        fusion_field_integer(&lag, 0, FUSION_MAX_BLOCK_STEPS, &options->lag) &&
-        fusion_read_projection(&projection, taps);
+    bool good = fusion_field_keys(field, FUSION_NAMES("method", "weights", "max_delay", "block", "lag", "projection",
+                                                      "report", "batch")) &&
+                read_method(&method, &options->method) &&
+                fusion_field_choice(&weights, FUSION_NAMES("fast", "min-trace", "min-determinant"), &rule) &&
+                fusion_field_duration(&max_delay, 0, &config->max_delay) &&
+                fusion_field_integer(&block, 1, FUSION_MAX_BLOCK_STEPS, &options->block) &&
+                fusion_field_integer(&lag, 0, FUSION_MAX_BLOCK_STEPS, &options->lag) &&
+                fusion_read_projection(&projection, taps);
     options->weights = (fusion_weight_rule)rule;
     return good;
 }
@@ -137,8 +137,8 @@ static bool read_sections(fusion_tree *tree, fusion_config *config)
                                                       "output", "storage", "simulate")) &&
                 fusion_read_dynamics(&root, config, &scope) && read_fusion(&fusion, config, &projection) &&
                 fusion_read_sensors(&sensors, &scope, &projection, config) &&
-                fusion_read_network(&network, &config->network) && read_output(&output, config) &&
-                fusion_read_maps(&output, &scope, &projection, &config->options) &&
+                fusion_read_reporting(&fusion, &sensors, config) && fusion_read_network(&network, &config->network) &&
+                read_output(&output, config) && fusion_read_maps(&output, &scope, &projection, &config->options) &&
                 fusion_read_plan(&simulate, &config->system, &config->plan) &&
                 fusion_read_storage(&storage, &config->storage) && prepare(&fusion, config);
     free(projection.taps);
@@ -218,6 +218,7 @@ void fusion_config_destroy(fusion_config *config)
     free(config->output.file);
     free(config->output.load);
     free(config->reorder);
+    free(config->rules);
     free(config->storage.dir);
     for (size_t i = 0; i < config->options.map_count; i++) {
         free(config->options.maps[i].taps);

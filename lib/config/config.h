@@ -43,7 +43,9 @@ typedef struct {
     fusion_input_spec *inputs; /* one per sensor */
     fusion_options options;
     fusion_time max_delay;
-    fusion_time *reorder; /* per sensor */
+    fusion_time batch;
+    fusion_time *reorder;      /* per sensor */
+    fusion_report_rule *rules; /* per sensor */
     fusion_track_settings tracks;
     fusion_network_config network;
     fusion_output_config output;
@@ -54,7 +56,8 @@ typedef struct {
 /* What an engine needs. It borrows from the config. */
 static inline fusion_setup fusion_config_setup(const fusion_config *config)
 {
-    return (fusion_setup){&config->system, &config->options, config->max_delay, config->reorder, config->tracks};
+    return (fusion_setup){&config->system, &config->options, config->max_delay, config->reorder,
+                          config->tracks,  config->rules,    config->batch};
 }
 
 /* Reads a file, applies each setting (KEY.PATH=VALUE, with the value in YAML) and validates the result.

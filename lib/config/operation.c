@@ -1,8 +1,10 @@
-/* The keys of live operation: each sensor's timing, and storage. */
+/* The keys of live operation: each sensor's timing and reporting, and storage. */
 #include "config/sections.h"
 
+#include "base/memory.h"
 #include "io/number.h"
 
+#define MOST_SAMPLES_A_REPORT 1000000
 #define MEGABYTE 1000000
 #define DEFAULT_SPOOL ((uint64_t)128 * MEGABYTE)
 #define DEFAULT_RECORD_LIMIT ((uint64_t)1000 * MEGABYTE)
@@ -17,6 +19,43 @@ bool fusion_read_timing(const fusion_field *sensor_field, fusion_input_spec *spe
                 fusion_field_choice(&clock, FUSION_NAMES("own", "arrival", "corrected"), &choice) &&
                 fusion_field_duration(&disorder, 0, reorder);
     spec->clock = (fusion_clock_source)choice;
+    return good;
+}
+
+static bool read_rule(const fusion_field *field, fusion_report_rule *rule)
+{
+    fusion_field every = fusion_field_get(field, "every");
+    fusion_field period = fusion_field_get(field, "period");
+    fusion_field threshold = fusion_field_get(field, "threshold");
+    size_t count = 0;
+    if (!fusion_field_is_set(field)) {
+        return true;
+    }
+    *rule = (fusion_report_rule){0};
+    bool good = fusion_field_keys(field, FUSION_NAMES("every", "period", "threshold")) &&
+                fusion_field_integer(&every, 1, MOST_SAMPLES_A_REPORT, &count) &&
+                fusion_field_duration(&period, 1, &rule->period) && fusion_field_number(&threshold, &rule->threshold) &&
+                (!fusion_field_is_set(&threshold) || rule->threshold > 0 ||
+                 fusion_field_expected(&threshold, "a number of standard deviations above 0"));
+    rule->every = count;
+    return good;
+}
+
+bool fusion_read_reporting(const fusion_field *fusion, const fusion_field *sensors, fusion_config *config)
+{
+    fusion_field common = fusion_field_get(fusion, "report");
+    fusion_field batch = fusion_field_get(fusion, "batch");
+    fusion_report_rule rule = {0};
+    config->rules = fusion_alloc(config->system.sensor_count, sizeof rule);
+    bool good = read_rule(&common, &rule) && fusion_field_duration(&batch, 0, &config->batch) &&
+                (config->batch == 0 || config->batch < config->max_delay ||
+                 fusion_field_expected(&batch, "less than fusion.max_delay, or the reports would be late"));
+    for (size_t i = 0; good && i < config->system.sensor_count; i++) {
+        fusion_field sensor = fusion_field_at(sensors, i);
+        fusion_field own = fusion_field_get(&sensor, "report");
+        config->rules[i] = rule;
+        good = read_rule(&own, &config->rules[i]);
+    }
     return good;
 }
 

@@ -59,6 +59,9 @@ bool fusion_read_sensor_plan(const fusion_field *sensor_field, const fusion_scop
 /* A sensor's `delay`, `clock` and `reorder`. */
 bool fusion_read_timing(const fusion_field *sensor_field, fusion_input_spec *spec, fusion_time *reorder);
 
+/* `fusion.report`, which a sensor's own `report` replaces, and `fusion.batch`. The sensors have been read. */
+bool fusion_read_reporting(const fusion_field *fusion, const fusion_field *sensors, fusion_config *config);
+
 bool fusion_read_storage(const fusion_field *field, fusion_storage_config *storage);
 
 bool fusion_read_network(const fusion_field *field, fusion_network_config *network);

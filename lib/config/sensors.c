@@ -47,7 +47,7 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
     fusion_field gate = fusion_field_get(field, "gate");
     fusion_field input = fusion_field_get(field, "input");
     if (!fusion_field_keys(field, FUSION_NAMES("measures", "angles", "noise", "gate", "window", "scale", "input",
-                                               "delay", "clock", "reorder", "simulate")) ||
+                                               "delay", "clock", "reorder", "report", "simulate")) ||
         !fusion_open_input(&input, scope) || !read_measures(&measures, scope)) {
         return false;
     }

@@ -92,7 +92,7 @@ void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sa
     fusion_lane *lane = &engine->lanes[sensor];
     if (arrival != FUSION_TIME_NEVER && engine->preview == NULL) {
         engine->preview = fusion_preview_new(engine->centre, &engine->tracks);
-        engine->preview_stale = true;
+        engine->preview_stale = engine->tracks.count > 0; /* reports may be pending already */
     }
     fusion_report report = {content->time, fusion_tracks_hold(&engine->tracks, content->track), (uint32_t)sensor, flags,
                             content->values};
@@ -157,6 +157,18 @@ void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time tim
     engine->lanes[sensor].passed = fusion_epoch_of(engine->setup.system, time);
 }
 
+void fusion_engine_pass(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now)
+{
+    fusion_lane *lane = &engine->lanes[sensor];
+    fusion_time epoch = fusion_epoch_of(engine->setup.system, time);
+    if (now != NULL && (lane->standing != FUSION_CLOCK_TRUSTED ||
+                        fusion_cadence_judge(&lane->cadence, epoch, now->monotonic,
+                                             fusion_jump_tolerance(&engine->setup)) != FUSION_STAMP_FOLLOWS)) {
+        return;
+    }
+    lane->passed = fusion_later(lane->passed, epoch);
+}
+
 void fusion_engine_expect_repeats(fusion_engine *engine, size_t sensor)
 {
     fusion_lane *lane = &engine->lanes[sensor];
@@ -189,6 +201,7 @@ static void rebuild_preview(fusion_engine *engine)
         }
     }
     free(next);
+    fusion_preview_skip_history(engine->preview);
 }
 
 static void refresh_preview(fusion_engine *engine)
@@ -243,7 +256,7 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
 {
     fusion_time wake = fusion_guard_review(engine, now);
     refresh_preview(engine);
-    if (live != NULL && engine->preview != NULL) {
+    if (engine->preview != NULL) {
         fusion_preview_update(engine->preview, live, engine->sink.context);
     }
     fusion_time all_open_from = FUSION_TIME_NEVER;

@@ -78,6 +78,7 @@ static void retire(node *self)
 {
     if (self->outpost != NULL) {
         fusion_lane *lane = &self->engine->lanes[self->sensor];
+        lane->counts = fusion_counts_sum(lane->counts, self->outpost->counts);
         fusion_fit unused = lane->fit;
         lane->fit = self->outpost->fit;
         self->outpost->fit = unused;
@@ -99,8 +100,8 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
     for (size_t i = 0; i < count; i++) {
         nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
         if (flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
-            nodes[i].outpost = fusion_outpost_new(&engine->setup, i, false,
-                                                  (fusion_outpost_sink){&nodes[i], offer_record, forward_notice});
+            nodes[i].outpost = fusion_outpost_new(
+                &engine->setup, i, false, (fusion_outpost_sink){&nodes[i], offer_record, .notice = forward_notice});
         }
         engine->lanes[i].recording = true;
         engine->lanes[i].finished = false;

@@ -68,6 +68,16 @@ void fusion_outlook_newest(fusion_outlook *outlook, const char *name, size_t mos
     }
 }
 
+const fusion_estimate *fusion_outlook_advance(fusion_outlook *outlook, const fusion_estimate *local, fusion_time epoch)
+{
+    fusion_estimate *predicted = outlook->filter->trial;
+    fusion_estimate_copy(local, predicted);
+    if (epoch > local->time && epoch - local->time <= fusion_jump_tolerance(&outlook->engine->setup)) {
+        fusion_predict(outlook->filter, predicted, epoch);
+    }
+    return predicted;
+}
+
 static fusion_time sensors_time(const fusion_engine *engine, fusion_time now)
 {
     fusion_time time = FUSION_TIME_NONE;

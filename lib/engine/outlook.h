@@ -16,6 +16,9 @@ void fusion_outlook_destroy(fusion_outlook *outlook);
 void fusion_outlook_newest(fusion_outlook *outlook, const char *name, size_t most, fusion_result_taker *take,
                            void *context);
 
+/* A node's local estimate, predicted to a later epoch where that works. It lasts until the outlook's next call. */
+const fusion_estimate *fusion_outlook_advance(fusion_outlook *outlook, const fusion_estimate *local, fusion_time epoch);
+
 /* Gives each track's estimate at the time that the sensors' clocks show at this monotonic time. Its contributors are
  * the sensors that have been heard since the last call. Gives nothing once all sensors have finished. */
 void fusion_outlook_predicted(fusion_outlook *outlook, fusion_time now, fusion_result_taker *take, void *context);

@@ -39,7 +39,9 @@ fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, boo
                              .newest = FUSION_TIME_NONE,
                              .live = live,
                              .revises = true};
-    fusion_tracks_init(&self->tracks, setup->tracks, self->local->state_bytes);
+    fusion_tracks_init(&self->tracks, setup->tracks,
+                       self->local->state_bytes + fusion_last_report_bytes(setup->system));
+    self->thinner = (fusion_thinner){fusion_rule_for(setup, sensor), .system = setup->system};
     fusion_fit_init(&self->fit, setup->system->sensors[sensor].value_count);
     self->history.item_size = sizeof(past_sample) + sample_size(self) * sizeof(double) + self->local->state_bytes;
     self->history_limit = fusion_min_size(HISTORY_SAMPLES, HISTORY_BYTES / self->history.item_size + 2);
@@ -54,6 +56,7 @@ void fusion_outpost_destroy(fusion_outpost *outpost)
     }
     fusion_ring_clear(&outpost->history);
     fusion_tracks_clear(&outpost->tracks);
+    fusion_thinner_clear(&outpost->thinner);
     fusion_fit_clear(&outpost->fit);
     fusion_local_destroy(outpost->local);
     free(outpost->record);
@@ -100,21 +103,48 @@ static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_
     return track;
 }
 
+/* A node that thins its reports makes no revisions: its next report has the older sample in it. */
+static bool is_reported(fusion_outpost *self, const fusion_track *track, const fusion_record *record, bool restarted)
+{
+    if ((record->flags & FUSION_REPORT_REVISION) != 0) {
+        return self->revises && !fusion_rule_thins(self->thinner.rule);
+    }
+    if (record->epoch < track->last && fusion_rule_thins(self->thinner.rule)) {
+        return false;
+    }
+    fusion_last_report *last = (fusion_last_report *)((char *)track->state + self->local->state_bytes);
+    bool forced = restarted || (record->flags & (FUSION_REPORT_REOPENED | FUSION_REPORT_FAILED)) != 0;
+    return fusion_thinner_passes(&self->thinner, last, record->epoch, record->values, forced);
+}
+
 static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values, uint32_t flags,
                    bool direct)
 {
     fusion_local_result result = fusion_local_step(self->local, track->state, epoch, values, self->record);
-    if (result.prediction != FUSION_OK) {
+    bool restarted = result.prediction != FUSION_OK;
+    bool is_row = (flags & FUSION_REPORT_REVISION) == 0;
+    fusion_record record = {epoch,
+                            track->name,
+                            flags | result.flags,
+                            self->record,
+                            fusion_local_estimate(track->state),
+                            direct && !restarted};
+    if (restarted) {
         fusion_outpost_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
     }
-    if ((flags & FUSION_REPORT_REVISION) == 0) {
+    if (is_row) {
         fusion_fit_add(&self->fit, &result.innovation);
-    } else if (!self->revises) {
-        return;
     }
-    self->sink.record(self->sink.context,
-                      &(fusion_record){epoch, track->name, flags | result.flags, self->record,
-                                       fusion_local_estimate(track->state), direct && result.prediction == FUSION_OK});
+    if (is_reported(self, track, &record, restarted)) {
+        self->sink.record(self->sink.context, &record);
+    } else if (is_row) {
+        fusion_counts *counts = &self->counts;
+        *(result.innovation.accepted ? &counts->used
+                                     : (result.update == FUSION_OK ? &counts->gated : &counts->dropped)) += 1;
+        if (self->sink.unreported != NULL) {
+            self->sink.unreported(self->sink.context, &record);
+        }
+    }
 }
 
 static void remember(fusion_outpost *self, size_t index, fusion_track *track, fusion_time epoch, const double *values)

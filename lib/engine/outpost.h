@@ -6,6 +6,7 @@
 
 #include "base/ring.h"
 #include "engine/engine.h"
+#include "engine/thinning.h"
 #include "methods/local.h"
 
 /* All of it is borrowed for the call that it is given to. */
@@ -21,15 +22,17 @@ typedef struct {
 typedef struct {
     void *context;
     void (*record)(void *context, const fusion_record *record);
-    void (*notice)(void *context, const fusion_notice *notice); /* may be NULL */
+    void (*notice)(void *context, const fusion_notice *notice);     /* may be NULL */
+    void (*unreported)(void *context, const fusion_record *record); /* one that is thinned out; may be NULL */
 } fusion_outpost_sink;
 
 typedef struct {
     fusion_setup setup;
     fusion_outpost_sink sink;
     fusion_local *local;
-    fusion_tracks tracks;
+    fusion_tracks tracks; /* a state is the local filter's, and then a fusion_last_report */
     fusion_counts counts; /* the rows that gave no record */
+    fusion_thinner thinner;
     fusion_fit fit;
     fusion_time newest; /* epoch */
     bool live;

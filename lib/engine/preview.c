@@ -195,6 +195,13 @@ void fusion_preview_forget_all(fusion_preview *preview)
     forget_list(preview, &preview->current);
 }
 
+void fusion_preview_skip_history(fusion_preview *preview)
+{
+    for (lookahead *ahead = LIST_FIRST(&preview->stale); ahead != NULL; ahead = LIST_NEXT(ahead, link)) {
+        ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
+    }
+}
+
 static void note_outcome(void *context, const fusion_report *report, const fusion_outcome *outcome)
 {
     fusion_contributors_add(context, report->sensor, outcome->verdict);
@@ -254,7 +261,6 @@ static void work_out(fusion_preview *preview, lookahead *ahead, size_t known,
         if (publish != NULL && (time > ahead->published || end == ahead->entries.count)) {
             fusion_row row = {.time = time, .estimate = fusion_centre_estimate(state)};
             publish(context, &(fusion_result){row, ahead->track->name, &preview->contributors});
-            ahead->published = time;
         }
         thin_states(preview, ahead, next, end);
         before = state;
@@ -267,7 +273,10 @@ void fusion_preview_update(fusion_preview *preview, void (*publish)(void *contex
 {
     while (!LIST_EMPTY(&preview->stale)) {
         lookahead *ahead = LIST_FIRST(&preview->stale);
-        work_out(preview, ahead, ahead->entries.count - 1, publish, context);
+        if (publish != NULL) {
+            work_out(preview, ahead, ahead->entries.count - 1, publish, context);
+        }
+        ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
         set_stale(preview, ahead, false);
     }
 }

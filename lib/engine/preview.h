@@ -22,7 +22,11 @@ void fusion_preview_forget(fusion_preview *preview, fusion_track *track, fusion_
 
 void fusion_preview_forget_all(fusion_preview *preview);
 
-/* Works out every track that has changed. `publish` gets each epoch that is new, and the newest after a rewind. */
+/* After the reports were added anew: of each track, only the newest epoch is left to publish. */
+void fusion_preview_skip_history(fusion_preview *preview);
+
+/* Works out every track that has changed. `publish` gets each epoch that is new, and the newest after a rewind.
+ * With a NULL `publish` nothing is worked out, and the epochs so far no longer count as new. */
 void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
                            void *context);
 

@@ -10,6 +10,13 @@ typedef struct {
     size_t most;
 } fusion_track_settings;
 
+/* Under covariance intersection, an estimate is reported if any of these that is not 0 says so. */
+typedef struct {
+    uint64_t every;     /* samples */
+    fusion_time period; /* in the data's time */
+    double threshold;   /* standard deviations from the centre's prediction */
+} fusion_report_rule;
+
 /* All of it is borrowed by whatever it is given to. */
 typedef struct {
     const fusion_system *system;
@@ -17,7 +24,12 @@ typedef struct {
     fusion_time max_delay;
     const fusion_time *reorder; /* per sensor, how far out of order its live samples may come; NULL for zeros */
     fusion_track_settings tracks;
+    const fusion_report_rule *rules; /* per sensor; NULL for zeros */
+    fusion_time batch;               /* how long a live node may keep a report back, to send it with others */
 } fusion_setup;
+
+/* The rule in force for a sensor: none, unless its reports are estimates alone. */
+fusion_report_rule fusion_rule_for(const fusion_setup *setup, size_t sensor);
 
 /* Every input row ends in exactly one of these. */
 typedef struct {

@@ -60,6 +60,7 @@ void fusion_hub_destroy(fusion_hub *hub)
             free(hub->sessions[i].bases[0].packed);
         }
         free(hub->sessions[i].bases);
+        free(hub->sessions[i].local);
         fusion_ring_clear(&hub->sessions[i].wanted);
     }
     free(hub->ledgers);
@@ -126,6 +127,13 @@ void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_tim
     welcome.feedback = setup->options->method->feeds_back;
     welcome.received = hub->ledgers[sensor].received;
     welcome.gate = setup->system->sensors[sensor].gate;
+    fusion_report_rule rule = fusion_rule_for(setup, sensor);
+    welcome.report_every = rule.every;
+    welcome.report_period = (uint64_t)rule.period;
+    welcome.report_threshold = rule.threshold;
+    welcome.batch = (uint64_t)setup->batch;
+    ping.wants_estimate = now < hub->shown_until;
+    ping.track = ping.wants_estimate ? hub->shown_track : "";
     ack.stored = session->stored;
     ack.credit = credit_for(hub, session);
     ack.resend_from = session->missed_reports ? welcome.received + 1 : 0;
@@ -164,6 +172,13 @@ static void take_progress(fusion_hub *hub, fusion_session *session, const Fusion
     size_t sensor = fusion_hub_sensor(hub, session);
     fusion_ledger *ledger = &hub->ledgers[sensor];
     fusion_lane *lane = &hub->engine->lanes[sensor];
+    if (progress->used + progress->gated > ledger->at_node.used + ledger->at_node.gated) {
+        session->arrived_at = now->monotonic; /* it has samples, though it reports none of them */
+    }
+    if (progress->passed != 0 && fusion_time_valid(progress->passed) && progress->sent == ledger->received) {
+        fusion_engine_pass(hub->engine, sensor, progress->passed, session->recording ? NULL : now);
+    }
+    fusion_hub_take_local(hub, session, progress);
     raise_to(&ledger->at_node.late, progress->late, &hub->changed);
     raise_to(&ledger->at_node.malformed, progress->malformed, &hub->changed);
     raise_to(&ledger->at_node.dropped, progress->dropped, &hub->changed);

@@ -73,8 +73,9 @@ typedef struct fusion_session {
     char address[64];
     fusion_peer peer;
     struct fusion_session *next_in_bucket;
-    fusion_basis *bases; /* under feedback: the previous report's, then a ring of the feedback */
-    fusion_ring wanted;  /* of fusion_wanted_feedback */
+    fusion_basis *bases;    /* under feedback: the previous report's, then a ring of the feedback */
+    fusion_estimate *local; /* its local estimate of the shown track; NULL unless it has sent one */
+    fusion_ring wanted;     /* of fusion_wanted_feedback */
 
     bool connected;
     bool sealed;
@@ -115,6 +116,8 @@ typedef struct {
     bool urgent;  /* and a node is waiting for that */
     uint64_t bad_messages;
     uint64_t refusals;
+    fusion_time shown_until; /* the nodes are asked for their local estimates of a track until then */
+    char shown_track[FUSION_TRACK_NAME_SIZE];
     /* private */
     uint64_t state_fingerprint;
     uint64_t model_fingerprint;
@@ -157,6 +160,9 @@ void fusion_hub_dismiss(fusion_hub *hub, size_t sensor, const char *parting);
 
 /* Moves the connections and ledgers of the sensors that a new hub also has to it, and dismisses the others. */
 void fusion_hub_take_over(fusion_hub *hub, fusion_hub *old);
+
+/* Has the nodes send their local estimates of a track with their heartbeats, for the next few seconds. */
+void fusion_hub_show(fusion_hub *hub, const char *track, fusion_time now);
 
 fusion_rates fusion_session_rates(const fusion_session *session, fusion_time now);
 

@@ -56,6 +56,9 @@ void fusion_hub_review(fusion_hub *hub, fusion_session *session, fusion_time now
 /* Says whom the rows are waiting for, if recordings have been held up for long. */
 void fusion_hub_review_waiting(fusion_hub *hub, fusion_time now);
 
+/* Keeps the local estimate that a heartbeat may carry. */
+void fusion_hub_take_local(const fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress);
+
 /* Takes a clock reading from the answer to a ping, and warns when the offset matters. */
 void fusion_hub_read_clock(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress,
                            const fusion_instant *now);

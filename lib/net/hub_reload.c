@@ -28,7 +28,8 @@ void fusion_hub_take_over(fusion_hub *hub, fusion_hub *old)
         old->sessions[i].bases = fresh.bases;
         old->sessions[i].wanted = fresh.wanted;
         session->window = fresh.window;
-        session->welcome_due |= after->sensors[place].gate != before->sensors[i].gate;
+        old->sessions[i].local = NULL;
+        session->welcome_due = true; /* its settings may have changed */
         hub->ledgers[place] = old->ledgers[i];
     }
     for (size_t i = 0; i < after->sensor_count; i++) {

@@ -9,6 +9,7 @@
 #define LEAST_SILENCE (2 * FUSION_SECOND)
 #define FIRST_WAIT_NOTICE (2 * FUSION_SECOND)
 #define WAIT_NOTICE_INTERVAL (30 * FUSION_SECOND)
+#define SHOW_FOR (5 * FUSION_SECOND)
 #define LEAST_OFFSET_OF_NOTE (10 * FUSION_MILLISECOND)
 
 const char *fusion_sensor_state_name(fusion_sensor_state state)
@@ -96,6 +97,29 @@ void fusion_hub_review_waiting(fusion_hub *hub, fusion_time now)
     fusion_log(FUSION_LOG_INFO, "waiting for %s: with recordings, every sensor is waited for without limit",
                names.known);
     hub->waiting_since = now + WAIT_NOTICE_INTERVAL;
+}
+
+void fusion_hub_show(fusion_hub *hub, const char *track, fusion_time now)
+{
+    if (now >= hub->shown_until || strncmp(hub->shown_track, track, FUSION_MAX_NAME) != 0) {
+        for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
+            free(hub->sessions[i].local);
+            hub->sessions[i].local = NULL;
+        }
+    }
+    strncpy(hub->shown_track, track, FUSION_MAX_NAME);
+    hub->shown_until = now + SHOW_FOR;
+}
+
+void fusion_hub_take_local(const fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress)
+{
+    size_t n = hub->engine->setup.system->core_size;
+    if (progress->n_estimate == fusion_packed_size(n) && fusion_time_valid(progress->estimate_time) &&
+        fusion_packed_valid(n, progress->estimate)) {
+        session->local = session->local != NULL ? session->local : fusion_estimate_new(n);
+        fusion_estimate_unpack(n, progress->estimate,
+                               fusion_epoch_of(hub->engine->setup.system, progress->estimate_time), session->local);
+    }
 }
 
 /* An offset matters once it would put a sample nearer to its neighbour's time than to its own. */

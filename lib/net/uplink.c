@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define RETRY_INTERVAL (200 * FUSION_MILLISECOND)
+#define LONGEST_SETTING (UINT64_C(1) << 56) /* ns: two years */
 #define BLOCKED_INTERVAL (10 * FUSION_MILLISECOND)
 
 static void begin_greeting(fusion_uplink *uplink, fusion_time now, fusion_time hello_due)
@@ -28,7 +29,9 @@ void fusion_uplink_start(fusion_uplink *uplink, fusion_time now)
     uplink->batch = fusion_alloc(FUSION_BATCH_REPORTS, sizeof *uplink->batch);
     uplink->batch_list = fusion_alloc(FUSION_BATCH_REPORTS, sizeof(void *));
     uplink->fit = fusion_alloc(1 + sensor->value_count, sizeof(float));
+    uplink->estimate = fusion_doubles(fusion_packed_size(setup->system->core_size));
     uplink->gate = sensor->gate;
+    uplink->batch_due = FUSION_TIME_NEVER;
     begin_greeting(uplink, now, now);
 }
 
@@ -39,6 +42,7 @@ void fusion_uplink_clear(fusion_uplink *uplink)
     free(uplink->batch);
     free(uplink->batch_list);
     free(uplink->fit);
+    free(uplink->estimate);
 }
 
 void fusion_uplink_forget_prior(fusion_uplink *uplink)
@@ -105,10 +109,22 @@ void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now)
     }
 }
 
+static void take_settings(fusion_uplink *uplink, const Fusion__Wire__Welcome *welcome)
+{
+    bool valid = welcome->gate >= 0 && welcome->gate < 1 && welcome->report_period <= LONGEST_SETTING &&
+                 welcome->report_threshold >= 0 && welcome->batch <= LONGEST_SETTING;
+    fusion_report_rule rule = {welcome->report_every, (fusion_time)welcome->report_period, welcome->report_threshold};
+    if (valid) {
+        uplink->gate = welcome->gate;
+        uplink->batch_delay = uplink->outpost->live ? (fusion_time)welcome->batch : 0;
+        uplink->outpost->thinner.rule = uplink->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0};
+    }
+}
+
 static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welcome, fusion_time now)
 {
     fusion_spool *spool = uplink->spool;
-    if ((unsigned)welcome->content > FUSION_CONTENT_UPDATE || !(welcome->gate >= 0 && welcome->gate < 1)) {
+    if ((unsigned)welcome->content > FUSION_CONTENT_UPDATE) {
         fusion_fail(&uplink->refusal, "the daemon's method %.64s needs a newer fusion-node", welcome->method);
         uplink->phase = FUSION_UPLINK_REFUSED;
         return;
@@ -123,7 +139,6 @@ static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welco
     uplink->phase = FUSION_UPLINK_WELCOMED;
     uplink->content = (fusion_content)welcome->content;
     uplink->feeds_back = welcome->feedback && uplink->content == FUSION_CONTENT_UPDATE;
-    uplink->gate = welcome->gate;
     uplink->outpost->revises = uplink->content != FUSION_CONTENT_SAMPLE;
     uplink->resumed = uplink->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
     uplink->request.open &= uplink->feeds_back;
@@ -193,6 +208,8 @@ static void on_feedback(fusion_uplink *uplink, const Fusion__Wire__Feedback *fee
 static void on_ping(fusion_uplink *uplink, const Fusion__Wire__Ping *ping)
 {
     uplink->echo = ping->echo;
+    uplink->estimate_wanted = ping->wants_estimate;
+    name_track(uplink->wanted_track, ping->track);
     uplink->request.due = uplink->request.open; /* in case it was lost */
     if (ping->has_offset && fusion_time_valid(ping->offset)) {
         uplink->has_offset = true;
@@ -222,8 +239,8 @@ void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t s
         reconnect(uplink, now->monotonic, "the daemon has dropped this connection");
         return;
     }
-    if (down->welcome != NULL && down->welcome->gate >= 0 && down->welcome->gate < 1) {
-        uplink->gate = down->welcome->gate;
+    if (down->welcome != NULL) {
+        take_settings(uplink, down->welcome);
     }
     for (size_t i = 0; i < down->n_feedback; i++) {
         on_feedback(uplink, down->feedback[i]);
@@ -234,6 +251,19 @@ void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t s
     if (down->ack != NULL) {
         on_ack(uplink, down->ack);
     }
+}
+
+/* Reports wait for the batching delay of the oldest, unless a frame is going out anyway. */
+static bool keeps_back(fusion_uplink *uplink, fusion_time now)
+{
+    uint64_t unsent = uplink->spool->ready - uplink->sent;
+    if (uplink->batch_delay > 0 && unsent > 0 && uplink->batch_due == FUSION_TIME_NEVER) {
+        uplink->batch_due = now + uplink->batch_delay;
+    }
+    bool keeps = uplink->batch_due != FUSION_TIME_NEVER && now < uplink->batch_due && unsent < FUSION_BATCH_REPORTS &&
+                 uplink->echo == 0 && !uplink->finished && !uplink->stopping;
+    uplink->batch_due = keeps ? uplink->batch_due : FUSION_TIME_NEVER;
+    return keeps;
 }
 
 fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now)
@@ -248,7 +278,8 @@ fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now)
     fusion_time wake = uplink->heard_at + FUSION_SILENCE_LIMIT;
     bool all_sent = true;
     if (uplink->phase == FUSION_UPLINK_WELCOMED) {
-        all_sent = fusion_uplink_send_due(uplink, now->wall);
+        all_sent = keeps_back(uplink, now->monotonic) || fusion_uplink_send_due(uplink, now->wall);
+        wake = fusion_earlier(wake, uplink->batch_due);
     } else if (now->monotonic < uplink->hello_due) {
         wake = fusion_earlier(wake, uplink->hello_due);
     } else {

@@ -51,6 +51,11 @@ typedef struct {
     uint64_t resumed; /* the daemon had the reports up to this number before this connection */
     uint64_t sent;
     uint64_t echo;
+    bool estimate_wanted;
+    char wanted_track[FUSION_TRACK_NAME_SIZE];
+    double *estimate;
+    fusion_time batch_delay;
+    fusion_time batch_due; /* FUSION_TIME_NEVER while no report is kept back */
     bool told_end;
     bool told_stop;
     struct {

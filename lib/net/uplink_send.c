@@ -83,6 +83,19 @@ static void fill_progress(fusion_uplink *uplink, Fusion__Wire__Progress *progres
     progress->dropped = outpost->counts.dropped;
     progress->used = outpost->counts.used;
     progress->gated = outpost->counts.gated;
+    const fusion_track *track =
+        uplink->estimate_wanted ? fusion_tracks_find(&outpost->tracks, uplink->wanted_track) : NULL;
+    if (track != NULL && track->state != NULL && uplink->echo != 0) {
+        size_t n = outpost->setup.system->core_size;
+        fusion_estimate_pack(fusion_local_estimate(track->state), n, uplink->estimate);
+        progress->estimate = uplink->estimate;
+        progress->n_estimate = fusion_packed_size(n);
+        progress->estimate_time = fusion_local_estimate(track->state)->time;
+    }
+    if (fusion_rule_thins(outpost->thinner.rule) && progress->sent == fusion_spool_last(uplink->spool) &&
+        outpost->newest != FUSION_TIME_NONE) {
+        progress->passed = outpost->newest;
+    }
     if (uplink->content != FUSION_CONTENT_SAMPLE) {
         uplink->fit[0] = narrowed(&outpost->fit.nis);
         for (size_t i = 0; i < outpost->fit.value_count; i++) {

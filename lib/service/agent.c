@@ -9,6 +9,15 @@ static const fusion_input_spec *spec_of(const fusion_agent *agent)
     return &agent->options.config->inputs[agent->options.sensor];
 }
 
+static void write_estimate(void *context, const fusion_record *record)
+{
+    const fusion_agent *agent = context;
+    if (agent->options.estimates != NULL && record->estimate != NULL && (record->flags & FUSION_REPORT_REVISION) == 0) {
+        fusion_row_file_add(agent->options.estimates, &(fusion_row){record->epoch, .estimate = record->estimate},
+                            record->track);
+    }
+}
+
 static void on_record(void *context, const fusion_record *record)
 {
     fusion_agent *agent = context;
@@ -17,10 +26,7 @@ static void on_record(void *context, const fusion_record *record)
         fusion_uplink_forget_prior(&agent->uplink);
     }
     fusion_uplink_add(&agent->uplink, record);
-    if (agent->options.estimates != NULL && record->estimate != NULL && (record->flags & FUSION_REPORT_REVISION) == 0) {
-        fusion_row_file_add(agent->options.estimates, &(fusion_row){record->epoch, .estimate = record->estimate},
-                            record->track);
-    }
+    write_estimate(agent, record);
 }
 
 static void on_notice(void *context, const fusion_notice *notice)
@@ -53,8 +59,8 @@ fusion_agent *fusion_agent_new(const fusion_agent_options *options, fusion_time 
     fusion_setup setup = fusion_config_setup(config);
     fusion_agent *agent = fusion_alloc(1, sizeof *agent);
     agent->options = *options;
-    agent->outpost =
-        fusion_outpost_new(&setup, options->sensor, options->live, (fusion_outpost_sink){agent, on_record, on_notice});
+    agent->outpost = fusion_outpost_new(&setup, options->sensor, options->live,
+                                        (fusion_outpost_sink){agent, on_record, on_notice, write_estimate});
     fusion_screen_init(&agent->screen, agent->outpost);
     fusion_spool_init(&agent->spool, agent->outpost->local->record_size, setup.tracks.enabled, config->storage.spool,
                       options->instance);

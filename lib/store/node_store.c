@@ -38,7 +38,8 @@ struct fusion_node_store {
 static bool load_state(void *context, const void *stored, size_t size, void *state)
 {
     const fusion_local *local = context;
-    if (size != local->state_bytes) {
+    /* The memory of the last report may be left out, which is the same as having made none. */
+    if (size != local->state_bytes && size != local->state_bytes + fusion_last_report_bytes(local->filter->system)) {
         return false;
     }
     memcpy(state, stored, size);

@@ -36,7 +36,11 @@ static void write_health(const fusion_view *view, struct MHD_Connection *connect
 
 static void write_status(const fusion_view *view, struct MHD_Connection *connection, fusion_bytes *body)
 {
-    json_t *status = fusion_status_json(view, MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "track"));
+    const char *track = MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "track");
+    json_t *status = fusion_status_json(view, track);
+    if (MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "local") != NULL) {
+        fusion_status_add_locals(view, track != NULL ? track : "", status);
+    }
     fusion_json_append(status, JSON_COMPACT, body);
     fusion_bytes_append(body, "\n", 1);
     json_decref(status);

@@ -83,6 +83,23 @@ json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate 
                      covariance);
 }
 
+void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status)
+{
+    fusion_hub *hub = view->service->hub;
+    const fusion_system *system = hub->engine->setup.system;
+    const fusion_estimate *fused = fusion_engine_estimate_by(hub->engine, track, FUSION_TIME_NEVER);
+    fusion_time time = fused != NULL ? fused->time : FUSION_TIME_NONE;
+    fusion_hub_show(hub, track, view->now.monotonic);
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        const fusion_session *session = &hub->sessions[i];
+        if (session->connected && session->local != NULL) {
+            json_object_set_new(
+                json_object_get(json_object_get(status, "sensors"), system->sensors[i].name), "local",
+                fusion_estimate_json(system, fusion_outlook_advance(view->service->outlook, session->local, time)));
+        }
+    }
+}
+
 json_t *fusion_status_json(const fusion_view *view, const char *track)
 {
     const fusion_engine *engine = view->service->engine;

@@ -22,6 +22,9 @@ typedef struct {
 /* /status. With a track's name, only its estimate is in it. docs/monitoring.md describes the fields. */
 json_t *fusion_status_json(const fusion_view *view, const char *track);
 
+/* Adds "local" to each sensor whose node has sent its estimate of the track, and keeps the nodes doing so. */
+void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status);
+
 /* An estimate's time, state, std and covariance. */
 json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate *estimate);
 

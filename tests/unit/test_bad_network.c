@@ -28,6 +28,7 @@ typedef struct {
     bool tracks;
     bool storage;
     bool disordered;
+    bool thinned;
     bool live[WORLD_NODES];
     bool any_live;
 } scenario;
@@ -58,6 +59,7 @@ static scenario choose_scenario(uint64_t seed, fusion_random *random)
     plan.tracks = chance(random, 0.2);
     plan.storage = chance(random, 0.6);
     plan.disordered = !plan.tracks && chance(random, 0.3);
+    plan.thinned = !plan.disordered && chance(random, 0.5);
     return plan;
 }
 
@@ -67,6 +69,9 @@ static char *system_text(const scenario *plan, fusion_random *random)
         text_of("state: {initial: {x: 0, v: 0}, covariance: [4, 1]%s}\n"
                 "fusion: {method: %s, max_delay: 300s, block: 2, lag: 1, weights: %s}\n",
                 chance(random, 0.5) ? ", time: 0" : "", plan->method, chance(random, 0.3) ? "min-trace" : "fast");
+    static const char *const rules[] = {"{every: 3}", "{period: 700ms}", "{threshold: 1.5, every: 8}"};
+    text = text_of("%.*s, batch: %dms, report: %s}\n", (int)strlen(text) - 2, text, chance(random, 0.3) ? 400 : 0,
+                   plan->thinned ? rules[fusion_random_below(random, 3)] : "null");
     const char *drag = plan->nonlinear ? "sin(v)" : "v";
     text =
         plan->discrete
