@@ -35,6 +35,7 @@ endif()
 
 include(cmake/Dependencies.cmake)
 add_subdirectory(lib)
+include(cmake/Embed.cmake)
 
 function(add_program name folder)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c)
