@@ -33,6 +33,11 @@ if(FUSION_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
+# An instrumented build is only for tests.
+if(NOT FUSION_SANITIZE AND NOT FUSION_FUZZ)
+  set(FUSION_INSTALLS ON)
+endif()
+
 include(cmake/Dependencies.cmake)
 add_subdirectory(lib)
 include(cmake/Embed.cmake)
@@ -46,7 +51,15 @@ add_program(fusion-node node)
 add_program(fusiond daemon)
 add_program(fusionctl ctl)
 
+if(FUSION_INSTALLS)
+  include(cmake/Install.cmake)
+  include(cmake/Packages.cmake)
+endif()
+
 if(FUSION_TESTS)
   enable_testing()
   add_subdirectory(tests)
+  if(FUSION_INSTALLS)
+    add_subdirectory(tests/deploy)
+  endif()
 endif()

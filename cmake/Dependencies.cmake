@@ -11,6 +11,7 @@ find_package(Threads REQUIRED)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_library(LAPACKE_LIBRARY lapacke REQUIRED)
 find_program(PROTOC_C protoc-c REQUIRED)
+find_program(LOWDOWN lowdown) # for the man pages
 
 # A threaded BLAS only costs time at our sizes. Linking the serial build by its path keeps it, whichever
 # one the system's alternatives select.
