@@ -1,25 +1,40 @@
 #include "commands.h"
 #include "inputs.h"
+#include "report.h"
 
 #include "config/command_line.h"
 #include "engine/offline.h"
 #include "io/advice.h"
 #include "io/columns.h"
 #include "io/notices.h"
+#include "io/progress.h"
 #include "io/row_file.h"
 #include "store/recording.h"
 
 #include <inttypes.h>
+#include <unistd.h>
 
 typedef struct {
     const fusion_config *config;
     fusion_row_file *rows;
     fusion_notice_log notices;
+    html_report *report;
+    fusion_progress progress;
+    uint64_t row_count;
 } replay;
 
 static void on_final(void *context, const fusion_result *result)
 {
-    fusion_row_file_add(((replay *)context)->rows, &result->row, result->track);
+    replay *self = context;
+    fusion_row_file_add(self->rows, &result->row, result->track);
+    report_add_result(self->report, result, NULL);
+    fusion_progress_show(&self->progress, -1, "%" PRIu64 " rows, at time %.3f", ++self->row_count,
+                         fusion_seconds(result->row.time));
+}
+
+static void on_innovation(void *context, size_t sensor, fusion_time time, const fusion_innovation *innovation)
+{
+    report_add_innovation(((replay *)context)->report, sensor, time, innovation);
 }
 
 static void on_notice(void *context, const fusion_notice *notice)
@@ -71,16 +86,25 @@ static int feed_recording(const char *path, fusion_engine *engine)
     return status;
 }
 
-static int replay_system(const fusion_config *config, const char *recording)
+static int replay_system(const fusion_config *config, const char *recording, const char *report_path)
 {
     fusion_error error;
+    html_report *report = report_path != NULL ? report_open(report_path, "replay", config, &error) : NULL;
+    if (report_path != NULL && report == NULL) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        return FUSION_EXIT_USAGE;
+    }
     fusion_setup setup = fusion_config_setup(config);
-    replay self = {config, .rows = fusion_row_file_open("-", fusion_final_format(&setup), NULL, &error)};
-    fusion_engine *engine =
-        fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = on_final, .notice = on_notice});
+    replay self = {config, .rows = fusion_row_file_open("-", fusion_final_format(&setup), NULL, &error),
+                   .report = report,
+                   .progress = isatty(STDOUT_FILENO) ? (fusion_progress){FUSION_TIME_NEVER} : fusion_progress_start()};
+    fusion_engine *engine = fusion_engine_new(
+        &setup, (fusion_engine_sink){&self, .final = on_final, .notice = on_notice, .innovation = on_innovation});
     fusion_log_advice(&setup, config->inputs);
     int status = recording != NULL ? feed_recording(recording, engine) : feed_inputs(config, engine);
-    if (status == FUSION_EXIT_DONE && !fusion_row_file_flush(self.rows, &error)) {
+    fusion_progress_clear();
+    report_set_counts(report, engine);
+    if (status == FUSION_EXIT_DONE && !(fusion_row_file_flush(self.rows, &error) && report_write(report, &error))) {
         fusion_log(FUSION_LOG_ERROR, "%s", error.text);
         status = FUSION_EXIT_FAILED;
     }
@@ -89,15 +113,18 @@ static int replay_system(const fusion_config *config, const char *recording)
     }
     fusion_engine_destroy(engine);
     fusion_row_file_destroy(self.rows);
+    report_destroy(report);
     return status;
 }
 
 int command_replay(int argc, char **argv)
 {
     const char *recording = NULL;
+    const char *report = NULL;
     const fusion_flag flags[] = {
         {"recording", 0, "DIR", "fuse the daemon's recording in this storage folder, in place of the inputs",
          &recording},
+        {"report", 0, "FILE", REPORT_FLAG_HELP, &report},
         {0},
     };
     fusion_command command = {"fusionctl replay", "FILE [OPTION]...",
@@ -107,7 +134,7 @@ int command_replay(int argc, char **argv)
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL) {
-        status = replay_system(config, recording);
+        status = replay_system(config, recording, report);
     }
     fusion_config_destroy(config);
     fusion_command_clear(&command);

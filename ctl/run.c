@@ -1,9 +1,12 @@
 #include "commands.h"
 #include "launch.h"
+#include "report_again.h"
+#include "report_tap.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
 #include "io/columns.h"
+#include "io/log.h"
 #include "io/process.h"
 
 #include <unistd.h>
@@ -34,10 +37,76 @@ static void print_load(const json_t *load)
     fusion_columns_print(&table, stderr);
 }
 
+/* Takes the load over, which may be NULL. */
+static void show_load(json_t *load, html_report *report)
+{
+    if (load != NULL) {
+        print_load(load);
+    }
+    report_set_load(report, load);
+    json_decref(load);
+}
+
+static int fail(int status, const fusion_error *error)
+{
+    fusion_log(FUSION_LOG_ERROR, "%s", error->text);
+    return status;
+}
+
+/* A run that is stopped still gets its page, since that is how a live one ends. */
+static int run_with_report(launch_plan plan, html_report *report)
+{
+    fusion_error error;
+    report_tap *tap = report_tap_open(report, plan.config, &error);
+    if (tap == NULL) {
+        return fail(FUSION_EXIT_FAILED, &error);
+    }
+    plan.rows = report_tap_fd(tap);
+    json_t *load;
+    fusion_time last;
+    int status = launch_system(&plan, &load);
+    if (!report_tap_close(tap, &last, &error)) {
+        status = fail(FUSION_EXIT_FAILED, &error);
+    }
+    show_load(load, report);
+    if (status != FUSION_EXIT_DONE && last == FUSION_TIME_NONE) {
+        return status;
+    }
+    if (status != FUSION_EXIT_DONE) {
+        report_add_note(report, "The run was stopped before the end of its data.");
+    }
+    if (plan.pace != NULL) {
+        report_add_note(report, "The inputs were played live. The innovations are those of a replay, in which no "
+                                "sample is late.");
+    }
+    report_replay_innovations(report, plan.config, last, plan.signals);
+    return report_write(report, &error) ? status : fail(FUSION_EXIT_FAILED, &error);
+}
+
+static int run_system(const launch_plan *plan, const char *report_path)
+{
+    if (report_path == NULL) {
+        json_t *load;
+        int status = launch_system(plan, &load);
+        show_load(load, NULL);
+        return status;
+    }
+    fusion_error error;
+    html_report *report = report_open(report_path, "run", plan->config, &error);
+    int status = report != NULL ? run_with_report(*plan, report) : fail(FUSION_EXIT_USAGE, &error);
+    report_destroy(report);
+    return status;
+}
+
 int command_run(int argc, char **argv)
 {
     const char *pace = NULL;
-    const fusion_flag flags[] = {{"pace", 0, "X", "play the inputs live, at X times their own speed", &pace}, {0}};
+    const char *report = NULL;
+    const fusion_flag flags[] = {
+        {"pace", 0, "X", "play the inputs live, at X times their own speed", &pace},
+        {"report", 0, "FILE", REPORT_FLAG_HELP, &report},
+        {0},
+    };
     fusion_command command = {"fusionctl run", "FILE [OPTION]...",
                               "Runs a real daemon and a real node per sensor, over TCP on free loopback ports.\n"
                               "Prints the final rows on stdout, and each node's counts and load on stderr.",
@@ -48,12 +117,7 @@ int command_run(int argc, char **argv)
     if (config != NULL && fusion_flag_number("pace", pace, 1e-6, 1e9, &speed)) {
         launch_plan plan = {config, command.settings, command.setting_count,
                             pace,   STDOUT_FILENO,    fusion_signals_open()};
-        json_t *load;
-        status = launch_system(&plan, &load);
-        if (load != NULL) {
-            print_load(load);
-        }
-        json_decref(load);
+        status = run_system(&plan, report);
         close(plan.signals);
     }
     fusion_config_destroy(config);

@@ -39,6 +39,8 @@ typedef struct {
     void (*final)(void *context, const fusion_result *result);
     void (*outcome)(void *context, const fusion_report *report, const fusion_outcome *outcome);
     void (*notice)(void *context, const fusion_notice *notice);
+    /* For each sample that was used or gated. Where nodes gate, only engine/offline.h can give theirs. */
+    void (*innovation)(void *context, size_t sensor, fusion_time time, const fusion_innovation *innovation);
 } fusion_engine_sink;
 
 typedef enum {

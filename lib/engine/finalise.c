@@ -27,6 +27,9 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
     if (outcome->innovation != NULL) {
         fusion_fit_add(&lane->fit, outcome->innovation);
     }
+    if (outcome->innovation != NULL && outcome->verdict != FUSION_FAILED && engine->sink.innovation != NULL) {
+        engine->sink.innovation(engine->sink.context, report->sensor, report->time, outcome->innovation);
+    }
     fusion_contributors_add(&engine->contributors, report->sensor, outcome->verdict);
     if (engine->sink.outcome != NULL) {
         engine->sink.outcome(engine->sink.context, report, outcome);

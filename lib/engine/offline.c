@@ -22,9 +22,19 @@ fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, 
     return estimate->time != FUSION_TIME_NONE ? estimate->time : epoch;
 }
 
+static void forward_innovation(void *context, const fusion_record *record)
+{
+    const node *self = context;
+    const fusion_engine_sink *sink = &self->engine->sink;
+    if (sink->innovation != NULL && record->innovation != NULL) {
+        sink->innovation(sink->context, self->sensor, record->epoch, record->innovation);
+    }
+}
+
 static void offer_record(void *context, const fusion_record *record)
 {
     const node *self = context;
+    forward_innovation(context, record);
     const fusion_setup *setup = &self->engine->setup;
     const double *values = fusion_record_part(setup->system, record->values, setup->options->method->content);
     fusion_engine_offer(self->engine, self->sensor, &(fusion_sample){record->epoch, record->track, values},
@@ -100,8 +110,9 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
     for (size_t i = 0; i < count; i++) {
         nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
         if (flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
-            nodes[i].outpost = fusion_outpost_new(
-                &engine->setup, i, false, (fusion_outpost_sink){&nodes[i], offer_record, .notice = forward_notice});
+            nodes[i].outpost =
+                fusion_outpost_new(&engine->setup, i, false,
+                                   (fusion_outpost_sink){&nodes[i], offer_record, forward_notice, forward_innovation});
         }
         engine->lanes[i].recording = true;
         engine->lanes[i].finished = false;

@@ -128,7 +128,8 @@ static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch,
                             flags | result.flags,
                             self->record,
                             fusion_local_estimate(track->state),
-                            direct && !restarted};
+                            direct && !restarted,
+                            result.update == FUSION_OK ? &result.innovation : NULL};
     if (restarted) {
         fusion_outpost_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
     }

@@ -14,9 +14,10 @@ typedef struct {
     fusion_time epoch;
     const char *track;
     uint32_t flags;
-    const double *values;            /* methods/local.h */
-    const fusion_estimate *estimate; /* after the sample; NULL if it was not filtered */
-    bool direct;                     /* its prior is the plain prediction of the state that the track was in */
+    const double *values;                /* methods/local.h */
+    const fusion_estimate *estimate;     /* after the sample; NULL if it was not filtered */
+    bool direct;                         /* its prior is the plain prediction of the state that the track was in */
+    const fusion_innovation *innovation; /* NULL if it was not filtered, or the update failed */
 } fusion_record;
 
 typedef struct {

@@ -4,6 +4,7 @@
 #include "io/clock.h"
 #include "service/load.h"
 #include "web/address.h"
+#include "web/pages.h"
 
 #include <errno.h>
 #include <microhttpd.h>
@@ -16,6 +17,7 @@
 #define REST_FACTOR 10 /* after serving for a time, the server rests ten times as long: fusion keeps its processor */
 #define PUMP_BUDGET (50 * FUSION_MILLISECOND) /* requests beyond it in one burst are turned away */
 #define PLAIN_TEXT "text/plain; charset=utf-8"
+#define HTML "text/html; charset=utf-8"
 
 struct fusion_web_server {
     struct MHD_Daemon *daemon;
@@ -26,6 +28,13 @@ struct fusion_web_server {
     fusion_time rests_until;
     fusion_time due;
 };
+
+static void write_dashboard(const fusion_view *view, struct MHD_Connection *connection, fusion_bytes *body)
+{
+    (void)view;
+    (void)connection;
+    fusion_bytes_append(body, fusion_dashboard_page.html, strlen(fusion_dashboard_page.html));
+}
 
 static void write_health(const fusion_view *view, struct MHD_Connection *connection, fusion_bytes *body)
 {
@@ -57,6 +66,7 @@ static const struct {
     const char *type;
     void (*write)(const fusion_view *view, struct MHD_Connection *connection, fusion_bytes *body);
 } routes[] = {
+    {"/", HTML, write_dashboard},
     {"/healthz", PLAIN_TEXT, write_health},
     {"/status", "application/json", write_status},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", write_metrics},
@@ -73,6 +83,10 @@ static enum MHD_Result respond(struct MHD_Connection *connection, unsigned statu
     MHD_add_response_header(response, "Content-Type", type);
     MHD_add_response_header(response, "Cache-Control", "no-store");
     MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+    char policy[512];
+    snprintf(policy, sizeof policy, "%s; frame-ancestors 'none'",
+             strcmp(type, HTML) == 0 ? fusion_dashboard_page.policy : "default-src 'none'");
+    MHD_add_response_header(response, "Content-Security-Policy", policy);
     MHD_add_response_header(response, "Allow", "GET, HEAD");
     enum MHD_Result result = MHD_queue_response(connection, status, response);
     MHD_destroy_response(response);
@@ -105,7 +119,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
             return respond(connection, MHD_HTTP_OK, routes[i].type, &body);
         }
     }
-    fusion_bytes_printf(&body, "not found; there are /status, /metrics and /healthz\n");
+    fusion_bytes_printf(&body, "not found; there are /, /status, /metrics and /healthz\n");
     return respond(connection, MHD_HTTP_NOT_FOUND, PLAIN_TEXT, &body);
 }
 
