@@ -58,14 +58,27 @@ void fusion_database_damaged(fusion_database *database, const char *what)
     fusion_database_fail(database, "the store is damaged (%s). " FUSION_STORE_UNTOUCHED, what);
 }
 
+/* When a commit fails, only the log's own file remembers why. */
+static int system_cause(sqlite3 *handle, int primary)
+{
+    int cause = sqlite3_system_errno(handle);
+    sqlite3_file *log = NULL;
+    if (cause == 0 && primary == SQLITE_IOERR &&
+        sqlite3_file_control(handle, NULL, SQLITE_FCNTL_JOURNAL_POINTER, (void *)&log) == SQLITE_OK && log != NULL &&
+        log->pMethods != NULL) {
+        log->pMethods->xFileControl(log, SQLITE_FCNTL_LAST_ERRNO, &cause);
+    }
+    return cause;
+}
+
 static bool succeeded(fusion_database *database, int code)
 {
     int primary = code & 0xff;
     if (primary == SQLITE_OK || primary == SQLITE_ROW || primary == SQLITE_DONE) {
         return true;
     }
+    int system = system_cause(database->handle, primary);
     const char *message = sqlite3_errmsg(database->handle);
-    int system = sqlite3_system_errno(database->handle);
     if (primary == SQLITE_CORRUPT || primary == SQLITE_NOTADB || primary == SQLITE_ERROR) {
         fusion_database_damaged(database, message);
     } else if (primary == SQLITE_FULL || (primary == SQLITE_IOERR && (system == ENOSPC || system == EDQUOT))) {

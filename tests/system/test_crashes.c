@@ -21,16 +21,19 @@ typedef struct {
 static ordeal begin(const char *method, const char *pace)
 {
     bool in_lockstep = strcmp(method, "feedback") == 0 && pace == NULL;
-    ordeal self = {method, pace != NULL || in_lockstep ? 601 : 8001, .pace = pace};
+    ordeal self = {method, pace != NULL ? 601 : (in_lockstep ? 2001 : 8001), .pace = pace};
     rig_prepare(self.steps);
     rig_set("fusion.method=%s", method);
     rig_set("storage.dir=state");
     self.link = rig_relay();
     relay_throttle(&self.link, pace != NULL || in_lockstep ? 0 : 200000);
     self.daemon = rig_serve();
+    process *watch = rig_ctl("watch", "--final", "--count=1");
+    await_text(watch->err, "connected to");
     for (size_t i = 0; i < 2; i++) {
         self.nodes[i] = rig_node(sensors[i], pace);
     }
+    expect_end(watch, 0); /* a final estimate is published once it is stored, so there is something to resume */
     return self;
 }
 

@@ -136,7 +136,7 @@ static void the_daemon_resumes_after_a_full_disk(void **state)
         process *a = rig_node("a");
         process *b = of_rows ? rig_node("b") : NULL; /* without it, a's reports stay pending */
         const char *log = expect_end(daemon, 1);
-        assert_contains(log, of_rows ? "File too large" : "All that was stored before is intact");
+        assert_contains(log, of_rows ? "File too large" : "File too large. All that was stored before is intact");
         daemon = rig_serve();
         expect_end(of_rows ? b : rig_node("b"), 0);
         expect_end(a, 0);
@@ -153,7 +153,7 @@ static void a_node_resumes_after_a_full_disk(void **state)
     rig_set("storage.dir=state");
     process *daemon = rig_serve();
     process *node = rig_start("ulimit -f 200; exec \"$@\"", rig_words("fusion-node", "--sensor=a", "--pace=1"));
-    assert_contains(expect_end(node, 1), "All that was stored before is intact");
+    assert_contains(expect_end(node, 1), "File too large. All that was stored before is intact");
     expect_stop(daemon);
     assert_finishes_rightly();
 }

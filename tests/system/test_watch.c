@@ -114,8 +114,12 @@ static void a_slow_subscriber_is_counted_and_harms_no_one(void **state)
     rig_set("sensors.b=null");
     process *daemon = rig_serve();
     process *slow = await_connected(rig_ctl("watch", "--final"));
+    process *a = rig_node("a", "--input=-");
+    feed(a, lines_of(read_text("a.csv"), 0, 3));
+    await_lines(slow->out, 2); /* so it has subscribed */
     kill(slow->pid, SIGSTOP);
-    expect_end(rig_node("a"), 0);
+    feed(a, lines_of(read_text("a.csv"), 3, SIZE_MAX));
+    expect_end(a, 0);
     await_text(daemon->err, "estimates behind");
     expect_end(rig_ctl("watch", "--count=1"), 0);
     expect_stop(daemon);
