@@ -58,10 +58,9 @@ static _Noreturn void become(char **argv, child_streams streams, pid_t parent)
     if (getppid() != parent) {
         _exit(1);
     }
-    if (!streams.keeps_stdin) {
-        dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
-    }
-    dup2(streams.out, STDOUT_FILENO);
+    int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
+    dup2(streams.in >= 0 ? streams.in : nothing, STDIN_FILENO);
+    dup2(streams.out >= 0 ? streams.out : nothing, STDOUT_FILENO);
     fcntl(streams.extra, F_SETFD, 0);
     execvp(argv[0], argv); /* the signals stay blocked, so one that comes early waits for the program */
     fprintf(stderr, "fusionctl: error: cannot start %s: %s\n", argv[0], strerror(errno));
@@ -126,6 +125,18 @@ bool children_reap(children *family, child_end *end)
         }
     }
     return false;
+}
+
+void children_end(children *family)
+{
+    children_signal(family, SIGKILL);
+    for (size_t i = 0; i < family->count; i++) {
+        if (family->pids[i] != 0) {
+            waitpid(family->pids[i], NULL, 0);
+        }
+    }
+    children_clear(family);
+    *family = (children){0};
 }
 
 void children_clear(children *family)

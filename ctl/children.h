@@ -19,8 +19,8 @@ typedef struct {
 } children;
 
 typedef struct {
-    bool keeps_stdin;
-    int out;   /* becomes its stdout */
+    int in;    /* becomes its stdin; -1 for /dev/null */
+    int out;   /* the same for its stdout */
     int extra; /* stays open for it; -1 for none */
 } child_streams;
 
@@ -44,6 +44,9 @@ void children_signal(const children *family, int signal);
 
 /* Takes one child that has ended. Does not wait. */
 bool children_reap(children *family, child_end *end);
+
+/* Kills those that still run, waits for them, and leaves the family empty. */
+void children_end(children *family);
 
 void children_clear(children *family);
 

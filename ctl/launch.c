@@ -91,6 +91,16 @@ static bool make_store(launch *self, fusion_error *error)
     return self->store != NULL;
 }
 
+bool launch_make_keys(const fusion_config *config, const char *folder, fusion_error *error)
+{
+    bool made;
+    bool good = fusion_key_make(folder, FUSION_KEY_DAEMON, "", &made, error);
+    for (size_t i = 0; good && i < config->system.sensor_count; i++) {
+        good = fusion_key_make(folder, FUSION_KEY_NODE, config->system.sensors[i].name, &made, error);
+    }
+    return good;
+}
+
 /* The deployment's secrets may be on other hosts, so a run with keys makes its own. */
 static bool make_keys(launch *self, fusion_error *error)
 {
@@ -99,12 +109,7 @@ static bool make_keys(launch *self, fusion_error *error)
         return true;
     }
     self->keys = fusion_make_temporary_folder(error);
-    bool made;
-    bool good = self->keys != NULL && fusion_key_make(self->keys, FUSION_KEY_DAEMON, "", &made, error);
-    for (size_t i = 0; good && i < config->system.sensor_count; i++) {
-        good = fusion_key_make(self->keys, FUSION_KEY_NODE, config->system.sensors[i].name, &made, error);
-    }
-    return good;
+    return self->keys != NULL && launch_make_keys(config, self->keys, error);
 }
 
 static void add_common_arguments(const launch *self, arguments *words)
@@ -139,7 +144,7 @@ static bool start_daemon(launch *self, fusion_error *error)
     arguments_add(&words, "--report-fd=%d", ends[1]);
     self->report = ends[0];
     bool started =
-        children_start(&self->family, "fusiond", &words, (child_streams){false, self->plan->rows, ends[1]}, error);
+        children_start(&self->family, "fusiond", &words, (child_streams){-1, self->plan->rows, ends[1]}, error);
     close(ends[1]);
     return started;
 }
@@ -147,7 +152,7 @@ static bool start_daemon(launch *self, fusion_error *error)
 static bool start_node(launch *self, size_t sensor, const char *endpoint, fusion_error *error)
 {
     const fusion_config *config = self->plan->config;
-    bool reads_stdin = strcmp(config->inputs[sensor].path, "-") == 0;
+    int input = strcmp(config->inputs[sensor].path, "-") == 0 ? STDIN_FILENO : -1;
     arguments words = {0};
     add_common_arguments(self, &words);
     arguments_add_setting(&words, "network.connect", endpoint);
@@ -158,7 +163,7 @@ static bool start_node(launch *self, size_t sensor, const char *endpoint, fusion
     if (self->plan->pace != NULL && self->pace_from != FUSION_TIME_NEVER) {
         arguments_add(&words, "--pace-from=%s", fusion_time_format(self->pace_from).text);
     }
-    return children_start(&self->family, "fusion-node", &words, (child_streams){reads_stdin, STDERR_FILENO, -1}, error);
+    return children_start(&self->family, "fusion-node", &words, (child_streams){input, STDERR_FILENO, -1}, error);
 }
 
 static void stop(launch *self, int status)
@@ -170,11 +175,10 @@ static void stop(launch *self, int status)
     }
 }
 
-/* The daemon's line of that number, or NULL. */
-static json_t *reported_line(const launch *self, int number)
+json_t *launch_reported_line(const fusion_bytes *reported, int number)
 {
-    const uint8_t *line = self->reported.data;
-    for (size_t left = self->reported.size; left > 0; number--) {
+    const uint8_t *line = reported->data;
+    for (size_t left = reported->size; left > 0; number--) {
         const uint8_t *end = memchr(line, '\n', left);
         if (end == NULL || number == 0) {
             return end != NULL ? json_loadb((const char *)line, (size_t)(end - line), 0, NULL) : NULL;
@@ -194,7 +198,7 @@ static void read_report(launch *self)
         return;
     }
     self->reported.size += (size_t)count;
-    json_t *ready = self->nodes_started ? NULL : reported_line(self, 0);
+    json_t *ready = self->nodes_started ? NULL : launch_reported_line(&self->reported, 0);
     const char *endpoint = json_string_value(json_object_get(ready, "listen"));
     for (size_t i = 0;
          endpoint != NULL && self->kill_at == FUSION_TIME_NEVER && i < self->plan->config->system.sensor_count; i++) {
@@ -256,7 +260,7 @@ int launch_system(const launch_plan *plan, json_t **load)
         fusion_log(FUSION_LOG_ERROR, "%s", error.text);
     }
     supervise(&self);
-    *load = reported_line(&self, 1);
+    *load = launch_reported_line(&self.reported, 1);
     if (self.store != NULL && plan->config->storage.record > 0) {
         fusion_log(FUSION_LOG_INFO, "this run's recording is in %s", self.store);
     } else if (self.store != NULL) {

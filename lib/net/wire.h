@@ -37,12 +37,14 @@ bool fusion_track_name_valid(const char *name);
 
 /* The load of one node in one direction. */
 typedef struct {
-    uint64_t messages;      /* of the protocol: each report, feedback, hello, acknowledgement and heartbeat */
-    uint64_t reports;       /* those of them that carry the method's content: reports up, feedback down */
-    uint64_t scalars;       /* numbers in that content */
-    uint64_t frames;        /* ZeroMQ messages; one may carry many of the protocol's */
-    uint64_t payload_bytes; /* in the frames */
-    uint64_t wire_bytes;    /* on the TCP connection */
+    uint64_t messages;        /* of the protocol: each report, feedback, hello, acknowledgement and heartbeat */
+    uint64_t reports;         /* those of them that carry the method's content: reports up, feedback down */
+    uint64_t scalars;         /* numbers in that content */
+    uint64_t frames;          /* ZeroMQ messages; one may carry many of the protocol's */
+    uint64_t payload_bytes;   /* in the frames */
+    uint64_t wire_bytes;      /* on the TCP connection */
+    uint64_t report_bytes;    /* those of them that the reports account for, with their framing */
+    uint64_t heartbeat_bytes; /* on the connection, of the largest heartbeat so far, as a frame of its own */
 } fusion_traffic;
 
 /* Each counts one frame that takes `size` bytes. `sealed` says whether the connection is encrypted. */

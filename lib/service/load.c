@@ -10,10 +10,11 @@ static json_t *count_json(uint64_t count)
 
 static json_t *traffic_json(const fusion_traffic *traffic)
 {
-    return json_pack("{so so so so so so}", "messages", count_json(traffic->messages), "reports",
+    return json_pack("{so so so so so so so so}", "messages", count_json(traffic->messages), "reports",
                      count_json(traffic->reports), "scalars", count_json(traffic->scalars), "frames",
                      count_json(traffic->frames), "payload_bytes", count_json(traffic->payload_bytes), "wire_bytes",
-                     count_json(traffic->wire_bytes));
+                     count_json(traffic->wire_bytes), "report_bytes", count_json(traffic->report_bytes),
+                     "heartbeat_bytes", count_json(traffic->heartbeat_bytes));
 }
 
 static json_t *counts_json(fusion_counts counts)

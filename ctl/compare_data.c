@@ -1,0 +1,174 @@
+#include "compare_data.h"
+
+#include "inputs.h"
+
+#include "base/memory.h"
+#include "config/command_line.h"
+#include "io/progress.h"
+#include "linalg/dense.h"
+#include "sim/simulator.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+bool list_has(const char *list, const char *name)
+{
+    for (const char *word = list;; word++) {
+        size_t length = strcspn(word, ",");
+        if (length == strlen(name) && memcmp(word, name, length) == 0) {
+            return true;
+        }
+        word += length;
+        if (*word == '\0') {
+            return false;
+        }
+    }
+}
+
+/* Returns how many numbers that took. */
+static size_t tape_add(fusion_ring *tape, fusion_time time, const double *values)
+{
+    stamped *item = fusion_ring_append(tape);
+    item->time = time;
+    memcpy(item->values, values, tape->item_size - sizeof *item);
+    return tape->item_size / sizeof(double);
+}
+
+static bool check_size(size_t numbers, fusion_error *error)
+{
+    return numbers <= MAX_NUMBERS ||
+           fusion_fail(error, "a comparison holds one run in memory, up to %d numbers; use less data", MAX_NUMBERS);
+}
+
+/* n samples take n intervals. A lone one stands for the whole run. */
+static double sampling_time(const data_set *data, const fusion_ring *tape)
+{
+    fusion_time span = tape->count > 1 ? tape_at(tape, tape->count - 1)->time - tape_at(tape, 0)->time : 0;
+    return span > 0 ? fusion_seconds(span) * (double)tape->count / (double)(tape->count - 1)
+                    : fusion_seconds(data->last - data->first);
+}
+
+static bool finish_run(data_set *data, fusion_error *error)
+{
+    size_t count = data->config->system.sensor_count;
+    data->first = FUSION_TIME_NEVER;
+    data->last = FUSION_TIME_NONE;
+    for (size_t i = 0; i < count; i++) {
+        const fusion_ring *tape = &data->tapes[i];
+        if (tape->count > 0) {
+            data->first = fusion_earlier(data->first, tape_at(tape, 0)->time);
+            data->last = fusion_later(data->last, tape_at(tape, tape->count - 1)->time);
+        }
+    }
+    if (data->first >= data->last) {
+        return fusion_fail(error, "expected samples at two times at least, found %s",
+                           data->first == data->last ? "one" : "none");
+    }
+    for (size_t i = 0; i < count; i++) {
+        data->samples[i] += data->tapes[i].count;
+        data->seconds[i] += sampling_time(data, &data->tapes[i]);
+    }
+    return truth_choose_moments(data, error);
+}
+
+bool data_simulate(data_set *data, uint64_t run, fusion_error *error)
+{
+    const fusion_system *system = &data->config->system;
+    fusion_simulator *simulator = fusion_simulator_new(system, &data->plan, data->seed + run);
+    data->truth.count = 0;
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        data->tapes[i].count = 0;
+    }
+    size_t numbers = 0;
+    for (fusion_event event; numbers <= MAX_NUMBERS && fusion_simulator_next(simulator, &event);) {
+        numbers += tape_add(event.is_truth ? &data->truth : &data->tapes[event.sensor],
+                            fusion_epoch_of(system, event.time), event.values);
+    }
+    const char *failure = fusion_simulator_failure(simulator);
+    bool good = failure == NULL || fusion_fail(error, "the run with seed %" PRIu64 ": %s", data->seed + run, failure);
+    fusion_simulator_destroy(simulator);
+    return good && check_size(numbers, error) && finish_run(data, error);
+}
+
+/* Leaves out what the engine would. Returns how many numbers it has kept. */
+static size_t read_sensor(data_set *data, system_inputs *inputs, size_t sensor, size_t room, fusion_progress *progress)
+{
+    const fusion_system *system = &data->config->system;
+    fusion_time newest = system->start;
+    size_t numbers = 0;
+    uint64_t unused = 0;
+    for (fusion_sample sample; numbers <= room && inputs_next(inputs, sensor, &sample);) {
+        fusion_time epoch = fusion_epoch_of(system, sample.time);
+        if (epoch < newest) {
+            unused++;
+        } else {
+            numbers += tape_add(&data->tapes[sensor], epoch, sample.values);
+            newest = epoch;
+        }
+        fusion_progress_show(progress, -1, "reading %s", system->sensors[sensor].name);
+    }
+    if (unused > 0) {
+        fusion_log(FUSION_LOG_WARNING, "sensor %s: left out %" PRIu64 " samples, out of order or before state.time",
+                   system->sensors[sensor].name, unused);
+    }
+    return numbers;
+}
+
+static int read_inputs(data_set *data, size_t *numbers)
+{
+    system_inputs inputs;
+    fusion_progress progress = fusion_progress_start();
+    bool opened = inputs_open(&inputs, data->config);
+    for (size_t i = 0; opened && i < data->config->system.sensor_count && *numbers <= MAX_NUMBERS; i++) {
+        *numbers += read_sensor(data, &inputs, i, MAX_NUMBERS - *numbers, &progress);
+    }
+    fusion_progress_clear();
+    inputs_close(&inputs);
+    return inputs.status;
+}
+
+static int refuse(const fusion_error *error, int status)
+{
+    fusion_log(FUSION_LOG_ERROR, "%s", error->text);
+    return status;
+}
+
+int data_open(data_set *data, const fusion_config *config)
+{
+    const fusion_system *system = &config->system;
+    data->config = config;
+    data->tapes = fusion_alloc(system->sensor_count, sizeof *data->tapes);
+    data->samples = fusion_alloc(system->sensor_count, sizeof *data->samples);
+    data->seconds = fusion_doubles(system->sensor_count);
+    data->truth.item_size = sizeof(stamped) + system->state_count * sizeof(double);
+    data->moments.item_size = sizeof(moment) + system->state_count * sizeof(double);
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        data->tapes[i].item_size = sizeof(stamped) + fusion_sample_size(&system->sensors[i]) * sizeof(double);
+    }
+    fusion_error error;
+    if (!truth_choose_states(data, &error) || (data->truth_path != NULL && !truth_read(data, &error))) {
+        return refuse(&error, FUSION_EXIT_USAGE);
+    }
+    if (data->is_simulated) {
+        return data_simulate(data, 0, &error) ? FUSION_EXIT_DONE : refuse(&error, FUSION_EXIT_USAGE);
+    }
+    size_t numbers = 0;
+    int status = read_inputs(data, &numbers);
+    if (status == FUSION_EXIT_DONE && !(check_size(numbers, &error) && finish_run(data, &error))) {
+        return refuse(&error, FUSION_EXIT_USAGE);
+    }
+    return status;
+}
+
+void data_close(data_set *data)
+{
+    for (size_t i = 0; data->tapes != NULL && i < data->config->system.sensor_count; i++) {
+        fusion_ring_clear(&data->tapes[i]);
+    }
+    fusion_ring_clear(&data->truth);
+    fusion_ring_clear(&data->moments);
+    free(data->tapes);
+    free(data->samples);
+    free(data->seconds);
+}

@@ -1,0 +1,282 @@
+/* The processes of one set-up, and the figures that they yield. */
+#include "compare_live.h"
+#include "launch.h"
+
+#include "base/memory.h"
+#include "io/clock.h"
+#include "web/fetch.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+static size_t sensor_count(const stage *scene)
+{
+    return scene->study->config->system.sensor_count;
+}
+
+/* Child 0 is the daemon, and child 1 + i is sensor i's node. */
+static bool start_child(stage *scene, deployment *system, size_t child, fusion_error *error)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0) {
+        return fusion_fail(error, "cannot make a pipe: %s", strerror(errno));
+    }
+    arguments words = {0};
+    child_streams streams = {.in = child > 0 ? ends[0] : -1, .out = -1, .extra = child > 0 ? -1 : ends[1]};
+    arguments_add(&words, "--config=%s", system->path);
+    arguments_add(&words, "--log-level=error");
+    if (child > 0) {
+        arguments_add(&words, "--sensor=%s", scene->study->config->system.sensors[child - 1].name);
+        arguments_add_setting(&words, "network.connect",
+                              json_string_value(json_object_get(system->endpoints, "listen")));
+        system->inputs[child - 1] = ends[1];
+        fcntl(ends[1], F_SETFL, O_NONBLOCK);
+    } else {
+        arguments_add(&words, "--exit-when-done");
+        arguments_add(&words, "--report-fd=%d", ends[1]);
+        system->report = ends[0];
+    }
+    bool started = children_start(&scene->family, child > 0 ? "fusion-node" : "fusiond", &words, streams, error);
+    system->pids[child] = started ? scene->family.pids[scene->family.count - 1] : 0;
+    close(ends[child > 0 ? 0 : 1]);
+    return started;
+}
+
+bool deployment_start(stage *scene, deployment *system, setup *choice, fusion_error *error)
+{
+    fusion_bytes path = {0};
+    fusion_bytes_printf(&path, "%s/%td.yaml", scene->folder, choice - scene->study->setups);
+    *system = (deployment){choice, excerpt_cut(scene->study, choice), (char *)path.data, .report = -1};
+    system->pids = fusion_alloc(1 + sensor_count(scene), sizeof *system->pids);
+    system->inputs = fusion_alloc(sensor_count(scene), sizeof *system->inputs);
+    system->delays = fusion_doubles(system->script.count);
+    for (size_t i = 0; i < sensor_count(scene); i++) {
+        system->inputs[i] = -1;
+    }
+    return write_private_file(scene, system, error) && start_child(scene, system, 0, error);
+}
+
+/* The daemon's first line has its ports, and so lets the others start. */
+bool deployment_read_report(stage *scene, deployment *system, fusion_error *error)
+{
+    ssize_t count = read(system->report, fusion_bytes_reserve(&system->lines, BUFSIZ), BUFSIZ);
+    if (count <= 0) {
+        close(system->report);
+        system->report = -1;
+        return true;
+    }
+    system->lines.size += (size_t)count;
+    if (system->endpoints != NULL || (system->endpoints = launch_reported_line(&system->lines, 0)) == NULL) {
+        return true;
+    }
+    bool good = fusion_subscriber_open(
+        &system->subscriber, scene->context, json_string_value(json_object_get(system->endpoints, "publish")),
+        scene->study->config->network.keys != NULL ? &scene->keys : NULL, "live", false, error);
+    for (size_t i = 0; good && i < sensor_count(scene); i++) {
+        good = start_child(scene, system, 1 + i, error);
+    }
+    return good;
+}
+
+static double counter(const json_t *traffic, const char *name)
+{
+    return json_number_value(json_object_get(traffic, name));
+}
+
+/* A node that has answered a heartbeat has had its welcome. */
+bool deployment_is_ready(deployment *system)
+{
+    if (system->is_ready || !system->subscriber.connected) {
+        return system->is_ready;
+    }
+    fusion_bytes body = {0};
+    fusion_error ignored;
+    fusion_fetch(json_string_value(json_object_get(system->endpoints, "http")), "/status", &body, &ignored);
+    json_t *status = json_loadb((const char *)body.data, body.size, 0, NULL);
+    json_t *sensors = json_object_get(status, "sensors");
+    system->is_ready = sensors != NULL;
+    for (void *at = json_object_iter(sensors); at != NULL; at = json_object_iter_next(sensors, at)) {
+        system->is_ready &= counter(json_object_get(json_object_iter_value(at), "up"), "heartbeat_bytes") > 0;
+    }
+    json_decref(status);
+    fusion_bytes_clear(&body);
+    return system->is_ready;
+}
+
+static double cpu_seconds(pid_t pid)
+{
+    clockid_t clock;
+    struct timespec time;
+    bool known = clock_getcpuclockid(pid, &clock) == 0 && clock_gettime(clock, &time) == 0;
+    return known ? (double)time.tv_sec + (double)time.tv_nsec / 1e9 : NAN;
+}
+
+/* Makes `cpu` the clocks less what it was. */
+static void read_clocks(const stage *scene, deployment *system)
+{
+    double nodes = 0;
+    for (size_t i = 0; i < sensor_count(scene); i++) {
+        nodes += cpu_seconds(system->pids[1 + i]);
+    }
+    system->cpu.node_cpu = nodes - system->cpu.node_cpu;
+    system->cpu.centre_cpu = cpu_seconds(system->pids[0]) - system->cpu.centre_cpu;
+}
+
+void deployment_begin(const stage *scene, deployment *system, fusion_time start)
+{
+    system->start = start;
+    read_clocks(scene, system);
+}
+
+static bool write_cue(const stage *scene, const deployment *system, cue *next, fusion_error *error)
+{
+    const fusion_sensor *sensor = &scene->study->config->system.sensors[next->sensor];
+    fusion_bytes row = {0};
+    fusion_bytes_printf(&row, "%s", fusion_time_format(next->time).text);
+    for (size_t i = 0; i < fusion_sample_size(sensor); i++) {
+        fusion_bytes_printf(&row, isnan(next->values[i]) ? ",NaN" : ",%.17g", next->values[i]);
+    }
+    fusion_bytes_append(&row, "\n", 1);
+    next->written_at = fusion_clock_monotonic();
+    bool written = write(system->inputs[next->sensor], row.data, row.size) == (ssize_t)row.size;
+    fusion_bytes_clear(&row);
+    return written ||
+           fusion_fail(error, "the node of %s does not keep up under %s", sensor->name, system->choice->name);
+}
+
+/* Writes the samples that are due, and brings `wake` forward to the next. */
+bool deployment_play(const stage *scene, deployment *system, fusion_time *wake, fusion_error *error)
+{
+    for (fusion_time now = fusion_clock_monotonic(); system->written < system->script.count; system->written++) {
+        cue *next = &system->script.cues[system->written];
+        if (system->start + next->due > now) {
+            *wake = fusion_earlier(*wake, system->start + next->due);
+            break;
+        }
+        if (!write_cue(scene, system, next, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool is_among(const char *name, char *const *names, size_t count)
+{
+    size_t i = 0;
+    while (i < count && strcmp(names[i], name) != 0) {
+        i++;
+    }
+    return i < count;
+}
+
+/* An estimate that names a sensor has all of that sensor's samples so far. Under thinning only the reported one is
+ * timed: the wait for the next report shows in the error. */
+static void note_estimate(const stage *scene, deployment *system, const Fusion__Wire__Estimate *estimate)
+{
+    fusion_time now = fusion_clock_monotonic();
+    cue *cues = system->script.cues;
+    for (size_t i = system->answered; i < system->written && cues[i].time <= estimate->time; i++) {
+        const char *name = scene->study->config->system.sensors[cues[i].sensor].name;
+        if (!cues[i].is_answered &&
+            (is_among(name, estimate->used, estimate->n_used) || is_among(name, estimate->gated, estimate->n_gated))) {
+            cues[i].is_answered = true;
+            if (cues[i].time == estimate->time || !setup_thins(system->choice)) {
+                system->delays[system->delay_count++] = fusion_seconds(now - cues[i].written_at);
+            }
+        }
+    }
+    while (system->answered < system->written && cues[system->answered].is_answered) {
+        system->answered++;
+    }
+}
+
+void deployment_listen(const stage *scene, deployment *system)
+{
+    for (const Fusion__Wire__Estimate *estimate; (estimate = fusion_subscriber_next(&system->subscriber)) != NULL;) {
+        note_estimate(scene, system, estimate);
+    }
+}
+
+static void close_inputs(const stage *scene, deployment *system)
+{
+    for (size_t i = 0; i < sensor_count(scene); i++) {
+        if (system->inputs[i] >= 0) {
+            close(system->inputs[i]);
+            system->inputs[i] = -1;
+        }
+    }
+}
+
+void deployment_end_input(const stage *scene, deployment *system)
+{
+    read_clocks(scene, system);
+    close_inputs(scene, system);
+}
+
+/* `scale` is how often a second the excerpt's reports recur. A heartbeat has `beat_messages`. */
+static flow flow_of(const json_t *traffic, double scale, double beat_messages)
+{
+    double beats = 1 / fusion_seconds(FUSION_HEARTBEAT);
+    return (flow){scale * counter(traffic, "reports") + beats * beat_messages, scale * counter(traffic, "scalars"),
+                  scale * counter(traffic, "report_bytes") + beats * counter(traffic, "heartbeat_bytes")};
+}
+
+static int by_size(const void *a, const void *b)
+{
+    double first = *(const double *)a;
+    double second = *(const double *)b;
+    return (first > second) - (first < second);
+}
+
+/* The wait for a batch passed at the pace of the play, and the rest in real time. */
+static double latency_of(deployment *system)
+{
+    if (system->delay_count == 0) {
+        return NAN;
+    }
+    qsort(system->delays, system->delay_count, sizeof(double), by_size);
+    double median = system->delays[system->delay_count / 2];
+    double work = system->choice->batch > 0 ? fmin(median, system->choice->plain->timing.latency) : median;
+    return work + (median - work) * system->script.pace;
+}
+
+/* The excerpt gives what a report costs, and the whole data how often one is sent. */
+bool deployment_conclude(const stage *scene, deployment *system, fusion_error *error)
+{
+    const comparison *study = scene->study;
+    setup *choice = system->choice;
+    json_t *load = launch_reported_line(&system->lines, 1);
+    for (size_t i = 0; i < sensor_count(scene); i++) {
+        const json_t *node = json_object_get(json_object_get(load, "nodes"), study->config->system.sensors[i].name);
+        double played = counter(json_object_get(node, "up"), "reports");
+        double scale = played > 0 ? (double)choice->nodes[i].reports / study->data.seconds[i] / played : 0;
+        choice->nodes[i].up = flow_of(json_object_get(node, "up"), scale, 1);     /* Progress */
+        choice->nodes[i].down = flow_of(json_object_get(node, "down"), scale, 2); /* Ack and Ping */
+    }
+    double samples = (double)system->script.count;
+    choice->timing = (timing){system->cpu.node_cpu / samples, system->cpu.centre_cpu / samples, latency_of(system)};
+    choice->is_measured = load != NULL;
+    json_decref(load);
+    return choice->is_measured || fusion_fail(error, "fusiond gave no counters under %s", choice->name);
+}
+
+void deployment_clear(const stage *scene, deployment *system)
+{
+    close_inputs(scene, system);
+    if (system->report >= 0) {
+        close(system->report);
+    }
+    fusion_subscriber_close(&system->subscriber);
+    json_decref(system->endpoints);
+    fusion_bytes_clear(&system->lines);
+    free(system->script.cues);
+    free(system->path);
+    free(system->pids);
+    free(system->inputs);
+    free(system->delays);
+}

@@ -1,0 +1,212 @@
+/* A comparison as JSON, with the answer to its budget. docs/comparing.md describes the fields. */
+#include "compare.h"
+
+#include <math.h>
+
+#define AS_ACCURATE 0.005 /* errors that differ by less than this share are a tie */
+
+static json_t *number(double value)
+{
+    return isfinite(value) ? json_real(value) : json_null();
+}
+
+static json_t *number_if(bool known, double value)
+{
+    return number(known ? value : NAN);
+}
+
+static json_t *flow_json(flow rates)
+{
+    return json_pack("{so so so}", "messages", number(rates.messages), "scalars", number(rates.scalars), "wire_bytes",
+                     number(rates.wire_bytes));
+}
+
+static flow flow_sum(flow a, flow b)
+{
+    return (flow){a.messages + b.messages, a.scalars + b.scalars, a.wire_bytes + b.wire_bytes};
+}
+
+static double link_bytes(const node_load *node)
+{
+    return node->up.wire_bytes + node->down.wire_bytes;
+}
+
+static size_t busiest_node(const comparison *study, const setup *choice)
+{
+    size_t busiest = 0;
+    for (size_t i = 0; i < study->config->system.sensor_count; i++) {
+        busiest = link_bytes(&choice->nodes[i]) > link_bytes(&choice->nodes[busiest]) ? i : busiest;
+    }
+    return busiest;
+}
+
+static double busiest_bytes(const comparison *study, const setup *choice)
+{
+    return link_bytes(&choice->nodes[busiest_node(study, choice)]);
+}
+
+static json_t *load_json(const comparison *study, const setup *choice)
+{
+    const fusion_system *system = &study->config->system;
+    if (!choice->is_measured) {
+        return json_pack("{sn sn sn sn}", "up", "down", "busiest_node", "nodes");
+    }
+    json_t *nodes = json_object();
+    flow up = {0};
+    flow down = {0};
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        const node_load *node = &choice->nodes[i];
+        json_object_set_new(nodes, system->sensors[i].name,
+                            json_pack("{so so}", "up", flow_json(node->up), "down", flow_json(node->down)));
+        up = flow_sum(up, node->up);
+        down = flow_sum(down, node->down);
+    }
+    return json_pack("{so so s{ss so} so}", "up", flow_json(up), "down", flow_json(down), "busiest_node", "name",
+                     system->sensors[busiest_node(study, choice)].name, "wire_bytes",
+                     number(busiest_bytes(study, choice)), "nodes", nodes);
+}
+
+static json_t *error_json(const comparison *study, const score *sums)
+{
+    const data_set *data = &study->data;
+    double moments = 0;
+    for (size_t i = 0; i < MEAN_BLOCKS; i++) {
+        moments += sums->squared_error.weights[i];
+    }
+    json_t *states = json_object();
+    for (size_t i = 0; i < data->scored_count; i++) {
+        json_object_set_new(states, study->config->system.state_names[data->scored[i]],
+                            number(sqrt(sums->state_errors[i] / moments)));
+    }
+    return json_pack("{so so so}", "rmse", number_if(data_has_truth(data), score_error(sums)), "distance",
+                     number_if(!data_has_truth(data), score_error(sums)), "by_state", states);
+}
+
+static json_t *verdict_json(const comparison *study, const setup *choice)
+{
+    static const char *const verdicts[] = {"unknown", "consistent", "conservative", "overconfident", "diverged"};
+    const score *sums = &choice->score;
+    const block_mean *statistic = judged_statistic(study, choice);
+    mean_range bounds = isnan(mean_of(statistic)) ? (mean_range){NAN, NAN} : mean_bounds(statistic, study->data.runs);
+    return json_pack("{so so so s{so so} ss ss?}", "nees", number(mean_of(&sums->nees)), "nis",
+                     number(mean_of(&sums->nis)), "gated", number((double)sums->refused / (double)sums->innovations),
+                     "bounds", "low", number(bounds.low), "high", number(bounds.high), "verdict",
+                     verdicts[choice->verdict], "cause", choice->cause.text[0] != '\0' ? choice->cause.text : NULL);
+}
+
+static json_t *setup_json(const comparison *study, const setup *choice)
+{
+    fusion_report_rule rule = choice->rule;
+    bool weighs = choice->options.method->content == FUSION_CONTENT_ESTIMATE;
+    json_t *json = json_pack(
+        "{ss ss ss? ss? so so so so so}", "name", choice->name, "method", choice->options.method->name, "variant",
+        choice->change, "weights", weighs ? setup_weights(choice) : NULL, "every",
+        rule.every > 0 ? json_integer((json_int_t)rule.every) : json_null(), "period",
+        number_if(rule.period > 0, fusion_seconds(rule.period)), "threshold",
+        number_if(rule.threshold > 0, rule.threshold), "batch",
+        number_if(choice->batch > 0, fusion_seconds(choice->batch)), "settings", setup_settings(study, choice));
+    json_object_update_new(json, error_json(study, &choice->score));
+    json_object_update_new(json, verdict_json(study, choice));
+    json_object_update_new(json, load_json(study, choice));
+    json_object_update_new(json,
+                           json_pack("{s{so so} so}", "cpu", "nodes", number(choice->timing.node_cpu), "centre",
+                                     number(choice->timing.centre_cpu), "latency", number(choice->timing.latency)));
+    return json;
+}
+
+static json_t *best_alone_json(const comparison *study)
+{
+    const fusion_system *system = &study->config->system;
+    size_t best = 0;
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        double least = score_error(&study->alone[best]);
+        best = score_error(&study->alone[i]) < least || isnan(least) ? i : best;
+    }
+    json_t *json = json_pack("{ss}", "name", system->sensors[best].name);
+    json_object_update_new(json, error_json(study, &study->alone[best]));
+    return json;
+}
+
+/* Of two that are as accurate, the one that waits less, and then the one that sends less. */
+static bool is_better(const comparison *study, const setup *a, const setup *b)
+{
+    double first = score_error(&a->score);
+    double second = score_error(&b->score);
+    double scale = data_has_truth(&study->data) ? second : sqrt(mean_of(&study->reference.score.variance));
+    if (fabs(first - second) > AS_ACCURATE * scale) {
+        return first < second;
+    }
+    if (a->batch != b->batch) {
+        return a->batch < b->batch;
+    }
+    double saving = 1 - busiest_bytes(study, a) / busiest_bytes(study, b);
+    return fabs(saving) > 0.02 ? saving > 0 : a->options.method == study->config->options.method;
+}
+
+static const char *name_of(const setup *choice)
+{
+    return choice != NULL ? choice->name : NULL;
+}
+
+static json_t *budget_json(const comparison *study)
+{
+    const setup *best = NULL;
+    const setup *doubtful = NULL;
+    const setup *lightest = NULL;
+    for (size_t i = 0; i < study->count; i++) {
+        const setup *choice = &study->setups[i];
+        if (!choice->is_measured || choice->verdict == VERDICT_DIVERGED) {
+            continue;
+        }
+        bool is_sound = choice->verdict == VERDICT_CONSISTENT || choice->verdict == VERDICT_CONSERVATIVE;
+        const setup **leader = is_sound ? &best : &doubtful;
+        if (busiest_bytes(study, choice) <= study->budget && (*leader == NULL || is_better(study, choice, *leader))) {
+            *leader = choice;
+        }
+        if (is_sound && (lightest == NULL || busiest_bytes(study, choice) < busiest_bytes(study, lightest))) {
+            lightest = choice;
+        }
+    }
+    return json_pack("{sf ss? so ss? ss?}", "bytes_per_second", study->budget, "choice", name_of(best), "settings",
+                     best != NULL ? setup_settings(study, best) : json_null(), "lightest_consistent", name_of(lightest),
+                     "best_inconsistent", name_of(doubtful));
+}
+
+static json_t *path_json(const char *path)
+{
+    json_t *json = path != NULL ? json_string(path) : NULL; /* which fails unless it is UTF-8 */
+    return json != NULL ? json : json_null();
+}
+
+static json_t *data_json(const comparison *study)
+{
+    const data_set *data = &study->data;
+    json_t *states = json_array();
+    for (size_t i = 0; i < data->scored_count; i++) {
+        json_array_append_new(states, json_string(study->config->system.state_names[data->scored[i]]));
+    }
+    uint64_t samples = 0;
+    for (size_t i = 0; i < study->config->system.sensor_count; i++) {
+        samples += data->samples[i];
+    }
+    const moment *first = fusion_ring_at(&data->moments, 0);
+    const moment *last = fusion_ring_at(&data->moments, data->moments.count - 1);
+    return json_pack(
+        "{ss sI so sI so sb so sf sf}", "source", data->is_simulated ? "simulated" : "recorded", "runs",
+        (json_int_t)data->runs, "seed", data->is_simulated ? json_integer((json_int_t)data->seed) : json_null(),
+        "samples", (json_int_t)samples, "truth", path_json(data->truth_path), "truth_is_coarse", data->truth_is_coarse,
+        "states", states, "from", fusion_seconds(first->time), "to", fusion_seconds(last->time));
+}
+
+json_t *comparison_json(const comparison *study)
+{
+    bool has_truth = data_has_truth(&study->data);
+    json_t *setups = json_array();
+    for (size_t i = 0; i < study->count; i++) {
+        json_array_append_new(setups, setup_json(study, &study->setups[i]));
+    }
+    return json_pack("{so so ss ss ss so so sO so}", "file", path_json(study->config->path), "data", data_json(study),
+                     "accuracy", has_truth ? "rmse" : "distance", "statistic", has_truth ? "nees" : "nis", "reference",
+                     study->reference.name, "setups", setups, "best_single_sensor", best_alone_json(study), "skipped",
+                     study->skipped, "budget", study->budget > 0 ? budget_json(study) : json_null());
+}
