@@ -148,7 +148,11 @@ static void describe_sensor(fusion_survey *survey, size_t index)
     fusion_columns table = {.alignment = "lll"};
     add_values(&table, sensor);
     begin_row(&table, "noise");
-    add_noise(&table, &sensor->noise, "");
+    if (sensor->row_noise.varies) {
+        fusion_columns_add(&table, "from each row");
+    } else {
+        add_noise(&table, &sensor->noise, "");
+    }
     begin_row(&table, "gate");
     if (sensor->gate > 0) {
         fusion_columns_add(&table, "%.12g: refuses a NIS above %.4g", sensor->gate,
@@ -232,6 +236,15 @@ static bool has_fixed_coefficients(const fusion_system *system)
     return fixed;
 }
 
+static bool has_row_noise(const fusion_system *system)
+{
+    bool found = false;
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        found |= system->sensors[i].row_noise.varies;
+    }
+    return found;
+}
+
 static const char *guarantee(const fusion_config *config, const fusion_reach *finest, const fusion_reach *driven)
 {
     const fusion_method *method = config->options.method;
@@ -287,7 +300,9 @@ static void describe(const fusion_config *config, const input_summary *summaries
     describe_method(config);
     describe_endpoints(config);
     describe_stability(config, &survey, &driven);
-    if (has_fixed_coefficients(system)) {
+    if (has_fixed_coefficients(system) && has_row_noise(system)) {
+        printf("\nSteady state\n  None: noise comes from the rows, so the deviations depend on the data.\n");
+    } else if (has_fixed_coefficients(system)) {
         describe_steady_state(config, summaries, &survey.together, &driven);
     } else {
         printf("\nSteady state\n  None: the system is nonlinear or its coefficients vary, so the deviations depend on "
@@ -321,7 +336,7 @@ int command_check(int argc, char **argv)
 {
     const fusion_flag flags[] = {{0}};
     fusion_command command = {"fusionctl check", "FILE [OPTION]...",
-                              "Validates a system file and the start of each input that is on this host.\n"
+                              "Validates a system file and each input that is on this host.\n"
                               "Describes the system on stdout. Warnings go to stderr, and leave the exit status 0.",
                               flags, .takes_file = true};
     int status;
@@ -332,7 +347,7 @@ int command_check(int argc, char **argv)
         if (status == FUSION_EXIT_DONE) {
             describe(config, summaries);
         }
-        free(summaries);
+        free_summaries(config, summaries);
     }
     fusion_config_destroy(config);
     fusion_command_clear(&command);

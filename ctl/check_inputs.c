@@ -1,17 +1,20 @@
-/* Reads the start of each input that is a regular file. A pipe or a device is never opened. */
+/* Reads each input that is a regular file. A pipe, a device or a socket is never opened. */
 #include "check.h"
 
 #include "base/memory.h"
+#include "io/calendar.h"
 #include "io/columns.h"
 #include "io/log.h"
 #include "io/reader.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
-#define ROWS_READ 1000
+#define INTERVALS_KEPT 1000
+#define DATES_FROM (315532800 * FUSION_SECOND) /* 1980; earlier times seldom count from 1970 */
 
 typedef struct {
     fusion_name_list absent; /* the sensors whose file does not exist */
@@ -26,48 +29,112 @@ static int compare_times(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-/* Of the intervals between distinct times. Destroys the times. */
-static fusion_time median_interval(size_t count, fusion_time *times)
+static const char *name_in_sample(const fusion_sensor *sensor, size_t index)
 {
-    size_t intervals = 0;
-    for (size_t i = 1; i < count; i++) {
-        if (times[i] > times[i - 1]) {
-            times[intervals++] = times[i] - times[i - 1];
-        }
-    }
-    qsort(times, intervals, sizeof *times, compare_times);
-    return intervals > 0 ? times[(intervals - 1) / 2] : 0;
+    return index < sensor->value_count ? sensor->value_names[index]
+                                       : sensor->parameter_names[index - sensor->value_count];
 }
 
-static bool read_start(fusion_reader *reader, const fusion_input_spec *spec, const char *sensor, input_summary *summary,
-                       findings *found)
+static void add_column(fusion_bytes *text, const char *role, const fusion_column *column)
 {
-    fusion_time times[ROWS_READ];
-    fusion_error message;
-    fusion_error first_complaint;
-    size_t malformed = 0;
-    fusion_read_result result = FUSION_READ_SAMPLE;
-    while (summary->samples + malformed < ROWS_READ && result != FUSION_READ_END) {
-        fusion_input_row row;
-        result = fusion_reader_next_blocking(reader, &row, &message);
-        if (result == FUSION_READ_SAMPLE) {
-            times[summary->samples++] = row.time - spec->delay;
-        } else if (result == FUSION_READ_MALFORMED) {
-            first_complaint = malformed++ == 0 ? message : first_complaint;
-        } else if (result != FUSION_READ_END) {
-            fusion_log(FUSION_LOG_ERROR, "%s", message.text);
-            return false;
+    if (!fusion_column_is_set(column)) {
+        return;
+    }
+    fusion_bytes_printf(text, "%s%s", text->size > 0 ? ", " : "", role);
+    if (column->name == NULL) {
+        fusion_bytes_printf(text, " from column %zu", column->number);
+    } else if (strcmp(column->name, role) != 0) {
+        fusion_bytes_printf(text, " from \"%s\"", column->name);
+    }
+    if (column->scale != 0) {
+        fusion_bytes_printf(text, " times %.6g", column->scale);
+    }
+    if (column->offset != 0) {
+        fusion_bytes_printf(text, " plus %.6g", column->offset);
+    }
+}
+
+static void describe_columns(const fusion_input_spec *spec, fusion_bytes *text)
+{
+    static const char *const roles[] = {"latitude", "longitude", "height"};
+    if (spec->clock != FUSION_CLOCK_ARRIVAL) {
+        add_column(text, fusion_column_is_set(&spec->time_of_day) ? "date" : "time", &spec->time);
+        add_column(text, "time", &spec->time_of_day);
+        add_column(text, "nanoseconds", &spec->nanoseconds);
+    }
+    add_column(text, "track", &spec->track);
+    for (size_t i = 0; i < FUSION_COUNT(roles); i++) {
+        add_column(text, roles[i], &spec->position[i]);
+    }
+    for (size_t i = 0; i < spec->column_count; i++) {
+        add_column(text, name_in_sample(spec->sensor, i), &spec->columns[i]);
+    }
+}
+
+static void describe_sample(const fusion_input_spec *spec, const fusion_input_row *row, fusion_bytes *text)
+{
+    fusion_bytes_printf(text, "line %llu:%s%s", (unsigned long long)row->line, row->track[0] != '\0' ? " track " : "",
+                        row->track);
+    for (size_t i = 0; i < spec->column_count; i++) {
+        fusion_bytes_printf(text, "%s %s ", i > 0 || row->track[0] != '\0' ? "," : "", name_in_sample(spec->sensor, i));
+        if (isnan(row->values[i])) {
+            fusion_bytes_printf(text, "missing");
+        } else {
+            fusion_bytes_printf(text, "%.10g", row->values[i]);
         }
     }
-    if (malformed > 0) {
-        fusion_log_limited(&found->complaints, FUSION_LOG_WARNING, "%s (malformed: %zu of the first %zu rows)",
-                           first_complaint.text, malformed, summary->samples + malformed);
+}
+
+typedef struct {
+    size_t count;
+    fusion_time lengths[INTERVALS_KEPT];
+} intervals;
+
+static void note_sample(const fusion_input_spec *spec, const fusion_input_row *row, input_summary *summary,
+                        intervals *between)
+{
+    fusion_time time = row->time - spec->delay;
+    if (summary->samples++ == 0) {
+        summary->first = time;
+        describe_sample(spec, row, &summary->first_sample);
+    } else if (time > summary->last && between->count < INTERVALS_KEPT) {
+        between->lengths[between->count++] = time - summary->last;
+    }
+    summary->last = time;
+}
+
+static bool read_all(fusion_reader *reader, const fusion_input_spec *spec, const char *sensor, input_summary *summary,
+                     findings *found)
+{
+    intervals between = {0};
+    fusion_error message;
+    fusion_error first_complaint;
+    fusion_input_row row;
+    fusion_read_result result;
+    while (fusion_read_is_row(result = fusion_reader_next_blocking(reader, &row, &message))) {
+        if (result == FUSION_READ_SAMPLE) {
+            note_sample(spec, &row, summary, &between);
+        } else if (result == FUSION_READ_EMPTY) {
+            summary->empty++;
+        } else if (summary->malformed++ == 0) {
+            first_complaint = message;
+        }
+    }
+    if (result != FUSION_READ_END) {
+        fusion_log(FUSION_LOG_ERROR, "%s", message.text);
+        return false;
+    }
+    if (summary->malformed > 0) {
+        fusion_log_limited(&found->complaints, FUSION_LOG_WARNING, "%s (malformed: %zu of %zu rows)",
+                           first_complaint.text, summary->malformed,
+                           summary->samples + summary->malformed + summary->empty);
     } else if (summary->samples == 0) {
         fusion_reader_warn_empty(reader, sensor);
     }
-    qsort(times, summary->samples, sizeof *times, compare_times);
-    summary->first = summary->samples > 0 ? times[0] : 0;
-    summary->period = median_interval(summary->samples, times);
+    qsort(between.lengths, between.count, sizeof(fusion_time), compare_times);
+    summary->period = between.count > 0 ? between.lengths[(between.count - 1) / 2] : 0;
+    fusion_reader_describe(reader, &summary->form);
+    describe_columns(spec, &summary->columns);
     return true;
 }
 
@@ -80,6 +147,10 @@ static const char *reason_not_to_open(const char *path, const char *sensor, find
     }
     if (strcmp(path, "-") == 0) {
         return "stdin, not read";
+    }
+    path = fusion_address_file(path);
+    if (path == NULL) {
+        return "a live source, not read";
     }
     if (stat(path, &status) == 0) {
         return S_ISREG(status.st_mode) || S_ISDIR(status.st_mode) ? NULL : "a pipe or device, not read";
@@ -99,15 +170,45 @@ static bool check_input(const fusion_input_spec *spec, const char *sensor, input
         return true;
     }
     fusion_error error;
-    fusion_reader *reader = fusion_reader_open(spec, NULL, &error);
+    fusion_reader *reader = fusion_reader_open_with(spec, NULL, FUSION_OPEN_UNFOLLOWED, &error);
     if (reader == NULL) { /* the node may well run as another user */
         fusion_log_limited(&found->complaints, FUSION_LOG_WARNING, "sensor %s: %s", sensor, error.text);
         summary->remark = "cannot be opened";
         return true;
     }
-    bool fits = read_start(reader, spec, sensor, summary, found);
+    bool fits = read_all(reader, spec, sensor, summary, found);
     fusion_reader_destroy(reader);
     return fits;
+}
+
+static fusion_iso_text show_time(fusion_time time)
+{
+    fusion_iso_text shown = fusion_iso_time(time);
+    if (time < DATES_FROM) {
+        snprintf(shown.text, sizeof shown.text, "%s s", fusion_time_format(time).text);
+    }
+    return shown;
+}
+
+/* All spans overlap unless the one that ends first does so before the last one begins. */
+static void warn_of_separate_spans(const fusion_config *config, const input_summary *summaries)
+{
+    const input_summary *early = NULL;
+    const input_summary *late = NULL;
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        const input_summary *summary = &summaries[i];
+        if (summary->samples > 0 && config->inputs[i].clock != FUSION_CLOCK_ARRIVAL) {
+            early = early == NULL || summary->last < early->last ? summary : early;
+            late = late == NULL || summary->first > late->first ? summary : late;
+        }
+    }
+    if (early != NULL && late != NULL && early->last < late->first) {
+        fusion_log(FUSION_LOG_WARNING,
+                   "the inputs do not overlap: sensor %s ends at %s, and sensor %s begins at %s; check their "
+                   "time_unit and time_zone, and their clocks",
+                   config->system.sensors[early - summaries].name, show_time(early->last).text,
+                   config->system.sensors[late - summaries].name, show_time(late->first).text);
+    }
 }
 
 bool check_inputs(const fusion_config *config, input_summary *summaries)
@@ -125,26 +226,56 @@ bool check_inputs(const fusion_config *config, input_summary *summaries)
                    "sensors %s: their inputs, such as %s, do not exist on this host, so they were not checked",
                    found.absent.text, found.first_absent);
     }
+    warn_of_separate_spans(config, summaries);
     return fit;
+}
+
+void free_summaries(const fusion_config *config, input_summary *summaries)
+{
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        fusion_bytes_clear(&summaries[i].form);
+        fusion_bytes_clear(&summaries[i].columns);
+        fusion_bytes_clear(&summaries[i].first_sample);
+    }
+    free(summaries);
+}
+
+static fusion_columns *titled(fusion_columns *table, const char *sensor, const char *title)
+{
+    fusion_columns_add(table, "%s", "");
+    fusion_columns_add(table, "%s", sensor);
+    fusion_columns_add(table, "%s", title);
+    return table;
+}
+
+static void add_findings(fusion_columns *table, const input_summary *summary)
+{
+    fusion_columns_add(titled(table, "", "format"), "%s", (const char *)summary->form.data);
+    fusion_columns_add(titled(table, "", "columns"), "%s", (const char *)summary->columns.data);
+    fusion_columns_add(titled(table, "", "rows"), "%zu sample%s, %zu without a value, %zu malformed", summary->samples,
+                       summary->samples == 1 ? "" : "s", summary->empty, summary->malformed);
+    if (summary->period > 0) {
+        fusion_columns_add(titled(table, "", "rate"), "%.4g Hz: a sample every %.4g s",
+                           1 / fusion_seconds(summary->period), fusion_seconds(summary->period));
+    }
+    if (summary->samples > 0) {
+        fusion_columns_add(titled(table, "", "span"), "%s to %s (%.6g s)", show_time(summary->first).text,
+                           show_time(summary->last).text, fusion_seconds(summary->last - summary->first));
+        fusion_columns_add(titled(table, "", "first"), "%s", (const char *)summary->first_sample.data);
+    }
 }
 
 void describe_inputs(const fusion_config *config, const input_summary *summaries)
 {
     fusion_columns table = {.alignment = "llll"};
     printf("\nInputs\n");
-    fusion_columns_add_titles(&table, "|sensor|file|found");
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        const input_summary *summary = &summaries[i];
-        fusion_columns_add(&table, "%s", "");
-        fusion_columns_add(&table, "%s", config->system.sensors[i].name);
-        fusion_columns_add(&table, "%s", config->inputs[i].path != NULL ? config->inputs[i].path : "none");
-        if (summary->remark != NULL || summary->samples == 0) {
-            fusion_columns_add(&table, "%s", summary->remark != NULL ? summary->remark : "no sample");
-        } else if (summary->period > 0) {
-            fusion_columns_add(&table, "columns fit; a sample every %.4g s from %s s", fusion_seconds(summary->period),
-                               fusion_time_format(summary->first).text);
-        } else {
-            fusion_columns_add(&table, "columns fit");
+        const char *path = config->inputs[i].path;
+        const char *remark = summaries[i].remark;
+        fusion_columns_add(titled(&table, config->system.sensors[i].name, "source"), "%s%s%s",
+                           path != NULL ? path : "none", remark != NULL ? ": " : "", remark != NULL ? remark : "");
+        if (remark == NULL) {
+            add_findings(&table, &summaries[i]);
         }
     }
     fusion_columns_print(&table, stdout);

@@ -7,6 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+static bool refuse_endless(const fusion_input_spec *spec, fusion_error *error)
+{
+    return fusion_fail(error, "%s: %s never ends, so it cannot be replayed; use \"fusionctl run\"", spec->key,
+                       spec->path);
+}
+
 static bool open_one(system_inputs *inputs, size_t sensor, bool *stdin_taken, fusion_error *error)
 {
     const fusion_input_spec *spec = &inputs->config->inputs[sensor];
@@ -14,21 +20,26 @@ static bool open_one(system_inputs *inputs, size_t sensor, bool *stdin_taken, fu
         return fusion_fail(error, "sensor %s has \"clock: arrival\", so its input has no times to replay",
                            inputs->config->system.sensors[sensor].name);
     }
+    if (spec->path != NULL && strcmp(spec->path, "-") != 0 && fusion_address_file(spec->path) == NULL) {
+        return refuse_endless(spec, error);
+    }
     if (spec->path != NULL && strcmp(spec->path, "-") == 0) {
         if (*stdin_taken) {
             return fusion_fail(error, "%s: only one sensor can read stdin", spec->key);
         }
         *stdin_taken = true;
     }
-    inputs->readers[sensor] = fusion_reader_open(spec, NULL, error);
-    return inputs->readers[sensor] != NULL;
+    inputs->readers[sensor] = fusion_reader_open_with(spec, NULL, FUSION_OPEN_UNFOLLOWED, error);
+    return inputs->readers[sensor] != NULL &&
+           (!fusion_reader_is_endless(inputs->readers[sensor]) || refuse_endless(spec, error));
 }
 
 bool inputs_open(system_inputs *inputs, const fusion_config *config)
 {
     size_t count = config->system.sensor_count;
     *inputs = (system_inputs){config, fusion_alloc(count, sizeof(void *)), fusion_alloc(count, sizeof(uint64_t)),
-                              .malformed = fusion_alloc(count, sizeof(uint64_t))};
+                              .malformed = fusion_alloc(count, sizeof(uint64_t)),
+                              .empty = fusion_alloc(count, sizeof(uint64_t))};
     fusion_allow_many_files();
     bool stdin_taken = false;
     for (size_t i = 0; i < count; i++) {
@@ -50,6 +61,7 @@ void inputs_close(system_inputs *inputs)
     free(inputs->readers);
     free(inputs->samples);
     free(inputs->malformed);
+    free(inputs->empty);
 }
 
 bool inputs_next(void *context, size_t sensor, fusion_sample *sample)
@@ -71,7 +83,9 @@ bool inputs_next(void *context, size_t sensor, fusion_sample *sample)
             }
             return false;
         }
-        if (result == FUSION_READ_MALFORMED) {
+        if (result == FUSION_READ_EMPTY) {
+            inputs->empty[sensor]++;
+        } else if (result == FUSION_READ_MALFORMED) {
             inputs->malformed[sensor]++;
             fusion_log_limited(&inputs->complaints, FUSION_LOG_WARNING, "%s", message.text);
         } else {

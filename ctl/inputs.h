@@ -11,6 +11,7 @@ typedef struct {
     fusion_reader **readers; /* per sensor */
     uint64_t *samples;
     uint64_t *malformed;
+    uint64_t *empty;
     fusion_log_limit complaints;
     int status; /* for the exit; once it is not 0, every input has ended */
 } system_inputs;

@@ -39,20 +39,20 @@ typedef struct {
 /* Finds the faults of the inputs before any process starts, and the time of the earliest first sample. */
 static bool survey_input(launch *self, const fusion_input_spec *spec, bool *stdin_taken, fusion_error *error)
 {
-    struct stat status;
     if (spec->path != NULL && strcmp(spec->path, "-") == 0) {
         bool taken = *stdin_taken;
         *stdin_taken = true;
         return !taken || fusion_fail(error, "%s: only one sensor can read stdin", spec->key);
     }
-    if (spec->path != NULL && stat(spec->path, &status) == 0 && !S_ISREG(status.st_mode)) {
+    if (spec->path != NULL &&
+        (fusion_address_kind_of(spec->path) != FUSION_ADDRESS_PATH || !fusion_address_is_stored(spec->path))) {
         return true; /* reading it would take the sample away from the node */
     }
-    fusion_reader *reader = fusion_reader_open(spec, NULL, error);
+    fusion_reader *reader = fusion_reader_open_with(spec, NULL, FUSION_OPEN_QUIETLY, error);
     fusion_read_result result = reader != NULL ? FUSION_READ_MALFORMED : FUSION_READ_FAILED;
     fusion_input_row row;
-    while (result == FUSION_READ_MALFORMED) {
-        result = fusion_reader_next(reader, &row, error);
+    while (result == FUSION_READ_MALFORMED || result == FUSION_READ_EMPTY) {
+        result = fusion_reader_next_blocking(reader, &row, error);
     }
     if (result == FUSION_READ_SAMPLE) {
         self->pace_from = fusion_earlier(self->pace_from, row.time);

@@ -66,6 +66,7 @@ static int feed_inputs(const fusion_config *config, fusion_engine *engine)
     }
     for (size_t i = 0; i < config->system.sensor_count; i++) {
         engine->lanes[i].counts.malformed += inputs.malformed[i];
+        engine->lanes[i].counts.dropped += inputs.empty[i];
     }
     inputs_close(&inputs);
     return inputs.status;
@@ -95,7 +96,7 @@ static int replay_system(const fusion_config *config, const char *recording, con
         return FUSION_EXIT_USAGE;
     }
     fusion_setup setup = fusion_config_setup(config);
-    replay self = {config, .rows = fusion_row_file_open("-", fusion_final_format(&setup), NULL, &error),
+    replay self = {config, .rows = fusion_row_file_open("-", fusion_config_row_format(config), NULL, &error),
                    .report = report,
                    .progress = isatty(STDOUT_FILENO) ? (fusion_progress){FUSION_TIME_NEVER} : fusion_progress_start()};
     fusion_engine *engine = fusion_engine_new(

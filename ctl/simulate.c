@@ -93,8 +93,8 @@ static void warn_of_unset_parameters(const fusion_config *config)
         for (size_t k = 0; k < sensor->parameter_count; k++) {
             if (config->plan.sensors[i].parameters[k] == NULL) {
                 fusion_log_limited(&limit, FUSION_LOG_WARNING,
-                                   "sensors.%s.simulate.parameters.%s is not set, so it is 0 in every row",
-                                   sensor->name, sensor->parameter_names[k]);
+                                   "sensors.%s.simulate.parameters.%s is not set, so it is %g in every row",
+                                   sensor->name, sensor->parameter_names[k], fusion_default_parameter(sensor, k));
             }
         }
     }

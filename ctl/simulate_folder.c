@@ -7,6 +7,7 @@
 #include "io/log.h"
 #include "io/process.h"
 #include "io/rows.h"
+#include "io/source/address.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -37,11 +38,16 @@ static const char *base_name(const char *path)
     return slash != NULL ? slash + 1 : path;
 }
 
+static bool is_plain_path(const char *path)
+{
+    return path != NULL && fusion_address_kind_of(path) == FUSION_ADDRESS_PATH;
+}
+
 /* A path as seen from the system file's folder, if it stays within that; otherwise NULL. */
 static const char *path_within(const fusion_config *config, const char *path)
 {
     size_t length = (size_t)(base_name(config->path) - config->path);
-    if (path == NULL || strcmp(path, "-") == 0 || strncmp(path, config->path, length) != 0) {
+    if (!is_plain_path(path) || strncmp(path, config->path, length) != 0) {
         return NULL;
     }
     const char *rest = path + length;
@@ -82,7 +88,7 @@ static const char *plan_file(folder *self, const char *name)
 static const char *plan_input(folder *self, size_t sensor)
 {
     const char *path = self->config->inputs[sensor].path;
-    if (path != NULL && strcmp(path, "-") != 0) {
+    if (is_plain_path(path)) {
         const char *within = path_within(self->config, path);
         return plan_file(self, within != NULL ? within : base_name(path));
     }
@@ -97,7 +103,7 @@ static const char *plan_input(folder *self, size_t sensor)
 
 static bool share_input(const fusion_input_spec *a, const fusion_input_spec *b)
 {
-    return a->path != NULL && b->path != NULL && strcmp(a->path, "-") != 0 && strcmp(a->path, b->path) == 0;
+    return is_plain_path(a->path) && b->path != NULL && strcmp(a->path, b->path) == 0;
 }
 
 static bool plan_inputs(folder *self, fusion_error *error)
@@ -176,7 +182,8 @@ static bool plan_files(folder *self, const fusion_command *command, bool force, 
 static void write_truth(const fusion_system *system, const fusion_event *truth, fusion_bytes *line, FILE *stream)
 {
     line->size = 0;
-    fusion_bytes_printf(line, "%s", fusion_time_format(truth->time).text);
+    fusion_bytes_printf(line, "%s%s%s", fusion_time_format(truth->time).text, truth->track[0] != '\0' ? "," : "",
+                        truth->track);
     for (size_t i = 0; i < system->state_count; i++) {
         fusion_bytes_append(line, ",", 1);
         fusion_format_number(truth->values[i], line);
@@ -190,7 +197,7 @@ static bool write_events(folder *self, fusion_simulator *simulator, int signals,
 {
     const fusion_system *system = &self->config->system;
     FILE *truth = self->files[self->table_count].stream;
-    fputs("time", truth);
+    fputs(self->config->tracks.enabled ? "time,track" : "time", truth);
     for (size_t i = 0; i < system->state_count; i++) {
         fprintf(truth, ",%s", system->state_names[i]);
     }

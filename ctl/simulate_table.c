@@ -1,22 +1,20 @@
 /* The reader's inverse: puts samples into the columns, units and rows that a sensor's `input` names. */
 #include "simulate.h"
+#include "simulate_fields.h"
 
 #include "base/memory.h"
-#include "io/log.h"
 #include "io/number.h"
-#include "io/rows.h"
 
 #include <csv.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define NO_CELL SIZE_MAX
 
-/* A sensor's fields are its sample's columns, then its conditions, then its time if it has one. */
 typedef struct {
     size_t sensor;
     const fusion_input_spec *spec;
+    simulated_fields fields;
     size_t *cells; /* per field */
 } member;
 
@@ -37,20 +35,6 @@ struct sample_table {
     fusion_bytes texts;  /* the held row's cells, each with a zero after it */
     fusion_bytes fields; /* one sample's, likewise */
 };
-
-static size_t field_count(const fusion_input_spec *spec)
-{
-    return spec->column_count + spec->condition_count + (spec->clock != FUSION_CLOCK_ARRIVAL ? 1 : 0);
-}
-
-static const fusion_column *field_column(const fusion_input_spec *spec, size_t field)
-{
-    if (field < spec->column_count) {
-        return &spec->columns[field];
-    }
-    field -= spec->column_count;
-    return field < spec->condition_count ? &spec->conditions[field].column : &spec->time;
-}
 
 static size_t take_column(sample_table *table, size_t index, const char *name)
 {
@@ -79,11 +63,11 @@ static size_t place_name(sample_table *table, const char *name)
 /* Places the fields that go by name, or those that go by number. The time comes first. */
 static void place_fields(sample_table *table, member *m, bool named)
 {
-    size_t count = field_count(m->spec);
-    size_t shift = m->spec->column_count + m->spec->condition_count;
+    size_t count = m->fields.count;
+    size_t shift = m->fields.first_condition + m->spec->condition_count;
     for (size_t i = 0; i < count; i++) {
         size_t field = (i + shift) % count;
-        const fusion_column *wanted = field_column(m->spec, field);
+        const fusion_column *wanted = m->fields.columns[field];
         if ((wanted->name != NULL) == named) {
             m->cells[field] = named ? place_name(table, wanted->name) : take_column(table, wanted->number - 1, NULL);
         }
@@ -92,11 +76,11 @@ static void place_fields(sample_table *table, member *m, bool named)
 
 static bool check_own_columns(const member *m, fusion_error *error)
 {
-    for (size_t i = 0; i < field_count(m->spec); i++) {
+    for (size_t i = 0; i < m->fields.count; i++) {
         for (size_t j = 0; j < i; j++) {
             if (m->cells[i] == m->cells[j]) {
                 return fusion_fail(error, "%s: cannot simulate %s and %s in one column", m->spec->key,
-                                   field_column(m->spec, j)->key, field_column(m->spec, i)->key);
+                                   m->fields.columns[j]->key, m->fields.columns[i]->key);
             }
         }
     }
@@ -110,7 +94,7 @@ static bool have_own_rows(const member *a, const member *b)
         for (size_t j = 0; j < b->spec->condition_count; j++) {
             const char *first = a->spec->conditions[i].value;
             const char *second = b->spec->conditions[j].value;
-            if (a->cells[a->spec->column_count + i] == b->cells[b->spec->column_count + j] &&
+            if (a->cells[a->fields.first_condition + i] == b->cells[b->fields.first_condition + j] &&
                 strcmp(first, second) != 0 && !fusion_same_number(first, second)) {
                 return true;
             }
@@ -121,8 +105,8 @@ static bool have_own_rows(const member *a, const member *b)
 
 static bool uses_values_of(const member *a, const member *b)
 {
-    for (size_t i = 0; i < field_count(a->spec); i++) {
-        for (size_t j = 0; j < b->spec->value_count; j++) {
+    for (size_t i = 0; i < a->fields.count; i++) {
+        for (size_t j = 0; j < b->fields.value_count; j++) {
             if (a->cells[i] == b->cells[j]) {
                 return true;
             }
@@ -131,35 +115,16 @@ static bool uses_values_of(const member *a, const member *b)
     return false;
 }
 
-static bool sample_together(const fusion_config *config, const member *a, const member *b)
-{
-    const fusion_sensor_plan *p = &config->plan.sensors[a->sensor];
-    const fusion_sensor_plan *q = &config->plan.sensors[b->sensor];
-    return p->period == q->period && p->phase == q->phase && p->jitter + q->jitter == 0 &&
-           p->dropouts + q->dropouts == 0 && a->spec->delay == b->spec->delay;
-}
-
 static bool check_sharing(const sample_table *table, fusion_error *error)
 {
     const fusion_sensor *sensors = table->config->system.sensors;
-    bool warned = false;
     for (const member *b = table->members; b < table->members + table->member_count; b++) {
         for (const member *a = table->members; a < b; a++) {
-            if (have_own_rows(a, b)) {
-                continue;
-            }
-            if (uses_values_of(a, b) || uses_values_of(b, a)) {
+            if (!have_own_rows(a, b) && (uses_values_of(a, b) || uses_values_of(b, a))) {
                 return fusion_fail(error,
                                    "sensors %s and %s read the same cells of %s; give each its own column, or its own "
                                    "rows by input.where",
                                    sensors[a->sensor].name, sensors[b->sensor].name, b->spec->path);
-            }
-            if (!warned && !sample_together(table->config, a, b)) {
-                fusion_log(FUSION_LOG_WARNING,
-                           "sensors %s and %s share the rows of a file but do not sample together, so each will find "
-                           "rows without its values; input.where would keep them apart",
-                           sensors[a->sensor].name, sensors[b->sensor].name);
-                warned = true;
             }
         }
     }
@@ -172,13 +137,14 @@ sample_table *sample_table_new(const fusion_config *config, const size_t *sensor
     *table = (sample_table){config, count, .members = fusion_alloc(count, sizeof(member))};
     for (size_t i = 0; i < count; i++) {
         const fusion_input_spec *spec = &config->inputs[sensors[i]];
-        table->members[i] = (member){sensors[i], spec, fusion_alloc(field_count(spec), sizeof(size_t))};
+        simulated_fields fields = simulated_fields_of(spec);
+        table->members[i] = (member){sensors[i], spec, fields, fusion_alloc(fields.count, sizeof(size_t))};
         place_fields(table, &table->members[i], false);
     }
     bool good = true;
     for (size_t i = 0; good && i < count; i++) {
         place_fields(table, &table->members[i], true);
-        good = check_own_columns(&table->members[i], error);
+        good = simulated_fields_check(table->members[i].spec, error) && check_own_columns(&table->members[i], error);
     }
     if (!good || !check_sharing(table, error)) {
         sample_table_destroy(table);
@@ -194,6 +160,7 @@ void sample_table_destroy(sample_table *table)
     }
     for (size_t i = 0; i < table->member_count; i++) {
         free(table->members[i].cells);
+        free((void *)table->members[i].fields.columns);
     }
     free(table->members);
     free(table->columns);
@@ -205,12 +172,14 @@ void sample_table_destroy(sample_table *table)
 /* The reader must find the very text that the system file names, so it is quoted but never altered. */
 static void write_cell(const sample_table *table, size_t index, const char *text)
 {
-    if (strpbrk(text, ",;\" \t") != NULL) {
+    char delimiter = table->members[0].spec->delimiter;
+    if (strpbrk(text, ",;|\" \t") != NULL || (*text == '\0' && delimiter == ' ') ||
+        (index == 0 && strpbrk(text, "#%/") == text)) {
         csv_fwrite(table->stream, text, strlen(text));
     } else {
         fputs(text, table->stream);
     }
-    fputc(index + 1 < table->width ? ',' : '\n', table->stream);
+    fputc(index + 1 < table->width ? (delimiter != 0 ? delimiter : ',') : '\n', table->stream);
 }
 
 void sample_table_begin(sample_table *table, FILE *stream)
@@ -233,40 +202,13 @@ void sample_table_end_row(sample_table *table)
     table->texts.size = 0;
 }
 
-/* By long division, with the digits that it takes to read back the same ns. */
-static void format_stamp(fusion_time time, fusion_time unit, fusion_bytes *text)
-{
-    fusion_time rest = llabs(time) % unit;
-    fusion_bytes_printf(text, "%s%" PRId64 "%s", time < 0 ? "-" : "", (int64_t)llabs(time) / unit, rest > 0 ? "." : "");
-    for (fusion_time precision = 10 * unit; rest > 0 && precision > 0; precision /= 10) {
-        char digit = (char)('0' + 10 * rest / unit);
-        fusion_bytes_append(text, &digit, 1);
-        rest = 10 * rest % unit;
-    }
-}
-
-static void format_fields(const fusion_input_spec *spec, const fusion_event *sample, fusion_bytes *text)
-{
-    text->size = 0;
-    for (size_t i = 0; i < field_count(spec); i++) {
-        if (i < spec->column_count) {
-            fusion_format_number(sample->values[i], text);
-        } else if (i - spec->column_count < spec->condition_count) {
-            fusion_bytes_printf(text, "%s", spec->conditions[i - spec->column_count].value);
-        } else {
-            format_stamp(sample->time + spec->delay, spec->time_unit, text);
-        }
-        fusion_bytes_append(text, "", 1);
-    }
-}
-
 /* Whether the held row has room for the sample's values, and agrees with the rest of its fields. */
 static bool fits_row(const sample_table *table, const member *m)
 {
     const char *field = (const char *)table->fields.data;
-    for (size_t i = 0; i < field_count(m->spec); i++, field += strlen(field) + 1) {
+    for (size_t i = 0; i < m->fields.count; i++, field += strlen(field) + 1) {
         size_t text = table->columns[m->cells[i]].text;
-        if (text != NO_CELL && (i < m->spec->value_count || strcmp((char *)table->texts.data + text, field) != 0)) {
+        if (text != NO_CELL && (i < m->fields.value_count || strcmp((char *)table->texts.data + text, field) != 0)) {
             return false;
         }
     }
@@ -283,12 +225,12 @@ static int compare_sensor(const void *sensor, const void *item)
 void sample_table_add(sample_table *table, const fusion_event *sample)
 {
     const member *m = bsearch(&sample->sensor, table->members, table->member_count, sizeof *m, compare_sensor);
-    format_fields(m->spec, sample, &table->fields);
+    simulated_fields_format(&m->fields, sample, &table->fields);
     if (!fits_row(table, m)) {
         sample_table_end_row(table);
     }
     const char *field = (const char *)table->fields.data;
-    for (size_t i = 0; i < field_count(m->spec); i++, field += strlen(field) + 1) {
+    for (size_t i = 0; i < m->fields.count; i++, field += strlen(field) + 1) {
         table->columns[m->cells[i]].text = table->texts.size;
         fusion_bytes_append(&table->texts, field, strlen(field) + 1);
     }

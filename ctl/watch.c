@@ -44,6 +44,11 @@ static void add_names(char **names, size_t count, fusion_bytes *text)
     fusion_bytes_clear(&joined);
 }
 
+static const fusion_placement *placement_of(const fusion_config *config)
+{
+    return config->output.geodetic ? config->placement : NULL;
+}
+
 static void add_csv(watcher *self, const Fusion__Wire__Estimate *estimate)
 {
     fusion_bytes *text = &self->text;
@@ -56,6 +61,7 @@ static void add_csv(watcher *self, const Fusion__Wire__Estimate *estimate)
         fusion_format_number(i < estimate->n_mean ? estimate->mean[i] : deviation(estimate, i - estimate->n_mean),
                              text);
     }
+    fusion_format_place(placement_of(self->config), estimate->mean, text);
     add_names(estimate->used, estimate->n_used, text);
     add_names(estimate->gated, estimate->n_gated, text);
     fusion_bytes_printf(text, ",%d\n", estimate->coasting ? 1 : 0);
@@ -142,7 +148,8 @@ static bool follow(watcher *self, fusion_subscriber *subscriber, int signals, fu
                               {.socket = subscriber->monitor, .events = ZMQ_POLLIN},
                               {.fd = signals, .events = ZMQ_POLLIN}};
     if (!self->as_json) {
-        fusion_format_header(&(fusion_row_format){&self->config->system, .has_track = self->config->tracks.enabled},
+        fusion_format_header(&(fusion_row_format){&self->config->system, .has_track = self->config->tracks.enabled,
+                                                  .placement = placement_of(self->config)},
                              &self->text);
         self->text.size--;
         fusion_bytes_printf(&self->text, ",sensors,gated,coasting\n");

@@ -3,7 +3,7 @@ configure_file(include/fusion/version.h.in ${generated}/fusion/version.h)
 
 # From base up to engine: pure computation, with no socket, file, clock or global.
 file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c sim/*.c tune/*.c)
-file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c net/*.c store/*.c service/*.c web/*.c api/*.c)
+file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c io/*/*.c net/*.c store/*.c service/*.c web/*.c api/*.c)
 
 add_custom_command(
   OUTPUT ${generated}/fusion.pb-c.c ${generated}/fusion.pb-c.h

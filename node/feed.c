@@ -5,11 +5,19 @@
 
 #define ROWS_PER_PUMP 2048
 
+static bool open_reader(input_feed *feed, unsigned flags, fusion_error *error)
+{
+    fusion_reader_destroy(feed->reader);
+    flags |= feed->must_end ? 0 : FUSION_OPEN_LASTING;
+    feed->reader = fusion_reader_open_with(feed->spec, feed->path, flags, error);
+    feed->part = 0;
+    return feed->reader != NULL;
+}
+
 bool feed_open(input_feed *feed, fusion_error *error)
 {
     feed->started_at = FUSION_TIME_NONE;
-    feed->reader = fusion_reader_open(feed->spec, feed->path, error);
-    if (feed->reader != NULL && feed->spec->clock == FUSION_CLOCK_ARRIVAL &&
+    if (open_reader(feed, 0, error) && feed->spec->clock == FUSION_CLOCK_ARRIVAL &&
         (fusion_reader_is_file(feed->reader) || feed->pace > 0)) {
         return fusion_fail(error, "sensor %s has \"clock: arrival\", which needs a live input without --pace",
                            feed->sensor);
@@ -27,34 +35,60 @@ bool feed_is_live(const input_feed *feed)
     return feed->pace > 0 || !fusion_reader_is_file(feed->reader);
 }
 
-/* `row` is NULL for a malformed one. Its time and first value are enough to tell two inputs apart. */
-static void step_place(fusion_input_place *place, const fusion_input_row *row)
+/* Such an input waits for its reader, and can be read again. */
+static bool is_on_disk(const input_feed *feed)
 {
+    return fusion_reader_is_file(feed->reader) || fusion_reader_is_followed(feed->reader);
+}
+
+/* A row's time and first value are enough to tell two inputs apart. Each rotated file has a place of its own. */
+static void step_place(input_feed *feed, fusion_input_place *place, bool is_sample)
+{
+    const fusion_input_row *row = &feed->row;
     uint64_t bits = 0;
-    if (row != NULL && !isnan(row->values[0])) {
+    if (row->part != feed->part) {
+        feed->part = row->part;
+        *place = (fusion_input_place){0};
+    }
+    if (is_sample && !isnan(row->values[0])) {
         memcpy(&bits, row->values, sizeof bits);
     }
-    place->hash = (place->hash ^ bits) * UINT64_C(0x100000001b3) + (row != NULL ? (uint64_t)row->time : 0);
+    place->hash = (place->hash ^ bits) * UINT64_C(0x100000001b3) + (uint64_t)row->time;
     place->rows++;
+}
+
+/* Reads what is there until it comes to the place, in the first part of the input or in any. */
+static bool reach_place(input_feed *feed, fusion_input_place wanted, bool in_any_part)
+{
+    fusion_input_place place = {0};
+    while (place.rows != wanted.rows || (in_any_part && place.hash != wanted.hash)) {
+        fusion_error ignored;
+        fusion_read_result result = fusion_reader_next(feed->reader, &feed->row, &ignored);
+        if (fusion_read_is_row(result)) {
+            step_place(feed, &place, result == FUSION_READ_SAMPLE);
+        } else if (result != FUSION_READ_WAIT || fusion_reader_is_idle(feed->reader)) {
+            return false;
+        }
+    }
+    return place.hash == wanted.hash;
 }
 
 bool feed_resume(input_feed *feed, fusion_agent *agent, fusion_error *error)
 {
-    fusion_input_place place = {0};
-    if (!fusion_reader_is_file(feed->reader) || agent->place.rows == 0) {
-        agent->place = place;
+    if (!is_on_disk(feed) || agent->place.rows == 0) {
+        agent->place = (fusion_input_place){0};
         return true;
     }
-    for (fusion_error ignored; place.rows < agent->place.rows;) {
-        fusion_read_result result = fusion_reader_next_blocking(feed->reader, &feed->row, &ignored);
-        if (result != FUSION_READ_SAMPLE && result != FUSION_READ_MALFORMED) {
-            break;
+    bool found = reach_place(feed, agent->place, false);
+    if (!found && fusion_reader_is_followed(feed->reader)) {
+        if (!open_reader(feed, FUSION_OPEN_AT_ROTATED, error)) {
+            return false;
         }
-        step_place(&place, result == FUSION_READ_SAMPLE ? &feed->row : NULL);
+        found = reach_place(feed, agent->place, true);
     }
-    if (place.rows == agent->place.rows && place.hash == agent->place.hash) {
+    if (found) {
         fusion_log(FUSION_LOG_INFO, "resuming %s after its first %" PRIu64 " rows", fusion_reader_name(feed->reader),
-                   place.rows);
+                   agent->place.rows);
         feed->any_sample = true;
         feed->pace_from = FUSION_TIME_NONE;
         return true;
@@ -62,15 +96,13 @@ bool feed_resume(input_feed *feed, fusion_agent *agent, fusion_error *error)
     fusion_log(FUSION_LOG_WARNING, "%s is not the input that the store has a place in, so it is read from its start",
                fusion_reader_name(feed->reader));
     agent->place = (fusion_input_place){0};
-    fusion_reader_destroy(feed->reader);
-    return feed_open(feed, error);
+    return open_reader(feed, 0, error);
 }
 
 /* A stream that no daemon is there to take goes on being read, so that its writer never stalls. */
 static bool may_read(const input_feed *feed, const fusion_agent *agent)
 {
-    return !feed->ended && (fusion_agent_wants_input(agent) ||
-                            (fusion_agent_is_stranded(agent) && !fusion_reader_is_file(feed->reader)));
+    return !feed->ended && (fusion_agent_wants_input(agent) || (fusion_agent_is_stranded(agent) && !is_on_disk(feed)));
 }
 
 static fusion_time due_at(input_feed *feed, fusion_time now)
@@ -94,8 +126,11 @@ static bool read_row(input_feed *feed, fusion_agent *agent, fusion_error *error)
     feed->is_mismatch = result == FUSION_READ_MISMATCH;
     if (result == FUSION_READ_MALFORMED) {
         fusion_log_limited(&feed->complaints, FUSION_LOG_WARNING, "%s", error->text);
-        step_place(&agent->place, NULL);
+        step_place(feed, &agent->place, false);
         fusion_agent_count_malformed(agent);
+    } else if (result == FUSION_READ_EMPTY) {
+        step_place(feed, &agent->place, false);
+        fusion_agent_count_dropped(agent);
     } else if (result == FUSION_READ_END) {
         if (!feed->any_sample) {
             fusion_reader_warn_empty(feed->reader, feed->sensor);
@@ -117,6 +152,7 @@ bool feed_pump(input_feed *feed, fusion_agent *agent, const fusion_instant *now,
             return false;
         }
         if (feed->starved) {
+            *wake = fusion_reader_is_idle(feed->reader) ? FUSION_TIME_NEVER : now->monotonic;
             return true;
         }
         if (feed->has_row && due_at(feed, now->monotonic) > now->monotonic) {
@@ -125,7 +161,7 @@ bool feed_pump(input_feed *feed, fusion_agent *agent, const fusion_instant *now,
         }
         if (feed->has_row) {
             feed->has_row = false;
-            step_place(&agent->place, &feed->row);
+            step_place(feed, &agent->place, true);
             fusion_agent_push(agent, &(fusion_sample){feed->row.time, feed->row.track, feed->row.values}, now);
         }
     }

@@ -9,6 +9,7 @@ typedef struct {
     const fusion_input_spec *spec;
     const char *path; /* NULL for the spec's */
     const char *sensor;
+    bool must_end;         /* with the first writer of a FIFO */
     double pace;           /* seconds of data a second; 0 for none */
     fusion_time pace_from; /* the data's time at the start; FUSION_TIME_NONE for the first sample's */
     fusion_reader *reader;
@@ -19,6 +20,7 @@ typedef struct {
     bool any_sample;
     bool has_row;
     fusion_input_row row;
+    uint64_t part; /* of the input, which the place is in */
     fusion_time started_at;
     fusion_log_limit complaints;
 } input_feed;
@@ -29,7 +31,7 @@ void feed_close(input_feed *feed);
 
 bool feed_is_live(const input_feed *feed);
 
-/* Skips the rows of a file that the agent has had before. */
+/* Skips the rows of a file, followed or not, that the agent has had before. */
 bool feed_resume(input_feed *feed, fusion_agent *agent, fusion_error *error);
 
 /* Passes on a bounded number of rows, and sets when to call again if its descriptor does not become readable. */

@@ -130,9 +130,9 @@ static bool check_paths(const node *self, fusion_error *error)
         return fusion_fail(error, "sensor %s has no input; set %s, or give --input", self->feed.sensor,
                            self->feed.spec->key);
     }
-    bool is_read = is_same_file(output, self->feed.path) || is_same_file(output, config->path);
+    bool is_read = is_same_file(output, fusion_address_file(self->feed.path)) || is_same_file(output, config->path);
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        is_read |= is_same_file(output, config->inputs[i].path);
+        is_read |= is_same_file(output, fusion_address_file(config->inputs[i].path));
     }
     return !is_read || fusion_fail(error, "--output: %s is an input or the system file", output);
 }
@@ -181,7 +181,8 @@ int main(int argc, char **argv)
     const fusion_flag flags[] = {
         {"config", 'c', "FILE", "the system file", &command.file},
         {"sensor", 's', "NAME", "the sensor that this node is", &self.feed.sensor},
-        {"input", 'i', "PATH", "read this in place of the sensor's input; - is stdin", &self.feed.path},
+        {"input", 'i', "SOURCE", "in place of input.file: a path, -, follow:, serial:, udp:// or tcp://",
+         &self.feed.path},
         {"pace", 0, "X", "play the input live, at X times its own speed", &pace},
         {"pace-from", 0, "TIME", "the data's time at the start of the play; default: the first sample's", &pace_from},
         {"output", 'o', "PATH", "write the local estimates as CSV; - is stdout", &self.estimates_path},
@@ -199,6 +200,7 @@ int main(int argc, char **argv)
     } else if (self.config != NULL && fusion_flag_sensor("sensor", self.feed.sensor, self.config, &self.sensor) &&
                read_pace(pace, pace_from, &self.feed)) {
         snprintf(name, sizeof name, "fusion-node %s", self.feed.sensor);
+        self.feed.must_end = self.must_finish != NULL;
         self.feed.spec = &self.config->inputs[self.sensor];
         status = fusion_flag_log_level(log_level, quiet, name) ? run(&self) : FUSION_EXIT_USAGE;
     }

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "config/sections.h"
+#include "io/source/address.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -76,7 +77,7 @@ static bool read_output_path(const fusion_field *field, const fusion_config *con
         return true;
     }
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        if (overwrites(*path, config->inputs[i].path)) {
+        if (overwrites(*path, fusion_address_file(config->inputs[i].path))) {
             return fusion_field_fail(field, "this would overwrite the file of %s", config->inputs[i].key);
         }
     }
@@ -105,7 +106,7 @@ static bool read_output(const fusion_field *field, fusion_config *config)
     fusion_field load = fusion_field_get(field, "load");
     fusion_field rate = fusion_field_get(field, "rate");
     fusion_output_config *output = &config->output;
-    return fusion_field_keys(field, FUSION_NAMES("file", "load", "rate", "scales", "haar")) &&
+    return fusion_field_keys(field, FUSION_NAMES("file", "load", "rate", "scales", "haar", "format", "geodetic")) &&
            read_rate(&rate, &output->period) && read_output_path(&file, config, &output->file) &&
            read_output_path(&load, config, &output->load) &&
            (output->load == NULL || !overwrites(output->load, output->file) ||
@@ -134,12 +135,14 @@ static bool read_sections(fusion_tree *tree, fusion_config *config)
     fusion_projection projection = {0};
     bool good = fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
                 fusion_field_keys(&root, FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network",
-                                                      "output", "storage", "simulate")) &&
+                                                      "output", "storage", "simulate", "frame", "tracks")) &&
                 fusion_read_dynamics(&root, config, &scope) && read_fusion(&fusion, config, &projection) &&
                 fusion_read_sensors(&sensors, &scope, &projection, config) &&
-                fusion_read_reporting(&fusion, &sensors, config) && fusion_read_network(&network, &config->network) &&
-                read_output(&output, config) && fusion_read_maps(&output, &scope, &projection, &config->options) &&
-                fusion_read_plan(&simulate, &config->system, &config->plan) &&
+                fusion_read_reporting(&fusion, &sensors, config) && fusion_read_tracks(&root, &scope, config) &&
+                fusion_read_network(&network, &config->network) && read_output(&output, config) &&
+                fusion_read_maps(&output, &scope, &projection, &config->options) &&
+                fusion_read_map_output(&output, &scope, config) &&
+                fusion_read_plan(&simulate, &config->system, config->tracks.enabled, &config->plan) &&
                 fusion_read_storage(&storage, &config->storage) && prepare(&fusion, config);
     free(projection.taps);
     config->has_absolute_path = tree->has_absolute_path;
@@ -219,6 +222,7 @@ void fusion_config_destroy(fusion_config *config)
     free(config->output.load);
     free(config->reorder);
     free(config->rules);
+    free(config->placement);
     free(config->storage.dir);
     for (size_t i = 0; i < config->options.map_count; i++) {
         free(config->options.maps[i].taps);

@@ -4,6 +4,7 @@
 
 #include "engine/settings.h"
 #include "io/input_spec.h"
+#include "io/rows.h"
 #include "methods/options.h"
 #include "model/system.h"
 #include "sim/plan.h"
@@ -23,6 +24,8 @@ typedef struct {
     char *file; /* each NULL if not set */
     char *load;
     fusion_time period; /* between live estimates at a fixed rate; 0 to publish as data arrives */
+    bool geodetic;      /* the rows have latitude and longitude */
+    bool geojson;       /* they are GeoJSON */
 } fusion_output_config;
 
 typedef struct {
@@ -47,6 +50,7 @@ typedef struct {
     fusion_time *reorder;      /* per sensor */
     fusion_report_rule *rules; /* per sensor */
     fusion_track_settings tracks;
+    fusion_placement *placement; /* NULL without a frame */
     fusion_network_config network;
     fusion_output_config output;
     fusion_storage_config storage;
@@ -58,6 +62,16 @@ static inline fusion_setup fusion_config_setup(const fusion_config *config)
 {
     return (fusion_setup){&config->system, &config->options, config->max_delay, config->reorder,
                           config->tracks,  config->rules,    config->batch};
+}
+
+/* The format of the final rows. It borrows from the config. */
+static inline fusion_row_format fusion_config_row_format(const fusion_config *config)
+{
+    fusion_setup setup = fusion_config_setup(config);
+    fusion_row_format format = fusion_final_format(&setup);
+    format.placement = config->output.geodetic || config->output.geojson ? config->placement : NULL;
+    format.is_geojson = config->output.geojson;
+    return format;
 }
 
 /* Reads a file, applies each setting (KEY.PATH=VALUE, with the value in YAML) and validates the result.

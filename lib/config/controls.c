@@ -2,15 +2,12 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/cells.h"
 #include "io/reader.h"
-#include "io/source.h"
 #include "io/utf8.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #define MAX_CONTROL_ROWS 2000000
 #define MAX_CONTROL_VALUES 16000000 /* rows times controls */
@@ -47,85 +44,58 @@ static bool name_from_columns(const fusion_field *columns, const fusion_scope *s
     return true;
 }
 
-/* Splits the first line that is not blank. Leaves no cells if there is none. */
-static bool read_header(const char *path, fusion_cells *cells, fusion_error *error)
+static bool is_column(const fusion_column *column, const char *name, size_t index)
 {
-    fusion_source source;
-    if (!fusion_source_open(&source, path, error)) {
-        return false;
-    }
-    fusion_lines *lines = fusion_alloc(1, sizeof *lines);
-    bool good = true;
-    while (good && cells->filled == 0) {
-        fusion_line line;
-        if (fusion_lines_next(lines, &line)) {
-            good = fusion_cells_split(cells, &line, error) ||
-                   fusion_fail(error, "%s:%" PRIu64 ": %s", path, line.number, error->text);
-        } else if (lines->finished) {
-            break;
-        } else {
-            size_t room;
-            size_t size = 0;
-            char *space = fusion_lines_space(lines, &room);
-            fusion_source_result result = fusion_source_read(&source, space, room, &size, error);
-            fusion_lines_add(lines, size);
-            lines->finished = result == FUSION_SOURCE_END;
-            good = result != FUSION_SOURCE_FAILED;
-        }
-    }
-    free(lines);
-    fusion_source_close(&source);
-    return good;
+    return column->name != NULL ? fusion_utf8_same_but_case(column->name, name) : column->number == index + 1;
 }
 
-static bool is_column(const fusion_column *column, const fusion_cells *header, size_t index)
+static bool holds_control(const fusion_input_spec *spec, const char *name, size_t index)
 {
-    return column->name != NULL ? strcmp(column->name, fusion_cell(header, index)) == 0 : column->number == index + 1;
-}
-
-static bool holds_control(const fusion_input_spec *spec, const fusion_cells *header, size_t index)
-{
-    bool taken = is_column(&spec->time, header, index);
+    bool taken = is_column(&spec->time, name, index) || is_column(&spec->time_of_day, name, index) ||
+                 is_column(&spec->nanoseconds, name, index);
     for (size_t i = 0; i < spec->condition_count; i++) {
-        taken |= is_column(&spec->conditions[i].column, header, index);
+        taken |= is_column(&spec->conditions[i].column, name, index);
     }
-    return !taken && fusion_cell(header, index)[0] != '\0';
+    return !taken && name[0] != '\0';
 }
 
-static bool has_time(const fusion_input_spec *spec, const fusion_cells *header)
+static bool name_from_reader(const fusion_field *field, const fusion_scope *scope, const fusion_reader *reader,
+                             fusion_controls *controls, fusion_input_spec *spec)
 {
-    bool found = false;
-    for (size_t i = 0; i < header->filled; i++) {
-        found |= is_column(&spec->time, header, i);
+    const char *name;
+    for (size_t i = 0; (name = fusion_reader_column_name(reader, i)) != NULL; i++) {
+        if (!holds_control(spec, name, i)) {
+            continue;
+        }
+        fusion_field key =
+            fusion_field_showing(field, fusion_node_new_scalar(field->tree, name, strlen(name), field->mark));
+        if (!add_control(&key, scope, controls)) {
+            return fusion_fail(field->tree->error, "%s (column %zu of %s); name the controls in model.input.columns",
+                               field->tree->error->text, i + 1, spec->path);
+        }
+        spec->columns[spec->column_count++].name = fusion_string_copy(name);
     }
-    return found;
+    return true;
 }
 
-/* A first line without the time is no header of ours. That is left to the reader, which finds the cause. */
+/* An empty file is left for load_table to refuse. */
 static bool name_from_header(const fusion_field *field, const fusion_scope *scope, fusion_controls *controls,
                              fusion_input_spec *spec)
 {
-    fusion_cells *header = fusion_cells_new();
     fusion_error cause;
-    bool good = read_header(spec->path, header, &cause) || fusion_field_fail(field, "%s", cause.text);
-    bool is_header = has_time(spec, header);
-    for (size_t i = 0; good && is_header && i < header->filled; i++) {
-        if (!holds_control(spec, header, i)) {
-            continue;
-        }
-        const char *name = fusion_cell(header, i);
-        fusion_field key =
-            fusion_field_showing(field, fusion_node_new_scalar(field->tree, name, strlen(name), field->mark));
-        good = add_control(&key, scope, controls) ||
-               fusion_fail(field->tree->error, "%s (column %zu of %s); name the controls in model.input.columns",
-                           field->tree->error->text, i + 1, spec->path);
-        if (good) {
-            spec->columns[spec->column_count++].name = fusion_string_copy(name);
-        }
-    }
-    fusion_cells_destroy(header);
-    return good && (controls->count > 0 || !is_header ||
-                    fusion_field_fail(field, "%s: expected a header with the time and a control, found no control",
+    fusion_input_row row;
+    fusion_input_spec only_time = *spec;
+    fusion_reader *reader =
+        fusion_reader_open_with(&only_time, NULL, FUSION_OPEN_QUIETLY | FUSION_OPEN_AS_WRITTEN, &cause);
+    fusion_read_result result = reader != NULL ? fusion_reader_next_blocking(reader, &row, &cause) : FUSION_READ_FAILED;
+    bool good = fusion_read_is_row(result) || result == FUSION_READ_END
+                    ? name_from_reader(field, scope, reader, controls, spec)
+                    : fusion_field_fail(field, "%s", cause.text);
+    fusion_reader_destroy(reader);
+    return good && (controls->count > 0 || result == FUSION_READ_END ||
+                    fusion_field_fail(field,
+                                      "%s: expected a header with the time and a control, found no control; name "
+                                      "them in model.input.columns",
                                       spec->path));
 }
 
@@ -177,11 +147,10 @@ static bool load_table(const fusion_field *field, const fusion_input_spec *spec,
 /* Every program reads the table for itself, so it cannot be a stream. */
 static bool check_is_file(const fusion_field *field, const char *path)
 {
-    struct stat status;
     if (path == NULL) {
         return fusion_field_fail(field, "expected the key \"file\", found none");
     }
-    return (strcmp(path, "-") != 0 && (stat(path, &status) != 0 || S_ISREG(status.st_mode))) ||
+    return (fusion_address_kind_of(path) == FUSION_ADDRESS_PATH && fusion_address_is_stored(path)) ||
            fusion_field_fail(field, "expected a regular file, found %s", fusion_excerpt_of(path).text);
 }
 
@@ -191,13 +160,17 @@ bool fusion_read_controls(const fusion_field *field, const fusion_scope *scope, 
         return true;
     }
     fusion_field columns = fusion_field_get(field, "columns");
+    fusion_field track = fusion_field_get(field, "track");
+    if (fusion_field_is_set(&track)) {
+        return fusion_field_fail(&track, "the controls are the same for all tracks");
+    }
     fusion_scope own = *scope;
     fusion_input_spec spec = {.columns = fusion_alloc(FUSION_MAX_CONTROLS, sizeof *spec.columns)};
     controls->names = fusion_alloc(FUSION_MAX_CONTROLS, sizeof(char *));
     bool good = fusion_open_input(field, &own) && fusion_read_table(field, &spec) && check_is_file(field, spec.path) &&
                 (fusion_field_count(&columns) > 0 ? name_from_columns(&columns, scope, controls, &spec)
                                                   : name_from_header(field, scope, controls, &spec)) &&
-                load_table(field, &spec, controls);
+                fusion_read_conversions(field, scope, controls->names, &spec) && load_table(field, &spec, controls);
     *path = spec.path;
     spec.path = NULL;
     fusion_clear_input(&spec);

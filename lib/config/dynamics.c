@@ -157,6 +157,8 @@ bool fusion_read_dynamics(const fusion_field *root, fusion_config *config, fusio
     fusion_field constants = fusion_field_get(root, "constants");
     fusion_field state = fusion_field_get(root, "state");
     fusion_field model = fusion_field_get(root, "model");
+    fusion_field frame = fusion_field_get(root, "frame");
     *scope = (fusion_scope){.system = system};
-    return read_constants(&constants, scope) && read_state(&state, system, scope) && read_model(&model, config, scope);
+    return read_constants(&constants, scope) && read_state(&state, system, scope) &&
+           fusion_read_frame(&frame, scope, &config->placement) && read_model(&model, config, scope);
 }

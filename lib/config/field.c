@@ -1,6 +1,7 @@
 #include "config/field.h"
 
 #include "base/memory.h"
+#include "io/calendar.h"
 #include "io/number.h"
 #include "io/suggest.h"
 #include "io/utf8.h"
@@ -227,7 +228,8 @@ bool fusion_field_bool(const fusion_field *field, bool *value)
 bool fusion_field_time(const fusion_field *field, fusion_time *time)
 {
     return !fusion_field_is_set(field) || fusion_parse_time(field->node->text, FUSION_SECOND, time) ||
-           fusion_field_expected(field, "a number of seconds within 4.5e9 of zero");
+           fusion_parse_iso_time(field->node->text, 0, time) ||
+           fusion_field_expected(field, "a number of seconds within 4.5e9 of zero, or a time in ISO 8601");
 }
 
 bool fusion_field_duration(const fusion_field *field, fusion_time least, fusion_time *duration)

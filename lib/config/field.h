@@ -61,7 +61,7 @@ bool fusion_field_number(const fusion_field *field, double *value);
 bool fusion_field_integer(const fusion_field *field, size_t least, size_t most, size_t *value);
 bool fusion_field_bool(const fusion_field *field, bool *value);
 
-/* Seconds, exact to the ns. */
+/* Seconds, exact to the ns, or ISO 8601. */
 bool fusion_field_time(const fusion_field *field, fusion_time *time);
 
 /* Seconds, or a number with a unit; from `least` up to a year. */

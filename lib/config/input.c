@@ -2,10 +2,11 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/lines.h"
 #include "io/number.h"
 #include "io/suggest.h"
+#include "io/text/lines.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,7 +20,9 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope)
     }
     fusion_field columns = fusion_field_get(field, "columns");
     scope->columns = columns.node;
-    return fusion_field_keys(field, FUSION_NAMES("file", "time", "time_unit", "columns", "where")) &&
+    return fusion_field_keys(field, FUSION_NAMES("file", "time", "time_unit", "columns", "where", "scale", "offset",
+                                                 "position", "track", "format", "encoding", "delimiter", "decimal",
+                                                 "skip", "time_format", "time_zone", "time_origin", "date")) &&
            fusion_field_map(&columns, "names and their columns", MAX_COLUMNS);
 }
 
@@ -47,16 +50,6 @@ bool fusion_read_column(const fusion_field *field, const fusion_field *input, fu
     }
     column->name = fusion_string_copy(name);
     return true;
-}
-
-static bool read_time_unit(const fusion_field *field, fusion_time *unit)
-{
-    *unit = FUSION_SECOND;
-    if (!fusion_field_is_set(field) || fusion_parse_time_unit(field->node->text, unit)) {
-        return true;
-    }
-    return fusion_field_duration(field, 1, unit) ||
-           fusion_field_expected(field, "s, ms, us, ns, min, h, d, or a duration from 1ns to a year such as 5s");
 }
 
 static bool is_used_parameter(const fusion_sensor *sensor, const char *name)
@@ -90,11 +83,12 @@ static bool check_unused(const fusion_field *key, const fusion_scope *scope)
     if (suggestion.nearest == NULL || (suggestion.distance > 0 && strlen(name) < 3)) {
         return true;
     }
-    return fusion_field_fail(key, "expected a value or a parameter that \"measures\" uses, found \"%s\"%s", name,
-                             suggestion.hint);
+    return fusion_field_fail(key, "expected a value or a parameter that \"measures\" or \"noise\" uses, found \"%s\"%s",
+                             name, suggestion.hint);
 }
 
-static bool read_columns(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
+static bool read_columns(const fusion_field *field, const fusion_scope *scope, char *const *names,
+                         fusion_input_spec *spec)
 {
     const fusion_sensor *sensor = scope->sensor;
     spec->value_count = sensor->value_count;
@@ -102,9 +96,7 @@ static bool read_columns(const fusion_field *field, const fusion_scope *scope, f
     spec->columns = fusion_alloc(spec->column_count, sizeof *spec->columns);
     bool good = true;
     for (size_t i = 0; good && i < spec->column_count; i++) {
-        size_t values = sensor->value_count;
-        fusion_field column =
-            fusion_field_get(field, i < values ? sensor->value_names[i] : sensor->parameter_names[i - values]);
+        fusion_field column = fusion_field_get(field, names[i]);
         good = fusion_read_column(&column, field->parent, &spec->columns[i]);
     }
     for (size_t i = 0; good && i < fusion_field_count(field); i++) {
@@ -137,41 +129,103 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
     return true;
 }
 
+static bool read_position(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
+{
+    if (!fusion_field_is_set(field)) {
+        return true;
+    }
+    fusion_field latitude = fusion_field_get(field, "latitude");
+    fusion_field longitude = fusion_field_get(field, "longitude");
+    fusion_field height = fusion_field_get(field, "height");
+    return fusion_field_keys(field, FUSION_NAMES("latitude", "longitude", "height")) &&
+           (scope->frame != NULL || fusion_field_fail(field, "this needs frame.origin")) &&
+           fusion_read_column(&latitude, field->parent, &spec->position[0]) &&
+           fusion_read_column(&longitude, field->parent, &spec->position[1]) &&
+           (!fusion_field_is_set(&height) || fusion_read_column(&height, field->parent, &spec->position[2]));
+}
+
+static bool check_position_is_used(const fusion_field *field, const fusion_input_spec *spec)
+{
+    bool used[3] = {false};
+    for (size_t i = 0; i < spec->column_count; i++) {
+        int axis = fusion_input_axis(spec, &spec->columns[i]);
+        if (axis >= 0) {
+            used[axis] = true;
+        }
+    }
+    if (used[2] && !fusion_column_is_set(&spec->position[2])) {
+        return fusion_field_fail(field, "the column \"up\" needs the key \"height\"");
+    }
+    return !fusion_field_is_set(field) || used[0] || used[1] || used[2] ||
+           fusion_field_fail(field, "this makes the columns east, north and up, but no value reads them; name them in "
+                                    "input.columns, as in {x: east, y: north}");
+}
+
 bool fusion_read_table(const fusion_field *field, fusion_input_spec *spec)
 {
-    fusion_field file = fusion_field_is(field, FUSION_NODE_SCALAR) ? *field : fusion_field_get(field, "file");
-    fusion_field time = fusion_field_get(field, "time");
-    fusion_field time_unit = fusion_field_get(field, "time_unit");
     fusion_field where = fusion_field_get(field, "where");
     spec->key = fusion_field_key_path(field);
-    return fusion_field_path(&file, &spec->path) && fusion_read_column(&time, field, &spec->time) &&
-           read_time_unit(&time_unit, &spec->time_unit) && read_conditions(&where, spec);
+    return fusion_read_source(field, spec) && fusion_read_times(field, spec) && read_conditions(&where, spec);
+}
+
+static bool read_factor(const fusion_field *field, const fusion_scope *scope, bool is_scale, fusion_column *column)
+{
+    fusion_scope shared = {.system = scope->system, .states = scope->states, .constants = scope->constants};
+    fusion_expression *expression = NULL;
+    bool varies;
+    bool good = fusion_read_stateless(field, &shared, &expression, &varies);
+    double number = good ? fusion_expression_evaluate(expression, &(fusion_point){0}, NULL) : 0;
+    fusion_expression_destroy(expression);
+    *(is_scale ? &column->scale : &column->offset) = number;
+    return good && ((is_scale ? isnormal(number) : isfinite(number)) ||
+                    fusion_field_expected(field, "a finite number%s", is_scale ? " other than 0" : ""));
+}
+
+/* `names` has one for each column, and room for three more. */
+static bool read_factors(const fusion_field *field, const fusion_scope *scope, char **names, fusion_input_spec *spec)
+{
+    static char *const position_names[] = {"latitude", "longitude", "height"};
+    size_t count = spec->column_count;
+    for (size_t i = 0; i < 3 && fusion_column_is_set(&spec->position[i]); i++) {
+        names[count++] = position_names[i];
+    }
+    bool good = fusion_field_map(field, "values and their numbers", MAX_COLUMNS);
+    for (size_t i = 0; good && i < fusion_field_count(field); i++) {
+        fusion_field key = fusion_field_key_at(field, i);
+        fusion_field value = fusion_field_at(field, i);
+        size_t index = 0;
+        good = fusion_read_name(&key, (fusion_axis){count, names}, "a name that is read", &index) &&
+               read_factor(&value, scope, strcmp(field->key, "scale") == 0,
+                           index < spec->column_count ? &spec->columns[index]
+                                                      : &spec->position[index - spec->column_count]);
+    }
+    return good;
+}
+
+bool fusion_read_conversions(const fusion_field *field, const fusion_scope *scope, char *const *column_names,
+                             fusion_input_spec *spec)
+{
+    fusion_field position = fusion_field_get(field, "position");
+    fusion_field scale = fusion_field_get(field, "scale");
+    fusion_field offset = fusion_field_get(field, "offset");
+    char *names[FUSION_MAX_VALUES + FUSION_MAX_PARAMETERS + 3];
+    memcpy(names, column_names, spec->column_count * sizeof *names);
+    spec->frame = scope->frame;
+    return read_position(&position, scope, spec) && check_position_is_used(&position, spec) &&
+           read_factors(&scale, scope, names, spec) && read_factors(&offset, scope, names, spec);
 }
 
 bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
 {
+    const fusion_sensor *sensor = scope->sensor;
     fusion_field columns = fusion_field_get(field, "columns");
-    return fusion_read_table(field, spec) && read_columns(&columns, scope, spec);
-}
-
-static void clear_column(fusion_column *column)
-{
-    free(column->name);
-    free(column->key);
-}
-
-void fusion_clear_input(fusion_input_spec *spec)
-{
-    free(spec->path);
-    free(spec->key);
-    clear_column(&spec->time);
-    for (size_t i = 0; i < spec->column_count; i++) {
-        clear_column(&spec->columns[i]);
+    fusion_field track = fusion_field_get(field, "track");
+    char *names[FUSION_MAX_VALUES + FUSION_MAX_PARAMETERS];
+    for (size_t i = 0; i < fusion_sample_size(sensor); i++) {
+        names[i] = i < sensor->value_count ? sensor->value_names[i] : sensor->parameter_names[i - sensor->value_count];
     }
-    free(spec->columns);
-    for (size_t i = 0; i < spec->condition_count; i++) {
-        clear_column(&spec->conditions[i].column);
-        free(spec->conditions[i].value);
-    }
-    free(spec->conditions);
+    spec->sensor = sensor;
+    return fusion_read_table(field, spec) && read_columns(&columns, scope, names, spec) &&
+           (!fusion_field_is_set(&track) || fusion_read_column(&track, field, &spec->track)) &&
+           fusion_read_conversions(field, scope, names, spec);
 }

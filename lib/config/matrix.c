@@ -14,7 +14,7 @@
 /* A computed eigenvalue this near to 1 may be 1. */
 #define RADIUS_MARGIN 1e-12
 
-static bool check_length(const fusion_field *field, fusion_axis axis, const char *noun)
+bool fusion_check_length(const fusion_field *field, fusion_axis axis, const char *noun)
 {
     bool is_list = fusion_field_is(field, FUSION_NODE_LIST);
     if (is_list && field->node->count == axis.count) {
@@ -40,7 +40,7 @@ static bool read_number(const fusion_field *field, double *value)
 
 bool fusion_read_vector(const fusion_field *field, fusion_axis axis, double *values)
 {
-    bool good = check_length(field, axis, "value");
+    bool good = fusion_check_length(field, axis, "value");
     for (size_t i = 0; good && i < axis.count; i++) {
         fusion_field item = fusion_field_at(field, i);
         good = read_number(&item, &values[i]);
@@ -75,7 +75,7 @@ static bool has_rows(const fusion_field *field)
 
 static bool read_rows(const fusion_field *field, fusion_axis rows, fusion_axis columns, double *matrix)
 {
-    bool good = check_length(field, rows, "row");
+    bool good = fusion_check_length(field, rows, "row");
     for (size_t i = 0; good && i < rows.count; i++) {
         fusion_field row = fusion_field_at(field, i);
         good = fusion_read_vector(&row, columns, matrix + i * columns.count);
@@ -103,7 +103,7 @@ static bool read_square(const fusion_field *field, fusion_axis axis, double **ma
         return fusion_field_expected(field, "a number, a list or a matrix");
     }
     bool is_list = fusion_field_is(field, FUSION_NODE_LIST);
-    bool good = !is_list || check_length(field, axis, "value");
+    bool good = !is_list || fusion_check_length(field, axis, "value");
     for (size_t i = 0; good && i < n; i++) {
         fusion_field item = is_list ? fusion_field_at(field, i) : *field;
         good = read_number(&item, &(*matrix)[i * n + i]);
@@ -201,7 +201,7 @@ bool fusion_read_gain(const fusion_field *field, fusion_axis states, size_t *col
     if (!has_rows(field)) {
         *columns = 1;
         *gain = fusion_doubles(n);
-        return check_length(field, states, "row") && fusion_read_vector(field, states, *gain);
+        return fusion_check_length(field, states, "row") && fusion_read_vector(field, states, *gain);
     }
     fusion_field first = fusion_field_at(field, 0);
     if (!check_list(&first, FUSION_MAX_STATES)) {
@@ -212,7 +212,7 @@ bool fusion_read_gain(const fusion_field *field, fusion_axis states, size_t *col
     return read_rows(field, states, (fusion_axis){.count = *columns}, *gain);
 }
 
-static bool read_correlation(const fusion_field *field, fusion_axis axis, double **matrix)
+bool fusion_read_correlation(const fusion_field *field, fusion_axis axis, double **matrix)
 {
     if (!fusion_field_is_set(field)) {
         return true;
@@ -245,5 +245,5 @@ bool fusion_read_noise(const fusion_field *field, fusion_axis axis, bool is_sens
     return fusion_field_require_one(&std, &covariance) &&
            (fusion_field_is_set(&std) ? read_std(&std, axis, !is_sensor, &noise->covariance)
                                       : read_covariance(&covariance, axis, !is_sensor, &noise->covariance)) &&
-           read_correlation(&correlation, axis, &noise->correlation);
+           fusion_read_correlation(&correlation, axis, &noise->correlation);
 }

@@ -191,3 +191,39 @@ bool fusion_read_expression(const fusion_field *field, fusion_scope *scope, fusi
     *expression = fusion_expression_parse(field->node->text, resolve, scope, &cause);
     return *expression != NULL || fusion_field_fail(field, "%s", cause.text);
 }
+
+typedef struct {
+    fusion_scope *scope;
+    bool uses_parameter;
+} stateless_scope;
+
+static bool resolve_stateless(void *context, const char *name, fusion_symbol *symbol, fusion_error *error)
+{
+    stateless_scope *own = context;
+    const char *allowed = own->scope->sensor != NULL ? "a constant or a parameter from input.columns" : "a constant";
+    const char *shared = find_shared(own->scope, name, symbol);
+    if (is_parameter(own->scope, name)) {
+        own->uses_parameter = true;
+        return resolve(own->scope, name, symbol, error);
+    }
+    if (shared == NULL) {
+        return fusion_fail(error, "expected a number or %s, found \"%s\"", allowed, fusion_excerpt_of(name).text);
+    }
+    return symbol->kind == FUSION_SYMBOL_CONSTANT ||
+           fusion_fail(error, "expected a number or %s, found \"%s\", which is %s", allowed, name, shared);
+}
+
+bool fusion_read_stateless(const fusion_field *field, fusion_scope *scope, fusion_expression **expression, bool *varies)
+{
+    if (!fusion_field_is(field, FUSION_NODE_SCALAR)) {
+        return fusion_field_expected(field, "a number or an expression");
+    }
+    stateless_scope own = {scope, false};
+    fusion_error cause;
+    *expression = fusion_expression_parse(field->node->text, resolve_stateless, &own, &cause);
+    *varies = own.uses_parameter;
+    if (*expression == NULL) {
+        return fusion_field_fail(field, "%s", cause.text);
+    }
+    return !fusion_expression_traits(1, expression).uses_time || fusion_field_fail(field, "this cannot depend on t");
+}

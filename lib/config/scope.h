@@ -3,11 +3,13 @@
 #define FUSION_CONFIG_SCOPE_H
 
 #include "config/matrix.h"
+#include "io/geodesy.h"
 
 typedef struct {
     const fusion_system *system;  /* its states and controls */
     const fusion_node *states;    /* the map state.initial */
     const fusion_node *constants; /* a map of numbers, or NULL */
+    const fusion_frame *frame;    /* or NULL */
     /* only within a sensor */
     fusion_sensor *sensor;       /* gains each parameter at its first use */
     const fusion_node *measures; /* a map whose keys are the values */
@@ -33,5 +35,9 @@ bool fusion_read_name_flags(const fusion_field *field, fusion_axis axis, const c
 
 /* An expression, or a row of coefficients. */
 bool fusion_read_expression(const fusion_field *field, fusion_scope *scope, fusion_expression **expression);
+
+/* An expression of constants, and of per-row parameters if the scope has a sensor. `varies` tells if it uses one. */
+bool fusion_read_stateless(const fusion_field *field, fusion_scope *scope, fusion_expression **expression,
+                           bool *varies);
 
 #endif

@@ -18,7 +18,7 @@ typedef struct {
     double *taps;
 } fusion_projection;
 
-/* `constants`, `state` and `model`. Fills in the scope for the sensors. */
+/* `constants`, `state`, `frame` and `model`. Fills in the scope for the sensors. */
 bool fusion_read_dynamics(const fusion_field *root, fusion_config *config, fusion_scope *scope);
 
 /* `model.input`: loads the table, and gives its path. */
@@ -46,14 +46,26 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope);
 
 /* Reads `input`, once the expressions have named their parameters. */
 bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec);
-void fusion_clear_input(fusion_input_spec *spec);
 
-/* The parts of fusion_read_input: all keys but `columns`, and one column within `input`. */
+/* The parts of fusion_read_input. A table is its source, its times and `where`. The conversions are `position`,
+ * `scale` and `offset`, once the columns are read; each of those has a name. */
 bool fusion_read_table(const fusion_field *field, fusion_input_spec *spec);
+bool fusion_read_source(const fusion_field *field, fusion_input_spec *spec);
+bool fusion_read_times(const fusion_field *field, fusion_input_spec *spec);
+bool fusion_read_conversions(const fusion_field *field, const fusion_scope *scope, char *const *column_names,
+                             fusion_input_spec *spec);
 bool fusion_read_column(const fusion_field *field, const fusion_field *input, fusion_column *column);
 
+/* A sensor's `noise`, after its `measures`. */
+bool fusion_read_sensor_noise(const fusion_field *field, fusion_scope *scope);
+
+/* `frame`, which it also puts in the scope; `output.format` and `output.geodetic`; and `tracks`, after the sensors. */
+bool fusion_read_frame(const fusion_field *field, fusion_scope *scope, fusion_placement **placement);
+bool fusion_read_map_output(const fusion_field *output, const fusion_scope *scope, fusion_config *config);
+bool fusion_read_tracks(const fusion_field *root, const fusion_scope *scope, fusion_config *config);
+
 /* The file's `simulate`, and a sensor's once the rest of that sensor is read. */
-bool fusion_read_plan(const fusion_field *field, const fusion_system *system, fusion_plan *plan);
+bool fusion_read_plan(const fusion_field *field, const fusion_system *system, bool has_tracks, fusion_plan *plan);
 bool fusion_read_sensor_plan(const fusion_field *sensor_field, const fusion_scope *scope, fusion_sensor_plan *plan);
 
 /* A sensor's `delay`, `clock` and `reorder`. */

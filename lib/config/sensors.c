@@ -53,8 +53,7 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
     }
     fusion_axis values = {sensor->value_count, sensor->value_names};
     return fusion_read_name_flags(&angles, values, "a value of this sensor", &sensor->is_angle) &&
-           fusion_field_keys(&noise, FUSION_NAMES("std", "covariance", "correlation")) &&
-           fusion_read_noise(&noise, values, true, &sensor->noise) && read_gate(&gate, &sensor->gate) &&
+           fusion_read_sensor_noise(&noise, scope) && read_gate(&gate, &sensor->gate) &&
            fusion_read_window(field, projection, scope->system->dynamics.discrete, sensor) &&
            fusion_read_input(&input, scope, spec);
 }

@@ -78,7 +78,7 @@ static bool read_parameters(const fusion_field *field, const fusion_scope *scope
         fusion_field key = fusion_field_key_at(field, i);
         fusion_field value = fusion_field_at(field, i);
         size_t index = 0;
-        good = fusion_read_name(&key, names, "a per-row parameter that \"measures\" uses", &index) &&
+        good = fusion_read_name(&key, names, "a per-row parameter that \"measures\" or \"noise\" uses", &index) &&
                fusion_read_expression(&value, &shared, &plan->parameters[index]);
     }
     return good;
@@ -112,11 +112,16 @@ static bool read_true_initial(const fusion_field *field, const fusion_system *sy
     return good;
 }
 
-bool fusion_read_plan(const fusion_field *field, const fusion_system *system, fusion_plan *plan)
+bool fusion_read_plan(const fusion_field *field, const fusion_system *system, bool has_tracks, fusion_plan *plan)
 {
+    fusion_field tracks = fusion_field_get(field, "tracks");
     fusion_field duration = fusion_field_get(field, "duration");
     fusion_field initial = fusion_field_get(field, "initial");
     plan->start = system->start != FUSION_TIME_NONE ? system->start : 0;
-    return fusion_field_keys(field, FUSION_NAMES("duration", "initial")) &&
+    plan->tracks = has_tracks ? 1 : 0;
+    return fusion_field_keys(field, FUSION_NAMES("duration", "initial", "tracks")) &&
+           (has_tracks || !fusion_field_is_set(&tracks) ||
+            fusion_field_fail(&tracks, "this needs input.track in each sensor")) &&
+           fusion_field_integer(&tracks, 1, FUSION_MAX_SIMULATED_TRACKS, &plan->tracks) &&
            fusion_field_duration(&duration, 1, &plan->duration) && read_true_initial(&initial, system, plan);
 }

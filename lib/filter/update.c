@@ -94,6 +94,9 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
             residual -= at->mean[noise_at + value];
             row[noise_at + value] = 1;
             observation->variances[observation->count] = 0;
+        } else if (model->row_noise.varies) {
+            observation->variances[observation->count] = fusion_sample_variance(model, sample, value);
+            residual = isnan(observation->variances[observation->count]) ? NAN : residual;
         }
         residual = model->is_angle[value] ? fusion_wrap(residual) : residual;
         if (!isfinite(residual) || !fusion_all_finite(size, row)) {
@@ -104,7 +107,7 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
     if (observation->count == 0) {
         return FUSION_NO_VALUES;
     }
-    if (noise_at == 0) {
+    if (noise_at == 0 && !model->row_noise.varies) {
         decorrelate(observation, size, present_noise(filter, &model->noise, sample));
     }
     return FUSION_OK;

@@ -8,7 +8,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
 #define ROWS_READ 1000
 #define ROWS_KEPT 160 /* different ones; more than there can be states */
@@ -35,13 +34,6 @@ fusion_name_list fusion_missed_states(const fusion_system *system, const fusion_
     return list;
 }
 
-/* Asked before opening, since even opening a FIFO or a serial port disturbs its other end. */
-static bool is_regular_file(const char *path)
-{
-    struct stat status;
-    return path != NULL && strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISREG(status.st_mode);
-}
-
 static void keep_if_new(fusion_parameter_rows *kept, size_t width, const double *row)
 {
     for (size_t i = 0; i < kept->count; i++) {
@@ -58,14 +50,16 @@ static fusion_parameter_rows read_parameters(const fusion_sensor *sensor, const 
 {
     fusion_parameter_rows kept = {0};
     fusion_error ignored;
-    bool wanted = sensor->parameter_count > 0 && sensor->traits.form != FUSION_LINEAR && is_regular_file(spec->path);
-    fusion_reader *reader = wanted ? fusion_reader_open(spec, NULL, &ignored) : NULL;
+    bool wanted =
+        sensor->parameter_count > 0 && sensor->traits.form != FUSION_LINEAR && fusion_address_is_stored(spec->path);
+    unsigned flags = FUSION_OPEN_QUIETLY | FUSION_OPEN_AS_WRITTEN | FUSION_OPEN_UNFOLLOWED;
+    fusion_reader *reader = wanted ? fusion_reader_open_with(spec, NULL, flags, &ignored) : NULL;
     for (size_t i = 0; reader != NULL && i < ROWS_READ && kept.count < ROWS_KEPT; i++) {
         fusion_input_row row;
-        fusion_read_result result = fusion_reader_next(reader, &row, &ignored);
+        fusion_read_result result = fusion_reader_next_blocking(reader, &row, &ignored);
         if (result == FUSION_READ_SAMPLE) {
             keep_if_new(&kept, sensor->parameter_count, row.values + sensor->value_count);
-        } else if (result != FUSION_READ_MALFORMED) {
+        } else if (!fusion_read_is_row(result)) {
             break;
         }
     }

@@ -1,29 +1,53 @@
-/* source (bytes) -> lines -> format (samples) */
+/* source (bytes) -> parser (rows) -> sorter, for a file that a first pass finds out of order */
 #include "io/reader.h"
 
 #include "base/memory.h"
-#include "io/format.h"
+#include "io/clock.h"
+#include "io/format/parser.h"
 #include "io/log.h"
-#include "io/source.h"
+#include "io/sorter.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
-/* A fast stream that holds no row for us must not keep the caller from its other work. */
+/* An input that holds no row for us must not keep the caller from its other work. */
 #define MAX_READS_PER_CALL 16
+#define MAX_READS_PER_CALL_OF_FILE 128
+
+typedef enum {
+    SURVEYING, /* the first pass */
+    STREAMING,
+    GATHERING, /* into the sorter */
+    MERGING,
+    STOPPED,
+} stage;
+
+/* With tracks, the name follows the values. */
+typedef struct {
+    fusion_sort_key key;
+    uint64_t line;
+    double values[];
+} record;
 
 struct fusion_reader {
+    const fusion_input_spec *spec;
     fusion_source source;
-    const fusion_format *format;
-    void *format_state;
-    double *values;
-    uint64_t excluded;
-    bool has_mismatch;
-    fusion_error mismatch;
-    fusion_lines lines;
+    fusion_parser *parser;
+    stage stage;
+    size_t reads_left; /* in this call */
+    bool is_idle;
+    fusion_time surveyed; /* the latest time so far */
+    bool is_unsorted;
+    fusion_sorter *sorter;
+    uint64_t gathered;
+    uint64_t empty_rows;
+    fusion_read_result ending; /* once it has stopped */
+    fusion_error cause;
 };
 
-fusion_reader *fusion_reader_open(const fusion_input_spec *spec, const char *path, fusion_error *error)
+fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char *path, unsigned flags,
+                                       fusion_error *error)
 {
     path = path != NULL ? path : spec->path;
     if (path == NULL) {
@@ -31,87 +55,199 @@ fusion_reader *fusion_reader_open(const fusion_input_spec *spec, const char *pat
         return NULL;
     }
     fusion_source source;
-    if (!fusion_source_open(&source, path, error)) {
+    if (!fusion_source_open(&source, path, flags, error)) {
         return NULL;
     }
+    bool surveys = source.is_file && (flags & FUSION_OPEN_AS_WRITTEN) == 0;
     fusion_reader *reader = fusion_alloc(1, sizeof *reader);
-    reader->source = source;
-    reader->format = &fusion_table_format;
-    reader->format_state = reader->format->create(spec);
-    reader->values = fusion_doubles(spec->column_count);
+    *reader = (fusion_reader){spec, source, fusion_parser_new(spec), surveys ? SURVEYING : STREAMING,
+                              .surveyed = FUSION_TIME_NONE};
+    fusion_sampler *sampler = &reader->parser->sampler;
+    sampler->times_only = surveys;
+    sampler->is_quiet = (flags & FUSION_OPEN_QUIETLY) != 0;
+    sampler->is_live = !source.is_file;
+    sampler->is_current = !source.is_file && !source.is_followed;
+    sampler->today = fusion_clock_wall();
     return reader;
+}
+
+fusion_reader *fusion_reader_open(const fusion_input_spec *spec, const char *path, fusion_error *error)
+{
+    return fusion_reader_open_with(spec, path, 0, error);
 }
 
 void fusion_reader_destroy(fusion_reader *reader)
 {
     if (reader != NULL) {
-        reader->format->destroy(reader->format_state);
+        fusion_sorter_destroy(reader->sorter);
+        fusion_parser_destroy(reader->parser);
         fusion_source_close(&reader->source);
-        free(reader->values);
         free(reader);
     }
 }
 
-/* The next row among the bytes at hand, or FUSION_READ_WAIT. */
-static fusion_read_result next_at_hand(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
+static fusion_read_result stop(fusion_reader *reader, fusion_read_result ending, const fusion_error *message)
 {
-    fusion_line line;
-    while (fusion_lines_next(&reader->lines, &line)) {
-        fusion_time time = 0;
-        fusion_line_result result = reader->format->read(reader->format_state, &line, &time, reader->values, message);
-        if (result == FUSION_LINE_NO_ROW || result == FUSION_LINE_EXCLUDED) {
-            reader->excluded += result == FUSION_LINE_EXCLUDED ? 1 : 0;
-            continue;
-        }
-        *row = (fusion_input_row){.time = time, .values = reader->values, .track = "", .line = line.number};
-        if (result == FUSION_LINE_SAMPLE) {
-            return FUSION_READ_SAMPLE;
-        }
-        fusion_fail(message, "%s:%" PRIu64 ": %s", reader->source.name, line.number, message->text);
-        if (result == FUSION_LINE_MALFORMED) {
-            return FUSION_READ_MALFORMED;
-        }
-        reader->has_mismatch = true;
-        reader->mismatch = *message;
-        return FUSION_READ_MISMATCH;
-    }
-    return reader->lines.finished ? FUSION_READ_END : FUSION_READ_WAIT;
+    reader->stage = STOPPED;
+    reader->ending = ending;
+    reader->cause = *message;
+    return ending;
 }
 
 static fusion_source_result refill(fusion_reader *reader, fusion_error *message)
 {
-    size_t room;
+    fusion_parser *parser = reader->parser;
     size_t size = 0;
-    char *space = fusion_lines_space(&reader->lines, &room);
-    fusion_source_result result = fusion_source_read(&reader->source, space, room, &size, message);
-    fusion_lines_add(&reader->lines, size);
-    reader->lines.finished = result == FUSION_SOURCE_END;
+    fusion_source_result result = fusion_source_read(&reader->source, fusion_parser_space(parser), &size, message);
+    fusion_parser_add(parser, size);
+    if (result == FUSION_SOURCE_END) {
+        fusion_parser_end(parser);
+    } else if (result == FUSION_SOURCE_INTERRUPTED) {
+        fusion_parser_interrupt(parser);
+    } else if (result == FUSION_SOURCE_BYTES && !reader->source.is_file) {
+        parser->may_begin_mid_line = reader->source.may_be_mid_line;
+        parser->sampler.today = fusion_clock_wall();
+    }
     return result;
+}
+
+/* The next row as it is written. The sampler holds it. */
+static fusion_read_result parse(fusion_reader *reader, fusion_error *message)
+{
+    fusion_line_result result;
+    while ((result = fusion_parser_next(reader->parser, message)) == FUSION_LINE_NEEDS_MORE) {
+        reader->is_idle = reader->reads_left > 0;
+        if (reader->reads_left-- == 0) {
+            return FUSION_READ_WAIT;
+        }
+        fusion_source_result supply = refill(reader, message);
+        if (supply == FUSION_SOURCE_WAIT || supply == FUSION_SOURCE_FAILED) {
+            return supply == FUSION_SOURCE_WAIT ? FUSION_READ_WAIT : stop(reader, FUSION_READ_FAILED, message);
+        }
+    }
+    if (result == FUSION_LINE_MALFORMED || result == FUSION_LINE_MISMATCH) {
+        fusion_fail(message, "%s:%" PRIu64 ": %s", reader->source.name, reader->parser->line, message->text);
+        return result == FUSION_LINE_MALFORMED ? FUSION_READ_MALFORMED : stop(reader, FUSION_READ_MISMATCH, message);
+    }
+    if (result == FUSION_LINE_END) {
+        return FUSION_READ_END;
+    }
+    return result == FUSION_LINE_SAMPLE ? FUSION_READ_SAMPLE : FUSION_READ_EMPTY;
+}
+
+static size_t track_room(const fusion_input_spec *spec)
+{
+    return fusion_column_is_set(&spec->track) ? FUSION_MAX_NAME + sizeof(double) : 0;
+}
+
+/* Returns FUSION_READ_END when it is done. */
+static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
+{
+    fusion_sampler *sampler = &reader->parser->sampler;
+    fusion_read_result result;
+    while (fusion_read_is_row(result = parse(reader, message))) {
+        if (result == FUSION_READ_SAMPLE) {
+            reader->is_unsorted |= sampler->time < reader->surveyed;
+            reader->surveyed = sampler->time;
+        }
+    }
+    if (result != FUSION_READ_END) {
+        return result;
+    }
+    sampler->times_only = false;
+    fusion_source_rewind(&reader->source);
+    fusion_parser_rewind(reader->parser);
+    reader->stage = reader->is_unsorted || sampler->has_doubtful_time ? GATHERING : STREAMING;
+    if (reader->stage == GATHERING) {
+        size_t size = sizeof(record) + reader->spec->column_count * sizeof(double) + track_room(reader->spec);
+        reader->sorter = fusion_sorter_new(size, FUSION_SORT_MEMORY);
+    }
+    return result;
+}
+
+static fusion_read_result fail_to_sort(fusion_reader *reader, fusion_error *message)
+{
+    fusion_fail(message, "%s: %s", reader->source.name, message->text);
+    return stop(reader, FUSION_READ_FAILED, message);
+}
+
+/* Returns anything but a sample. */
+static fusion_read_result gather(fusion_reader *reader, fusion_error *message)
+{
+    const fusion_sampler *sampler = &reader->parser->sampler;
+    size_t count = reader->spec->column_count;
+    fusion_read_result result;
+    while ((result = parse(reader, message)) == FUSION_READ_SAMPLE) {
+        record *kept = fusion_sorter_add(reader->sorter, message);
+        if (kept == NULL) {
+            return fail_to_sort(reader, message);
+        }
+        kept->key = (fusion_sort_key){sampler->time, reader->gathered++};
+        kept->line = reader->parser->line;
+        memcpy(kept->values, sampler->values, count * sizeof(double));
+        memcpy(kept->values + count, sampler->track, strlen(sampler->track));
+    }
+    reader->stage = result == FUSION_READ_END ? MERGING : reader->stage;
+    return result;
+}
+
+static fusion_read_result merge(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
+{
+    const void *next;
+    if (!fusion_sorter_next(reader->sorter, &next, message)) {
+        return fail_to_sort(reader, message);
+    }
+    if (next == NULL) {
+        return FUSION_READ_END;
+    }
+    const record *kept = next;
+    const char *track = track_room(reader->spec) > 0 ? (const char *)(kept->values + reader->spec->column_count) : "";
+    *row = (fusion_input_row){kept->key.time, kept->values, track, .line = kept->line};
+    return FUSION_READ_SAMPLE;
+}
+
+static void note_empty(fusion_reader *reader)
+{
+    if (reader->empty_rows++ == 0 && !reader->parser->sampler.is_quiet) {
+        fusion_log(FUSION_LOG_INFO, "%s:%" PRIu64 ": no value for %s; such rows are counted as dropped",
+                   reader->source.name, reader->parser->line, fusion_sampler_key(&reader->parser->sampler));
+    }
 }
 
 fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
 {
-    if (reader->has_mismatch) {
-        *message = reader->mismatch;
-        return FUSION_READ_MISMATCH;
+    fusion_read_result result = FUSION_READ_END;
+    reader->reads_left = reader->source.is_file ? MAX_READS_PER_CALL_OF_FILE : MAX_READS_PER_CALL;
+    if (reader->stage == STOPPED) {
+        *message = reader->cause;
+        return reader->ending;
     }
-    for (size_t reads = 0;; reads++) {
-        fusion_read_result result = next_at_hand(reader, row, message);
-        if (result != FUSION_READ_WAIT || (reads == MAX_READS_PER_CALL && !reader->source.is_file)) {
-            return result;
-        }
-        fusion_source_result supply = refill(reader, message);
-        if (supply == FUSION_SOURCE_WAIT || supply == FUSION_SOURCE_FAILED) {
-            return supply == FUSION_SOURCE_WAIT ? FUSION_READ_WAIT : FUSION_READ_FAILED;
-        }
+    if (reader->stage == SURVEYING && (result = survey(reader, message)) != FUSION_READ_END) {
+        return result;
     }
+    if (reader->stage != MERGING) {
+        result = reader->stage == GATHERING ? gather(reader, message) : parse(reader, message);
+    }
+    if (reader->stage == MERGING) {
+        return merge(reader, row, message);
+    }
+    const fusion_parser *parser = reader->parser;
+    const fusion_sampler *sampler = &parser->sampler;
+    *row = (fusion_input_row){result != FUSION_READ_MALFORMED ? sampler->time : 0, sampler->values, sampler->track,
+                              parser->line, parser->interruptions};
+    if (result == FUSION_READ_EMPTY) {
+        note_empty(reader);
+    }
+    return result;
 }
 
 fusion_read_result fusion_reader_next_blocking(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
 {
     fusion_read_result result;
     while ((result = fusion_reader_next(reader, row, message)) == FUSION_READ_WAIT) {
-        fusion_source_wait(&reader->source);
+        if (reader->is_idle) {
+            fusion_source_wait(&reader->source);
+        }
     }
     return result;
 }
@@ -131,16 +267,43 @@ bool fusion_reader_is_file(const fusion_reader *reader)
     return reader->source.is_file;
 }
 
+bool fusion_reader_is_followed(const fusion_reader *reader)
+{
+    return reader->source.is_followed;
+}
+
+bool fusion_reader_is_idle(const fusion_reader *reader)
+{
+    return reader->is_idle;
+}
+
+bool fusion_reader_is_endless(const fusion_reader *reader)
+{
+    return reader->source.channel != NULL;
+}
+
 uint64_t fusion_reader_excluded(const fusion_reader *reader)
 {
-    return reader->excluded;
+    return reader->parser->excluded;
+}
+
+void fusion_reader_describe(const fusion_reader *reader, fusion_bytes *text)
+{
+    fusion_parser_describe(reader->parser, text);
+    fusion_bytes_printf(text, "%s", reader->is_unsorted ? "; out of order, so it is sorted" : "");
+}
+
+const char *fusion_reader_column_name(const fusion_reader *reader, size_t index)
+{
+    return fusion_parser_column_name(reader->parser, index);
 }
 
 void fusion_reader_warn_empty(const fusion_reader *reader, const char *sensor)
 {
-    if (reader->excluded > 0) {
+    uint64_t excluded = fusion_reader_excluded(reader);
+    if (excluded > 0) {
         fusion_log(FUSION_LOG_WARNING, "sensor %s: %s has no sample for it; input.where leaves out %" PRIu64 " rows",
-                   sensor, reader->source.name, reader->excluded);
+                   sensor, reader->source.name, excluded);
     } else {
         fusion_log(FUSION_LOG_WARNING, "sensor %s: %s has no sample", sensor, reader->source.name);
     }

@@ -23,6 +23,8 @@ struct fusion_row_file {
     bool is_regular; /* and opened here */
     bool may_stall;  /* a pipe, a socket or a terminal */
     bool has_header; /* it has been written, so it is not in `text` */
+    bool has_row;
+    size_t trailer; /* its bytes at the end of a regular file, which is thus whole after each write */
     bool unsynced;
     int failure; /* errno of the first failed write */
     fusion_row_format format;
@@ -139,6 +141,7 @@ static bool open_path(fusion_row_file *file, const fusion_row_mark *resume, fusi
     } else if (!same_header || size != file->text.size) {
         return names_a_descriptor(file->path) || start_anew(file, resume != NULL, error);
     }
+    file->has_row = size > file->text.size;
     file->text.size = 0;
     file->has_header = true;
     return ftruncate(file->fd, (off_t)size) == 0 ||
@@ -165,6 +168,10 @@ void fusion_row_file_destroy(fusion_row_file *file)
 {
     if (file == NULL) {
         return;
+    }
+    const char *trailer = fusion_format_trailer(&file->format);
+    if (!file->is_regular && file->has_header && file->failure == 0 && *trailer != '\0') {
+        fusion_write_lines(file->fd, trailer, strlen(trailer));
     }
     if (file->fd > STDERR_FILENO) {
         close(file->fd);
@@ -199,6 +206,11 @@ static void restore_header(fusion_row_file *file)
         fusion_format_header(&file->format, &header);
         write_text(file, &header);
         fusion_bytes_clear(&header);
+        file->trailer = 0;
+        file->has_row = file->text.size > 0;
+        if (file->has_row && file->format.is_geojson) {
+            file->text.data[0] = ' ';
+        }
     }
 }
 
@@ -214,8 +226,14 @@ bool fusion_row_file_is_stream(const fusion_row_file *file, const char *path)
 
 static void write_out(fusion_row_file *file)
 {
-    if (file->text.size > 0 && file->failure == 0) {
+    const char *trailer = file->is_regular ? fusion_format_trailer(&file->format) : "";
+    if ((file->text.size > 0 || file->trailer < strlen(trailer)) && file->failure == 0) {
         restore_header(file);
+        if (file->trailer > 0 && ftruncate(file->fd, lseek(file->fd, 0, SEEK_END) - (off_t)file->trailer) != 0) {
+            file->failure = errno;
+        }
+        file->trailer = strlen(trailer);
+        fusion_bytes_append(&file->text, trailer, file->trailer);
         write_text(file, &file->text);
         file->has_header = true;
     }
@@ -224,7 +242,12 @@ static void write_out(fusion_row_file *file)
 
 void fusion_row_file_add(fusion_row_file *file, const fusion_row *row, const char *track)
 {
+    size_t start = file->text.size;
     fusion_format_row(&file->format, row, track, &file->text);
+    if (!file->has_row && file->format.is_geojson) {
+        file->text.data[start] = ' ';
+    }
+    file->has_row = true;
     if (file->text.size >= FLUSH_SIZE) {
         write_out(file);
     }
@@ -246,6 +269,7 @@ bool fusion_row_file_mark(fusion_row_file *file, bool to_disk, fusion_row_mark *
     }
     if (file->is_regular) {
         uint64_t size = (uint64_t)lseek(file->fd, 0, SEEK_END);
+        size -= size >= file->trailer ? file->trailer : 0;
         *mark = (fusion_row_mark){size, hash_before(file->fd, size)};
     }
     return fusion_row_file_flush(file, error);

@@ -18,7 +18,7 @@ typedef struct {
 fusion_row_file *fusion_row_file_open(const char *path, fusion_row_format format, const fusion_row_mark *resume,
                                       fusion_error *error);
 
-/* Does not flush. */
+/* Does not flush, but ends a stream of GeoJSON. A regular file of it is whole after each flush. */
 void fusion_row_file_destroy(fusion_row_file *file);
 
 /* For a reload: the same columns, borrowed from elsewhere. */

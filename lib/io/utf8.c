@@ -60,6 +60,31 @@ bool fusion_utf8_printable(const char *text)
     return true;
 }
 
+static uint32_t lower_case(uint32_t code)
+{
+    if ((code >= 'A' && code <= 'Z') || (code >= 0xC0 && code <= 0xDE && code != 0xD7) ||
+        (code >= 0x391 && code <= 0x3A9) || (code >= 0x410 && code <= 0x42F)) {
+        return code + 0x20;
+    }
+    return code >= 0x400 && code <= 0x40F ? code + 0x50 : code;
+}
+
+bool fusion_utf8_same_but_case(const char *a, const char *b)
+{
+    while (*a != '\0' && *b != '\0') {
+        uint32_t first;
+        uint32_t second;
+        size_t size = fusion_utf8_decode(a, strnlen(a, 4), &first);
+        if (size == 0 || fusion_utf8_decode(b, strnlen(b, 4), &second) != size ||
+            lower_case(first) != lower_case(second)) {
+            return false;
+        }
+        a += size;
+        b += size;
+    }
+    return *a == *b;
+}
+
 fusion_excerpt fusion_excerpt_of(const char *text)
 {
     fusion_excerpt excerpt;

@@ -17,6 +17,9 @@ size_t fusion_utf8_encode(uint32_t code, char *out);
 /* True for valid UTF-8 without control characters. */
 bool fusion_utf8_printable(const char *text);
 
+/* Whether two texts differ at most in the case of Latin, Greek or Cyrillic letters. */
+bool fusion_utf8_same_but_case(const char *a, const char *b);
+
 typedef struct {
     char text[112];
 } fusion_excerpt;

@@ -20,7 +20,9 @@ static bool sample_valid(const fusion_sensor *sensor, const double *sample)
             return false;
         }
     }
-    return fusion_all_finite(sensor->parameter_count, sample + sensor->value_count);
+    size_t bad;
+    return fusion_all_finite(sensor->parameter_count, sample + sensor->value_count) &&
+           fusion_sample_noise_valid(sensor, sample, &bad);
 }
 
 bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_content content, const double *values)

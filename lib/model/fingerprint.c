@@ -53,6 +53,10 @@ uint64_t fusion_sensor_fingerprint(const fusion_sensor *sensor)
         fusion_hash_integer(&hash, sensor->is_angle[i]);
     }
     hash_noise(&hash, &sensor->noise);
+    for (size_t i = 0; sensor->row_noise.varies && i < sensor->value_count; i++) {
+        fusion_hash_integer(&hash, sensor->row_noise.is_std);
+        fusion_expression_hash(sensor->row_noise.terms[i], &hash);
+    }
     fusion_hash_numbers(&hash, sensor->taps, sensor->tap_count);
     return hash;
 }

@@ -96,6 +96,7 @@ static void clear_sensor(fusion_sensor *sensor)
     free(sensor->is_angle);
     free_names(sensor->parameter_names, sensor->parameter_count);
     clear_noise(&sensor->noise);
+    free_expressions(sensor->row_noise.terms, sensor->value_count);
     free(sensor->taps);
     free(sensor->gate_limits);
 }
@@ -129,6 +130,29 @@ bool fusion_system_find_sensor(const fusion_system *system, const char *name, si
         }
     }
     return false;
+}
+
+double fusion_sample_noise(const fusion_sensor *sensor, const double *sample, size_t value)
+{
+    fusion_point point = {.parameters = sample + sensor->value_count};
+    return fusion_expression_evaluate(sensor->row_noise.terms[value], &point, NULL);
+}
+
+double fusion_sample_variance(const fusion_sensor *sensor, const double *sample, size_t value)
+{
+    double term = fusion_sample_noise(sensor, sample, value);
+    double variance = sensor->row_noise.is_std ? term * term : term;
+    return term > 0 && isnormal(variance) ? variance : NAN;
+}
+
+bool fusion_sample_noise_valid(const fusion_sensor *sensor, const double *sample, size_t *bad)
+{
+    for (*bad = 0; sensor->row_noise.varies && *bad < sensor->value_count; ++*bad) {
+        if (!isnan(sample[*bad]) && isnan(fusion_sample_variance(sensor, sample, *bad))) {
+            return false;
+        }
+    }
+    return true;
 }
 
 const double *fusion_controls_at(const fusion_controls *controls, fusion_time time, fusion_time *until)

@@ -46,6 +46,14 @@ typedef struct {
     fusion_traits traits;
 } fusion_dynamics;
 
+/* A sensor's noise as expressions, which may use its parameters. The values' noises are independent. */
+typedef struct {
+    bool varies;               /* otherwise the sensor's `noise` says it all */
+    bool is_std;               /* the terms are standard deviations, not variances */
+    fusion_expression **terms; /* per value; may be NULL unless it varies */
+    size_t parameter_count;    /* the sensor's last ones, which only the noise uses */
+} fusion_row_noise;
+
 /* A sample of this sensor is its values, NaN where one is missing, and then its parameters. */
 typedef struct {
     char *name;
@@ -54,11 +62,12 @@ typedef struct {
     fusion_expression **measures;
     bool *is_angle; /* per value */
     size_t parameter_count;
-    char **parameter_names; /* in the order of their first use in `measures` */
-    fusion_noise noise;     /* positive definite */
-    double gate;            /* chi-square probability; 0 for no gate */
-    size_t tap_count;       /* 0 for a plain sensor */
-    double *taps;           /* the window, oldest first */
+    char **parameter_names; /* in the order of their first use in `measures`, then in the noise */
+    fusion_noise noise;     /* positive definite; with a variance of 1 where `row_noise` varies */
+    fusion_row_noise row_noise;
+    double gate;      /* chi-square probability; 0 for no gate */
+    size_t tap_count; /* 0 for a plain sensor */
+    double *taps;     /* the window, oldest first */
     /* derived */
     fusion_traits traits;
     double *gate_limits; /* the largest accepted NIS, by the number of values present (0 to value_count) */
@@ -92,6 +101,13 @@ static inline size_t fusion_sample_size(const fusion_sensor *sensor)
 {
     return sensor->value_count + sensor->parameter_count;
 }
+
+/* Where the noise varies: a value's term for a sample, and its variance, which is NaN unless it is valid. */
+double fusion_sample_noise(const fusion_sensor *sensor, const double *sample, size_t value);
+double fusion_sample_variance(const fusion_sensor *sensor, const double *sample, size_t value);
+
+/* Whether each value that is present has a noise above 0. If not, `bad` gets the first that has none. */
+bool fusion_sample_noise_valid(const fusion_sensor *sensor, const double *sample, size_t *bad);
 
 /* The controls in force at `time`. Unless `until` is NULL, it gets the time of their next change. */
 const double *fusion_controls_at(const fusion_controls *controls, fusion_time time, fusion_time *until);

@@ -171,6 +171,12 @@ void fusion_agent_count_malformed(fusion_agent *agent)
     agent->changed = true;
 }
 
+void fusion_agent_count_dropped(fusion_agent *agent)
+{
+    agent->outpost->counts.dropped++;
+    agent->changed = true;
+}
+
 void fusion_agent_end_input(fusion_agent *agent)
 {
     agent->input_ended = true;

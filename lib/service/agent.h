@@ -51,6 +51,7 @@ bool fusion_agent_is_stranded(const fusion_agent *agent);
 /* Takes a sample with the sensor's own stamp. Returns NULL, or why it was dropped at once. */
 const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
 void fusion_agent_count_malformed(fusion_agent *agent);
+void fusion_agent_count_dropped(fusion_agent *agent);
 void fusion_agent_end_input(fusion_agent *agent);
 
 /* The node is about to stop, and the daemon should acknowledge at once what it has. */

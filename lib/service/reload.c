@@ -26,8 +26,7 @@ static bool same_columns(const fusion_config *a, const fusion_config *b)
 {
     fusion_bytes headers[2] = {{0}, {0}};
     for (size_t i = 0; i < 2; i++) {
-        fusion_setup setup = fusion_config_setup(i == 0 ? a : b);
-        fusion_row_format format = fusion_final_format(&setup);
+        fusion_row_format format = fusion_config_row_format(i == 0 ? a : b);
         fusion_format_header(&format, &headers[i]);
     }
     bool same = headers[0].size == headers[1].size && memcmp(headers[0].data, headers[1].data, headers[0].size) == 0;

@@ -91,7 +91,7 @@ static bool open_store(fusion_service *service, fusion_time now, fusion_error *e
 static bool open_rows(fusion_service *service, fusion_error *error)
 {
     const char *path = service->options.config->output.file;
-    fusion_row_format format = fusion_final_format(&service->engine->setup);
+    fusion_row_format format = fusion_config_row_format(service->options.config);
     if (service->options.print_rows && (path == NULL || strcmp(path, "-") != 0)) {
         service->printed = fusion_row_file_open("-", format, NULL, error);
     }
@@ -159,7 +159,7 @@ void fusion_service_destroy(fusion_service *service)
 static bool reopen_rows(fusion_service *service, fusion_error *error)
 {
     const char *path = service->options.config->output.file;
-    fusion_row_format format = fusion_final_format(&service->engine->setup);
+    fusion_row_format format = fusion_config_row_format(service->options.config);
     if (service->printed != NULL) {
         fusion_row_file_set_format(service->printed, format);
     }

@@ -8,6 +8,7 @@
 
 typedef struct {
     fusion_time time;
+    const char *track;
     double values[];
 } entry;
 
@@ -83,6 +84,7 @@ static void keep(fusion_ring *ring, const fusion_event *event)
     if (ring->item_size > 0) {
         entry *kept = fusion_ring_append(ring);
         kept->time = event->time;
+        kept->track = event->track;
         memcpy(kept->values, event->values, ring->item_size - sizeof *kept);
     }
 }
@@ -101,7 +103,7 @@ bool fusion_feed_next(void *context, size_t sensor, fusion_sample *sample)
     }
     memcpy(own->given, fusion_ring_at(&own->waiting, 0), own->waiting.item_size);
     fusion_ring_drop_front(&own->waiting, 1);
-    *sample = (fusion_sample){own->given->time, "", own->given->values};
+    *sample = (fusion_sample){own->given->time, own->given->track, own->given->values};
     return true;
 }
 

@@ -20,7 +20,7 @@ void fusion_feed_destroy(fusion_feed *feed);
 /* A fusion_sample_source, with the feed as its context. After the run, see fusion_simulator_failure. */
 bool fusion_feed_next(void *context, size_t sensor, fusion_sample *sample);
 
-/* The true states at an epoch, or NULL if the simulation has not had it. Forgets the earlier ones.
+/* The true states at an epoch (of its first track), or NULL if the simulation has not had it. Forgets the earlier ones.
  * The result lasts until the feed's next call. */
 const double *fusion_feed_truth(fusion_feed *feed, fusion_time epoch);
 

@@ -84,8 +84,21 @@ static void set_parameters(fusion_instrument *self, const fusion_truth *truth)
             fusion_point point = fusion_point_at(self->system, fusion_truth_state(truth, 0), truth->time);
             self->sample[self->sensor->value_count + i] =
                 fusion_expression_evaluate(self->plan->parameters[i], &point, NULL);
+        } else {
+            self->sample[self->sensor->value_count + i] = fusion_default_parameter(self->sensor, i);
         }
     }
+}
+
+/* How much larger this sample's noise is than the sensor's `noise`; 0 if it is not valid. */
+static double row_scale(const fusion_instrument *self, size_t value)
+{
+    const fusion_sensor *sensor = self->sensor;
+    if (!sensor->row_noise.varies) {
+        return 1;
+    }
+    double fixed = sensor->noise.covariance[value * sensor->value_count + value];
+    return sqrt(fmax(fusion_sample_variance(sensor, self->sample, value) / fixed, 0));
 }
 
 /* n = correlation n + w, or w alone. The sample's values serve as scratch. */
@@ -100,13 +113,16 @@ static void advance_noise(fusion_instrument *self)
         fusion_zero(m, self->noise);
     }
     fusion_draw_factored(&self->noise_random, m, noise->factor, self->noise);
+    for (size_t i = 0; i < m; i++) {
+        self->noise[i] *= row_scale(self, i);
+    }
 }
 
 static double outlier_in(fusion_instrument *self, size_t value)
 {
     const fusion_noise *noise = &self->sensor->noise;
     const double *covariance = noise->stationary != NULL ? noise->stationary : noise->covariance;
-    double size = self->plan->outlier_size * sqrt(covariance[value * noise->size + value]);
+    double size = self->plan->outlier_size * sqrt(covariance[value * noise->size + value]) * row_scale(self, value);
     return fusion_random_uniform(&self->outlier_random) < 0.5 ? -size : size;
 }
 

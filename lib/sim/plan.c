@@ -24,7 +24,7 @@ double fusion_plan_work(const fusion_plan *plan, const fusion_system *system)
     for (size_t i = 0; i < plan->sensor_count; i++) {
         rate += 1 / plan->sensors[i].period;
     }
-    return rate * (double)fusion_plan_duration(plan);
+    return rate * (double)fusion_plan_duration(plan) * fmax((double)plan->tracks, 1);
 }
 
 void fusion_plan_clear(fusion_plan *plan)

@@ -10,12 +10,13 @@
 typedef struct fusion_simulator fusion_simulator;
 
 /* The truth comes at each time at which a sample is due, lost or not, and at each step of a discrete model.
- * That epoch's samples follow it, in the order of the sensors. */
+ * That epoch's samples follow it, in the order of the sensors. Within an epoch, tracks come one after another. */
 typedef struct {
     bool is_truth;
     size_t sensor;
     fusion_time time;
     const double *values; /* the states, or a sample; borrowed until the next event */
+    const char *track;    /* "" without tracks; borrowed for the simulator's life */
 } fusion_event;
 
 /* `system` and the plan's arrays are borrowed. */

@@ -36,7 +36,7 @@ static void write_tracker(void)
 {
     write_text("system.yaml", tracker);
     write_text("gps.csv", "time,east\n1,0\n2,0\n3,0\n9,0\n");
-    write_text("wheel.csv", "time,speed\n0.1,0\n0.2,0\n0.3,0\n");
+    write_text("wheel.csv", "time,speed\n1.1,0\n1.2,0\n1.3,0\n");
 }
 
 static process *check_with(const char *setting)
@@ -62,7 +62,10 @@ static void it_describes_the_system(void **state)
         "0.95: refuses a NIS above 3.841",
         "observes the state",
         "cannot determine x (rank 1 of 2)",
-        "a sample every 1 s from 1 s",
+        "1 Hz: a sample every 1 s",
+        "1 s to 9 s (8 s)",
+        "table with commas, header in line 1, UTF-8",
+        "line 2: east 0",
         "a sample every 0.1 s",
         "its sample: 1 scalar a report",
         "tcp://127.0.0.1:7410",

@@ -55,7 +55,6 @@ static void refuses_a_wrong_table(void **state)
         {"time,u,w\n", NULL, "expected at least one row"},
         {"", NULL, "expected at least one row"},
         {"time\n1\n", NULL, "found no control"},
-        {"time;u;w\n1;0;0\n", NULL, "not semicolons"},
         {"time,u,x\n1,0,0\n", NULL, "\"x\" is both a control and a state"},
         {"time,u,w (N)\n1,0,0\n", NULL, "(column 3 of controls.csv); name the controls in model.input.columns"},
         {"time,u,u\n1,0,0\n", NULL, "both called \"u\""},

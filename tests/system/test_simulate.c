@@ -79,8 +79,9 @@ static void sensors_that_sample_together_share_a_row(void **state)
     assert_int_equal(count_lines(read_text("all.csv")), 21);
     assert_int_equal(count_lines(rows_of("system.yaml")), 21);
     REFUSE("read the same cells", "--set", "sensors.b.input.columns.w=z");
-    assert_contains(read_text(SIMULATE(0, "system.yaml", "-o", "d", "--set", "sensors.b.simulate.period=2")->err),
-                    "do not sample together");
+    SIMULATE(0, "system.yaml", "-o", "d", "--set", "sensors.b.simulate.period=2");
+    assert_contains(read_text(run_expecting(0, "fusionctl", "replay", "d/system.yaml")->err),
+                    "b         10      0     0          0       10");
 }
 
 static void recordings_are_safe(void **state)

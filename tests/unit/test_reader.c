@@ -1,8 +1,7 @@
-#include "support/check.h"
+#include "support/reading.h"
 
 #include "base/memory.h"
-#include "io/lines.h"
-#include "io/reader.h"
+#include "io/text/lines.h"
 
 #include <fcntl.h>
 #include <math.h>
@@ -11,102 +10,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-/* By default the values x and y, and the time in seconds, all by name. */
-static struct {
-    char folder[64];
-    char path[96];
-    fusion_column columns[2];
-    fusion_input_spec spec;
-    fusion_reader *reader;
-    fusion_error message;
-} f;
-
-static int set_up(void **state)
-{
-    (void)state;
-    snprintf(f.folder, sizeof f.folder, "/tmp/fusion-reader-XXXXXX");
-    assert_non_null(mkdtemp(f.folder));
-    snprintf(f.path, sizeof f.path, "%s/in.csv", f.folder);
-    f.columns[0] = (fusion_column){.name = "x", .key = "columns.x"};
-    f.columns[1] = (fusion_column){.name = "y", .key = "columns.y"};
-    f.spec = (fusion_input_spec){.path = f.path,
-                                 .key = "sensors.s.input",
-                                 .time = {.name = "time", .key = "time"},
-                                 .time_unit = FUSION_SECOND,
-                                 .value_count = 2,
-                                 .column_count = 2,
-                                 .columns = f.columns};
-    f.reader = NULL;
-    return 0;
-}
-
-static int tear_down(void **state)
-{
-    (void)state;
-    fusion_reader_destroy(f.reader);
-    unlink(f.path);
-    return rmdir(f.folder);
-}
-
-static void open_reader(const char *path)
-{
-    fusion_reader_destroy(f.reader);
-    f.reader = fusion_reader_open(&f.spec, path, &f.message);
-    assert_non_null(f.reader);
-}
-
-static void given_bytes(const char *bytes, size_t size)
-{
-    FILE *file = fopen(f.path, "wb");
-    assert_non_null(file);
-    assert_int_equal(fwrite(bytes, 1, size, file), size);
-    fclose(file);
-    open_reader(NULL);
-}
-
-static void given(const char *text)
-{
-    given_bytes(text, strlen(text));
-}
-
-static fusion_input_row expect(fusion_read_result result)
-{
-    fusion_input_row row = {0};
-    assert_int_equal(fusion_reader_next(f.reader, &row, &f.message), result);
-    return row;
-}
-
-static void expect_sample(uint64_t line, double seconds, double x, double y)
-{
-    fusion_input_row row = expect(FUSION_READ_SAMPLE);
-    assert_int_equal(row.line, line);
-    assert_near(fusion_seconds(row.time), seconds, 0);
-    assert_true(row.values[0] == x || (isnan(x) && isnan(row.values[0])));
-    assert_true(row.values[1] == y || (isnan(y) && isnan(row.values[1])));
-}
-
-static void expect_malformed(int line, const char *cause)
-{
-    char part[256];
-    snprintf(part, sizeof part, "in.csv:%d: %s", line, cause);
-    assert_int_equal(expect(FUSION_READ_MALFORMED).line, line);
-    assert_contains(f.message.text, part);
-}
-
-static void expect_mismatch(const char *text, const char *part)
-{
-    given(text);
-    for (int attempt = 0; attempt < 2; attempt++) {
-        expect(FUSION_READ_MISMATCH);
-        assert_contains(f.message.text, part);
-    }
-}
-
-static void send_text(int fd, const char *text)
-{
-    assert_int_equal(write(fd, text, strlen(text)), strlen(text));
-}
 
 static void ordinary_files_give_the_same_rows(void **state)
 {
@@ -122,21 +25,21 @@ static void ordinary_files_give_the_same_rows(void **state)
     };
     for (size_t i = 0; i < FUSION_COUNT(texts); i++) {
         given(texts[i]);
-        assert_true(fusion_reader_is_file(f.reader));
+        assert_true(fusion_reader_is_file(in.reader));
         expect_sample(2, 0.5, 1, 2);
         expect_sample(3, 1, 3, -4);
-        expect(FUSION_READ_END);
-        expect(FUSION_READ_END);
+        expect_read(FUSION_READ_END);
+        expect_read(FUSION_READ_END);
     }
 }
 
 static void keeps_nanoseconds(void **state)
 {
     (void)state;
-    f.spec.time_unit = 1;
-    given("time,x,y\n1730020288377360343,1,2\n1.73e+18,1,2\n");
-    assert_int_equal(expect(FUSION_READ_SAMPLE).time, INT64_C(1730020288377360343));
-    assert_int_equal(expect(FUSION_READ_SAMPLE).time, INT64_C(1730000000000000000));
+    in.spec.time_unit = 1;
+    given("time,x,y\n1.73e+18,1,2\n1730020288377360343,1,2\n");
+    assert_int_equal(expect_read(FUSION_READ_SAMPLE).time, INT64_C(1730000000000000000));
+    assert_int_equal(expect_read(FUSION_READ_SAMPLE).time, INT64_C(1730020288377360343));
 }
 
 static void a_value_may_be_missing_but_no_parameter(void **state)
@@ -146,11 +49,11 @@ static void a_value_may_be_missing_but_no_parameter(void **state)
     expect_sample(2, 1, NAN, 2);
     expect_sample(3, 2, 1, NAN);
     expect_sample(4, 3, NAN, 2);
-    expect_malformed(5, "expected at least one value");
-    f.spec.value_count = 1;
+    expect_read(FUSION_READ_EMPTY);
+    in.spec.value_count = 1;
     given("time,x,y\n1,1,\n2,,2\n");
     expect_malformed(2, "column \"y\": expected a finite number, found an empty cell");
-    expect_malformed(3, "expected at least one value");
+    expect_read(FUSION_READ_EMPTY);
 }
 
 static void a_bad_row_spoils_only_itself(void **state)
@@ -158,20 +61,21 @@ static void a_bad_row_spoils_only_itself(void **state)
     (void)state;
     static const char text[] = "\ntime,x,y\n1,inf,2\n1,1,2m\n1,\"1,2\n2,1,2\n\nnoon,1,2\n1.7e18,1,2\n1,1\n1,1,5,2\n"
                                "1,1\0,2\n1,\x1B[0m,2\n3,5,6\n";
+    in.flags = FUSION_OPEN_AS_WRITTEN;
     given_bytes(text, sizeof text - 1);
     expect_malformed(3, "column \"x\": expected a finite number, found \"inf\"");
     expect_malformed(4, "column \"y\": expected a finite number, found \"2m\"");
     expect_malformed(5, "column 2: expected a closing quote");
     expect_sample(6, 2, 1, 2);
-    expect_malformed(8, "column \"time\": expected a time as a number, found \"noon\"");
+    expect_malformed(8, "column \"time\": expected a time as a number or in ISO 8601, found \"noon\"");
     expect_malformed(9, "column \"time\": expected a time within");
-    assert_contains(f.message.text, "sensors.s.input.time_unit");
+    assert_contains(in.message.text, "sensors.s.input.time_unit: it looks like ns");
     expect_malformed(10, "expected 3 cells as in the header, found 2");
     expect_malformed(11, "expected 3 cells as in the header, found 4");
-    expect_malformed(12, "expected UTF-8 text, found a zero byte");
+    expect_malformed(12, "expected text, found a zero byte");
     expect_malformed(13, "column \"x\": expected a finite number, found \"\\x1B[0m\"");
     expect_sample(14, 3, 5, 6);
-    expect(FUSION_READ_END);
+    expect_read(FUSION_READ_END);
 }
 
 static void an_overlong_line_is_one_bad_row(void **state)
@@ -191,83 +95,80 @@ static void an_overlong_line_is_one_bad_row(void **state)
             expect_malformed(2, "the line is too long: the limit is 65536 bytes");
         }
         expect_sample(3, 4, 5, 6);
-        expect(FUSION_READ_END);
+        expect_read(FUSION_READ_END);
     }
 }
 
 static void picks_rows_by_condition(void **state)
 {
     (void)state;
-    f.spec.condition_count = 2;
-    f.spec.conditions = (fusion_row_condition[]){{{.name = "id"}, "7"}, {{.number = 5}, "L"}};
+    in.spec.condition_count = 2;
+    in.spec.conditions = (fusion_row_condition[]){{{.name = "id"}, "7"}, {{.number = 5}, "L"}};
     given("time,x,y,id,kind\n1,1,1,7,L\n2,junk,2,8,L\n3,3,3,7.0,L\n4,4,4,7,R\n5,5\n6,6,6,77,L\n");
     expect_sample(2, 1, 1, 1);
     expect_sample(4, 3, 3, 3);
     expect_malformed(6, "expected 5 cells");
-    expect(FUSION_READ_END);
-    assert_int_equal(fusion_reader_excluded(f.reader), 3);
+    expect_read(FUSION_READ_END);
+    assert_int_equal(fusion_reader_excluded(in.reader), 3);
 }
 
 static void columns_by_number_lose_no_first_row(void **state)
 {
     (void)state;
-    f.spec.time = (fusion_column){.number = 2};
-    f.columns[0] = (fusion_column){.number = 3};
-    f.columns[1] = (fusion_column){.number = 1};
+    in.spec.time = (fusion_column){.number = 2};
+    in.columns[0] = (fusion_column){.number = 3};
+    in.columns[1] = (fusion_column){.number = 1};
     given("a,b,c\n1,2,3\n");
     expect_sample(2, 2, 3, 1);
     given("1,2,3\n");
     expect_sample(1, 2, 3, 1);
-    expect_mismatch("a,b\n1,2\n", "expected a column 3, found 2 (a, b)");
-    expect_mismatch("0,5;1,5;2,5\n", "found semicolons");
+    expect_mismatch("a,b\n1,2\n", "expected a column 3, found 2 (1, 2)");
+    given("0,5;1,5;2,5\n");
+    expect_sample(1, 1.5, 2.5, 0.5);
 }
 
 static void explains_a_mismatch(void **state)
 {
     (void)state;
-    expect_mismatch("Time,x,y\n1,2,3\n", "in.csv:1: expected a column \"time\", found Time, x, y; "
-                                         "did you mean \"Time\"? Set sensors.s.input.time");
+    expect_mismatch("Log\ntme,x,y\n1,2,3\n", "in.csv:2: expected a column \"time\", found tme, x, y; "
+                                             "did you mean \"tme\"? Set sensors.s.input.time");
     expect_mismatch("time,x,north\n1,2,3\n", "set sensors.s.input.columns.y");
     expect_mismatch("time,x,y,x\n1,2,3,4\n", "columns 2 and 4 are both called \"x\"");
-    expect_mismatch("time;x;y\n1;2;3\n", "not semicolons");
-    expect_mismatch("time\tx\ty\n1\t2\t3\n", "not tabs");
     expect_mismatch("1,2,3\n", "if there is no header");
-    given_bytes("\xFF\xFEt\0i\0m\0e\0\n\0", 12);
-    expect(FUSION_READ_MISMATCH);
-    assert_contains(f.message.text, "UTF-16");
+    expect_mismatch("PK\3\4\24", "such as a spreadsheet; save it as CSV");
 }
 
 static void says_why_it_cannot_open(void **state)
 {
     (void)state;
-    assert_null(fusion_reader_open(&f.spec, NULL, &f.message));
-    assert_contains(f.message.text, "in.csv: cannot open: No such file");
-    assert_null(fusion_reader_open(&f.spec, f.folder, &f.message));
-    assert_contains(f.message.text, "Is a directory");
-    f.spec.path = NULL;
-    assert_null(fusion_reader_open(&f.spec, NULL, &f.message));
-    assert_contains(f.message.text, "sensors.s.input: expected a file");
+    assert_null(fusion_reader_open(&in.spec, NULL, &in.message));
+    assert_contains(in.message.text, "in.csv: cannot open: No such file");
+    assert_null(fusion_reader_open(&in.spec, in.folder, &in.message));
+    assert_contains(in.message.text, "Is a directory");
+    in.spec.path = NULL;
+    assert_null(fusion_reader_open(&in.spec, NULL, &in.message));
+    assert_contains(in.message.text, "sensors.s.input: expected a file");
 }
 
 static void a_fifo_waits_for_its_writer_and_for_whole_lines(void **state)
 {
     (void)state;
-    assert_int_equal(mkfifo(f.path, 0600), 0);
+    assert_int_equal(mkfifo(in.path, 0600), 0);
     open_reader(NULL);
-    assert_false(fusion_reader_is_file(f.reader));
-    expect(FUSION_READ_WAIT);
-    int writer = open(f.path, O_WRONLY | O_CLOEXEC);
+    assert_false(fusion_reader_is_file(in.reader));
+    expect_read(FUSION_READ_WAIT);
+    int writer = open(in.path, O_WRONLY | O_CLOEXEC);
     for (const char *at = "\xEF\xBB\xBFtime,x,y\r\n1,2,34"; *at != '\0'; at++) {
         send_text(writer, (char[]){*at, '\0'});
-        expect(FUSION_READ_WAIT);
+        expect_read(FUSION_READ_WAIT);
     }
     send_text(writer, "\r");
     expect_sample(2, 1, 2, 34);
     send_text(writer, "\n5,6,7");
-    expect(FUSION_READ_WAIT);
+    expect_read(FUSION_READ_WAIT);
     close(writer);
     expect_sample(3, 5, 6, 7);
-    expect(FUSION_READ_END);
+    expect_read(FUSION_READ_END);
 }
 
 static void leaves_stdin_open_and_blocking(void **state)
@@ -278,14 +179,14 @@ static void leaves_stdin_open_and_blocking(void **state)
     assert_int_equal(pipe(ends), 0);
     dup2(ends[0], STDIN_FILENO);
     open_reader("-");
-    assert_string_equal(fusion_reader_name(f.reader), "stdin");
-    assert_false(fusion_reader_is_file(f.reader));
-    expect(FUSION_READ_WAIT);
+    assert_string_equal(fusion_reader_name(in.reader), "stdin");
+    assert_false(fusion_reader_is_file(in.reader));
+    expect_read(FUSION_READ_WAIT);
     send_text(ends[1], "time,x,y\n1,2,3\n");
     expect_sample(2, 1, 2, 3);
     assert_int_equal(fcntl(STDIN_FILENO, F_GETFL) & O_NONBLOCK, 0);
-    fusion_reader_destroy(f.reader);
-    f.reader = NULL;
+    fusion_reader_destroy(in.reader);
+    in.reader = NULL;
     assert_int_not_equal(fcntl(STDIN_FILENO, F_GETFL), -1);
     dup2(saved, STDIN_FILENO);
     close(saved);
@@ -307,24 +208,24 @@ static void reads_a_file_larger_than_its_buffer(void **state)
     for (int i = 0; i < rows; i++) {
         expect_sample(i + 2, i, i + 0.5, -i);
     }
-    expect(FUSION_READ_END);
+    expect_read(FUSION_READ_END);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup_teardown(ordinary_files_give_the_same_rows, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(keeps_nanoseconds, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(a_value_may_be_missing_but_no_parameter, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(a_bad_row_spoils_only_itself, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(an_overlong_line_is_one_bad_row, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(picks_rows_by_condition, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(columns_by_number_lose_no_first_row, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(explains_a_mismatch, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(says_why_it_cannot_open, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(a_fifo_waits_for_its_writer_and_for_whole_lines, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(leaves_stdin_open_and_blocking, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(reads_a_file_larger_than_its_buffer, set_up, tear_down),
+        reading_test(ordinary_files_give_the_same_rows),
+        reading_test(keeps_nanoseconds),
+        reading_test(a_value_may_be_missing_but_no_parameter),
+        reading_test(a_bad_row_spoils_only_itself),
+        reading_test(an_overlong_line_is_one_bad_row),
+        reading_test(picks_rows_by_condition),
+        reading_test(columns_by_number_lose_no_first_row),
+        reading_test(explains_a_mismatch),
+        reading_test(says_why_it_cannot_open),
+        reading_test(a_fifo_waits_for_its_writer_and_for_whole_lines),
+        reading_test(leaves_stdin_open_and_blocking),
+        reading_test(reads_a_file_larger_than_its_buffer),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

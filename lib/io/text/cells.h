@@ -1,14 +1,14 @@
 /* Splits one line of a table into cells, without their quotes and padding. */
-#ifndef FUSION_IO_CELLS_H
-#define FUSION_IO_CELLS_H
+#ifndef FUSION_IO_TEXT_CELLS_H
+#define FUSION_IO_TEXT_CELLS_H
 
-#include "base/error.h"
-#include "io/lines.h"
+#include "io/text/lines.h"
 
 #include <csv.h>
 
 typedef struct {
     struct csv_parser parser;
+    char delimiter;
     size_t count;
     size_t filled; /* the count without the empty cells at the end */
     size_t used;   /* of `text` */
@@ -19,8 +19,9 @@ typedef struct {
 fusion_cells *fusion_cells_new(void);
 void fusion_cells_destroy(fusion_cells *cells);
 
-/* On failure, `error` gives the cause without the place. Allocates only on its first call. */
-bool fusion_cells_split(fusion_cells *cells, const fusion_line *line, fusion_error *error);
+/* The line is not too long, and has no zero byte. A space as the delimiter stands for any run of spaces and tabs.
+ * Returns false if the cell after the last one has no closing quote. Allocates only for the first quote. */
+bool fusion_cells_split(fusion_cells *cells, const fusion_line *line, char delimiter);
 
 /* From 0. A cell past the last is empty. */
 static inline const char *fusion_cell(const fusion_cells *cells, size_t index)

@@ -1,0 +1,52 @@
+/* One line of NMEA 0183, decoded. */
+#ifndef FUSION_IO_FORMAT_NMEA_SENTENCE_H
+#define FUSION_IO_FORMAT_NMEA_SENTENCE_H
+
+#include "io/format/format.h"
+
+typedef enum {
+    FUSION_NMEA_GGA,
+    FUSION_NMEA_RMC,
+    FUSION_NMEA_GLL,
+    FUSION_NMEA_VTG,
+    FUSION_NMEA_HDT,
+    FUSION_NMEA_GST,
+    FUSION_NMEA_ZDA,
+    FUSION_NMEA_TYPES,
+} fusion_nmea_type;
+
+/* In m, m/s and radians clockwise from true north; latitude and longitude in degrees. */
+typedef enum {
+    FUSION_NMEA_LATITUDE,
+    FUSION_NMEA_LONGITUDE,
+    FUSION_NMEA_HEIGHT,   /* above the ellipsoid */
+    FUSION_NMEA_ALTITUDE, /* above sea level */
+    FUSION_NMEA_SPEED,
+    FUSION_NMEA_COURSE,
+    FUSION_NMEA_STD_EAST,
+    FUSION_NMEA_STD_NORTH,
+    FUSION_NMEA_STD_UP,
+    FUSION_NMEA_HDOP,
+    FUSION_NMEA_SATELLITES,
+    FUSION_NMEA_QUALITY,
+    FUSION_NMEA_HEADING,
+    FUSION_NMEA_QUANTITIES,
+} fusion_nmea_quantity;
+
+/* A time that it lacks is FUSION_TIME_NONE, and a quantity NaN. */
+typedef struct {
+    fusion_nmea_type type;
+    char talker[3];
+    bool is_invalid; /* the receiver says that it has no fix */
+    fusion_time logged;
+    fusion_time time_of_day;
+    fusion_time date;
+    double quantities[FUSION_NMEA_QUANTITIES];
+} fusion_nmea_sentence;
+
+/* FUSION_LINE_SAMPLE for a sentence of a known type, FUSION_LINE_NO_ROW for any other, or FUSION_LINE_MALFORMED.
+ * The sampler reads the logger's time. */
+fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusion_line *line,
+                                      fusion_nmea_sentence *sentence, fusion_error *message);
+
+#endif

@@ -1,0 +1,104 @@
+/* Makes a sample from the texts of its fields, whichever format found them. */
+#ifndef FUSION_IO_FORMAT_SAMPLER_H
+#define FUSION_IO_FORMAT_SAMPLER_H
+
+#include "base/error.h"
+#include "io/input_spec.h"
+#include "io/text/numeral.h"
+
+typedef enum {
+    FUSION_LINE_SAMPLE,
+    FUSION_LINE_NO_ROW,   /* a header, a comment or a blank line */
+    FUSION_LINE_EXCLUDED, /* a row that does not meet the spec's conditions */
+    FUSION_LINE_EMPTY,    /* a row without a value */
+    FUSION_LINE_MALFORMED,
+    FUSION_LINE_MISMATCH,   /* no line of this input can be read */
+    FUSION_LINE_UNSETTLED,  /* only later lines can tell how to read it */
+    FUSION_LINE_OPEN_QUOTE, /* it may go on in the next line */
+    FUSION_LINE_NEEDS_MORE, /* of the parser: nothing until it gets more bytes */
+    FUSION_LINE_END,        /* of the parser */
+} fusion_line_result;
+
+/* The spec's columns follow these, and then its conditions. */
+enum {
+    FUSION_FIELD_TIME,
+    FUSION_FIELD_TIME_OF_DAY,
+    FUSION_FIELD_NANOSECONDS,
+    FUSION_FIELD_TRACK,
+    FUSION_FIELD_POSITION, /* three */
+    FUSION_FIELD_COLUMNS = FUSION_FIELD_POSITION + 3,
+};
+
+typedef struct {
+    const fusion_column *column; /* NULL if the field is not read */
+    const char *text;            /* set by the format for each row; "" if it is missing */
+    char mark;                   /* its decimal mark; 0 until a cell has shown it */
+    int axis;                    /* of the frame, for a column that `position` makes; otherwise -1 */
+} fusion_input_field;
+
+typedef struct {
+    const fusion_input_spec *spec;
+    size_t field_count;
+    fusion_input_field *fields;
+    /* set by the owner */
+    bool times_only;   /* a first pass: it learns the decimal marks, and reads no value */
+    bool is_quiet;     /* it logs no warning */
+    bool is_live;      /* the rest of the input may be long in coming */
+    bool is_current;   /* its rows are never read again later, so the host's clock may date them */
+    bool must_settle;  /* there is no more to learn from later lines */
+    fusion_time today; /* the host's clock */
+    /* the sample */
+    fusion_time time;
+    double *values;
+    char track[FUSION_MAX_NAME + 1];
+    /* what the rows have shown */
+    bool has_point;
+    bool has_comma;
+    bool has_doubtful_time; /* the first pass could not read one */
+    size_t doubtful;        /* the field that was unsettled */
+    fusion_time last_time;  /* FUSION_TIME_NONE before the first */
+    bool has_judged_unit;
+    fusion_numeral plain;
+} fusion_sampler;
+
+void fusion_sampler_init(fusion_sampler *sampler, const fusion_input_spec *spec);
+void fusion_sampler_clear(fusion_sampler *sampler);
+
+static inline fusion_input_field *fusion_condition_field(const fusion_sampler *sampler, size_t condition)
+{
+    return &sampler->fields[FUSION_FIELD_COLUMNS + sampler->spec->column_count + condition];
+}
+
+/* Whether a condition holds for its field's text. */
+bool fusion_sampler_meets(const fusion_sampler *sampler, size_t condition);
+
+/* Learns decimal marks: each field's own from its text, and the input's from any cell. */
+void fusion_sampler_learn(fusion_sampler *sampler);
+void fusion_sampler_learn_from(fusion_sampler *sampler, const char *cell);
+bool fusion_sampler_is_settled(const fusion_sampler *sampler);
+
+/* The sample of the fields' texts. */
+fusion_line_result fusion_sampler_read(fusion_sampler *sampler, fusion_error *message);
+
+/* Its last step, for a format that fills in `values` itself: scales them, and checks what is missing and the noise. */
+fusion_line_result fusion_sampler_conclude(fusion_sampler *sampler, fusion_error *message);
+
+/* A date, or a number of the spec's unit with a decimal point. */
+bool fusion_sampler_parse_time(const fusion_sampler *sampler, const char *text, fusion_time *time);
+
+/* Whether a text stands for no value: empty, NaN, NA and the like. */
+bool fusion_is_missing(const char *text);
+
+/* "sensors.mast.input" */
+const char *fusion_sampler_key(const fusion_sampler *sampler);
+
+void fusion_sampler_warn(const fusion_sampler *sampler, const char *format, ...) FUSION_PRINTF(2, 3);
+
+/* For sampler_time.c. The first gives a field's text for io/number.h, or what keeps it from that. */
+fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field, const char **plain,
+                                          fusion_error *message);
+fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t field, const char *expected,
+                                         fusion_error *message);
+fusion_line_result fusion_sampler_read_time(fusion_sampler *sampler, fusion_error *message);
+
+#endif

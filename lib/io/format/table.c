@@ -1,0 +1,234 @@
+#include "io/format/table.h"
+
+#include "base/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define ROWS_OF_EVIDENCE 100 /* in which every cell, used or not, counts towards the decimal mark */
+#define ROWS_OF_ONE_WIDTH 3  /* that stand in for a header */
+
+static void *create(fusion_sampler *sampler)
+{
+    fusion_table *t = fusion_alloc(1, sizeof *t);
+    *t = (fusion_table){sampler, fusion_cells_new(), .declared = sampler->spec->delimiter,
+                        .cell_of = fusion_alloc(sampler->field_count, sizeof(size_t))};
+    for (size_t i = 0; i < sampler->field_count; i++) {
+        const fusion_column *column = sampler->fields[i].column;
+        t->cell_of[i] = column != NULL && column->name == NULL ? column->number - 1 : FUSION_NO_CELL;
+        t->is_named |= column != NULL && column->name != NULL;
+        t->needed = column != NULL ? fusion_max_size(t->needed, column->number) : t->needed;
+    }
+    return t;
+}
+
+static void destroy(void *state)
+{
+    fusion_table *t = state;
+    fusion_cells_destroy(t->cells);
+    fusion_bytes_clear(&t->names);
+    fusion_bytes_clear(&t->likeliest);
+    free(t->cell_of);
+    free(t);
+}
+
+void fusion_table_fill(fusion_table *table)
+{
+    for (size_t i = 0; i < table->sampler->field_count; i++) {
+        table->sampler->fields[i].text = fusion_cell(table->cells, table->cell_of[i]);
+    }
+}
+
+bool fusion_table_excludes(const fusion_table *table)
+{
+    const fusion_sampler *sampler = table->sampler;
+    const size_t *cells = table->cell_of + FUSION_FIELD_COLUMNS + sampler->spec->column_count;
+    for (size_t i = 0; i < sampler->spec->condition_count; i++) {
+        if (cells[i] < table->cells->count && !fusion_sampler_meets(sampler, i)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool starts_like_number(const char *text)
+{
+    return (*text >= '0' && *text <= '9') || *text == '-' || *text == '+' || *text == '.';
+}
+
+bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line)
+{
+    if (line->length == 0 || starts_like_number(line->text) || fusion_comment_mark(line) == 0) {
+        return false;
+    }
+    bool has_names_first = table->cell_of[FUSION_FIELD_TRACK] == 0;
+    for (size_t i = FUSION_FIELD_COLUMNS + table->sampler->spec->column_count; i < table->sampler->field_count; i++) {
+        has_names_first |= table->cell_of[i] == 0;
+    }
+    return !has_names_first || line->length == 1 || line->text[1] == ' ';
+}
+
+static void learn_from_cells(fusion_table *t)
+{
+    for (size_t i = 0; i < t->cells->filled; i++) {
+        fusion_sampler_learn_from(t->sampler, fusion_cell(t->cells, i));
+    }
+}
+
+/* With a cell too few or too many, as from a cut line or a decimal comma, the others may be in the wrong columns. */
+static bool check_width(const fusion_table *t, fusion_error *message)
+{
+    const fusion_cells *cells = t->cells;
+    size_t width = t->is_named || t->agreeing >= ROWS_OF_ONE_WIDTH ? t->width : 0;
+    size_t least = fusion_max_size(width, t->needed);
+    bool has_more =
+        width > 0 && cells->filled > least && (t->is_named || fusion_is_numeral(fusion_cell(cells, cells->filled - 1)));
+    if (cells->count >= least && !has_more) {
+        return true;
+    }
+    const char *model = t->is_named ? " as in the header" : " as in the first rows";
+    return fusion_fail(message, "expected %zu cells%s, found %zu", least, width > 0 ? model : "", cells->count);
+}
+
+/* Without a header, the first rows set the width if they agree. One is enough below a line of as many names. */
+static void learn_width(fusion_table *t)
+{
+    size_t count = t->cells->count;
+    if (t->row_count == 0 && t->likeliest.size > 0) {
+        fusion_line title = {(const char *)t->likeliest.data, .length = t->likeliest.size};
+        bool is_header = fusion_cells_split(t->cells, &title, t->delimiter) && t->cells->filled == count;
+        t->agreeing = is_header ? ROWS_OF_ONE_WIDTH : 0;
+    }
+    t->width = t->row_count == 0 ? count : t->width;
+    t->agreeing += count == t->width ? 1 : 0;
+}
+
+/* A number has no line break in it, so only a cell that is not used may go on in the next line. */
+static fusion_line_result refuse_open_quote(const fusion_table *t, const fusion_offer *offer, fusion_error *message)
+{
+    bool is_used = false;
+    for (size_t i = 0; i < FUSION_FIELD_COLUMNS + t->sampler->spec->column_count; i++) {
+        is_used |= t->cell_of[i] == t->cells->count;
+    }
+    fusion_fail(message, "column %zu: expected a closing quote, found the end of the line", t->cells->count + 1);
+    return offer->is_whole || is_used ? FUSION_LINE_MALFORMED : FUSION_LINE_OPEN_QUOTE;
+}
+
+/* Files get joined, and their columns may then be in another order. */
+static bool is_header_again(fusion_table *t, const fusion_line *line)
+{
+    size_t probe = t->cell_of[FUSION_FIELD_TIME] != FUSION_NO_CELL ? FUSION_FIELD_TIME : FUSION_FIELD_COLUMNS;
+    if (!t->is_named || (probe < t->sampler->field_count && starts_like_number(t->sampler->fields[probe].text))) {
+        return false;
+    }
+    if (fusion_table_try_header(t, line)) {
+        return true;
+    }
+    fusion_cells_split(t->cells, line, t->delimiter);
+    return false;
+}
+
+static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_error *message)
+{
+    if (!fusion_cells_split(t->cells, &offer->line, t->delimiter)) {
+        return refuse_open_quote(t, offer, message);
+    }
+    fusion_table_fill(t);
+    if (t->cells->filled == 0 || is_header_again(t, &offer->line)) {
+        return FUSION_LINE_NO_ROW;
+    }
+    if (t->row_count < ROWS_OF_EVIDENCE) {
+        learn_from_cells(t);
+    }
+    if (fusion_table_excludes(t)) {
+        t->has_rows |= t->is_named && !t->is_weak;
+        t->row_count += t->is_named ? 1 : 0;
+        return FUSION_LINE_EXCLUDED;
+    }
+    if (!check_width(t, message)) {
+        return FUSION_LINE_MALFORMED;
+    }
+    fusion_line_result result = fusion_sampler_read(t->sampler, message);
+    if (result == FUSION_LINE_SAMPLE || result == FUSION_LINE_EMPTY) {
+        if (!t->is_named && t->row_count < ROWS_OF_ONE_WIDTH) {
+            learn_width(t);
+        }
+        t->has_rows = true;
+        t->row_count++;
+    }
+    return result;
+}
+
+static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_error *message)
+{
+    fusion_table *t = state;
+    if (t->has_rows) {
+        return fusion_table_is_comment(t, &offer->line) ? FUSION_LINE_NO_ROW : read_row(t, offer, message);
+    }
+    fusion_line_result result = fusion_table_seek(t, offer, message);
+    return result == FUSION_LINE_SAMPLE ? read_row(t, offer, message) : result;
+}
+
+static bool foresee(void *state, const fusion_line *line)
+{
+    fusion_table *t = state;
+    if (fusion_table_is_comment(t, line) || !fusion_cells_split(t->cells, line, t->delimiter)) {
+        return false;
+    }
+    fusion_table_fill(t);
+    learn_from_cells(t);
+    if (t->cells->count >= t->needed && !fusion_table_excludes(t)) {
+        fusion_sampler_learn(t->sampler);
+    }
+    return fusion_sampler_is_settled(t->sampler);
+}
+
+static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error *message)
+{
+    fusion_table *t = state;
+    bool is_lost = !t->is_bound && (t->is_named ? t->titles > 0 : t->titles > 1 || t->numeric_titles > 0);
+    return is_lost ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
+}
+
+static void start_over(void *state)
+{
+    fusion_table *t = state;
+    t->has_rows = false;
+    t->is_weak = true;
+    t->titles = t->numeric_titles = 0;
+}
+
+static void describe(const void *state, fusion_bytes *text)
+{
+    static const char *const delimiters[] = {",commas", ";semicolons", "\ttabs", "|bars", " spaces"};
+    const fusion_table *t = state;
+    fusion_bytes_printf(text, "table");
+    for (size_t i = 0; i < FUSION_COUNT(delimiters); i++) {
+        if (delimiters[i][0] == t->delimiter) {
+            fusion_bytes_printf(text, " with %s", delimiters[i] + 1);
+        }
+    }
+    bool has_comma = false;
+    for (size_t i = FUSION_FIELD_POSITION; i < t->sampler->field_count; i++) {
+        has_comma |= t->sampler->fields[i].mark == ',';
+    }
+    fusion_bytes_printf(text, "%s", has_comma ? " and decimal commas" : "");
+    if (t->header_line > 0) {
+        fusion_bytes_printf(text, ", header in line %llu", (unsigned long long)t->header_line);
+    }
+}
+
+const char *fusion_table_column_name(const void *state, size_t index)
+{
+    const fusion_table *t = state;
+    const char *name = (const char *)t->names.data;
+    if (name == NULL || index >= t->width) {
+        return NULL;
+    }
+    for (; index > 0; index--) {
+        name += strlen(name) + 1;
+    }
+    return name;
+}
+
+const fusion_format fusion_table_format = {create, destroy, read_line, finish, describe, foresee, start_over};

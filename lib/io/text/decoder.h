@@ -1,0 +1,38 @@
+/* Turns an input's bytes into UTF-8. */
+#ifndef FUSION_IO_TEXT_DECODER_H
+#define FUSION_IO_TEXT_DECODER_H
+
+#include "base/bytes.h"
+#include "io/text/lines.h"
+
+#include <iconv.h>
+
+/* Start with `declared`, and the rest zero. */
+typedef struct {
+    const char *declared; /* borrowed; NULL for UTF-8, unless the first bytes say otherwise */
+    const char *found;    /* NULL until they have come */
+    bool converts;
+    iconv_t conversion;
+    size_t unit; /* the bytes to skip where they make no character */
+    fusion_bytes raw;
+    bool has_mended;        /* some line was Windows-1252 */
+    uint32_t code_page[32]; /* its characters from 0x80, once needed */
+    fusion_bytes mended;
+} fusion_decoder;
+
+bool fusion_encoding_exists(const char *name);
+
+/* Frees it, and makes it ready for another input. */
+void fusion_decoder_reset(fusion_decoder *decoder);
+
+/* Where to put up to FUSION_READ_SIZE bytes of the input, and then how many were put there. */
+char *fusion_decoder_space(fusion_decoder *decoder, fusion_lines *lines);
+void fusion_decoder_add(fusion_decoder *decoder, fusion_lines *lines, size_t size);
+
+/* Moves text that it holds on to the lines. Returns false if there was none. */
+bool fusion_decoder_pump(fusion_decoder *decoder, fusion_lines *lines, bool at_end);
+
+/* Reads each byte of a line that is not UTF-8 as Windows-1252. The new text lasts until the next call. */
+void fusion_decoder_mend(fusion_decoder *decoder, fusion_line *line);
+
+#endif
