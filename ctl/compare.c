@@ -5,6 +5,7 @@
 #include "config/command_line.h"
 #include "io/log.h"
 #include "io/number.h"
+#include "io/source/address.h"
 
 #include <errno.h>
 #include <math.h>
@@ -139,7 +140,9 @@ static bool has_only_simulation(const comparison *study)
     bool has_plan = yaml_entry(study->tree.root, "simulate") != NULL;
     for (size_t i = 0; i < config->system.sensor_count; i++) {
         const char *path = config->inputs[i].path;
-        if (path != NULL && (strcmp(path, "-") == 0 || access(path, F_OK) == 0 || errno != ENOENT)) {
+        const char *file = fusion_address_file(path);
+        if (path != NULL &&
+            (strcmp(path, "-") == 0 || (file != NULL && (access(file, F_OK) == 0 || errno != ENOENT)))) {
             return false;
         }
         names_input |= path != NULL;

@@ -120,7 +120,7 @@ bool truth_read(data_set *data, fusion_error *error)
         result = fusion_reader_next_blocking(reader, &row, error);
         if (result == FUSION_READ_MALFORMED) {
             fusion_log_limited(&complaints, FUSION_LOG_WARNING, "%s", error->text);
-        } else if (result != FUSION_READ_END) {
+        } else if (result != FUSION_READ_END && result != FUSION_READ_EMPTY) {
             good = result == FUSION_READ_SAMPLE && add_truth(data, &row, error);
         }
     }

@@ -50,6 +50,7 @@ static void print_counts(const fusion_engine *engine)
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         fusion_counts counts = engine->lanes[i].counts;
         const uint64_t cells[] = {counts.used, counts.gated, counts.late, counts.malformed, counts.dropped};
+        fusion_log_disagreement(&engine->setup.system->sensors[i], counts.used, counts.gated);
         fusion_columns_add(&table, "%s", engine->setup.system->sensors[i].name);
         for (size_t k = 0; k < sizeof cells / sizeof cells[0]; k++) {
             fusion_columns_add(&table, "%" PRIu64, cells[k]);

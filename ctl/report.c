@@ -1,6 +1,7 @@
 #include "report_parts.h"
 
 #include "base/memory.h"
+#include "io/source/address.h"
 #include "linalg/dense.h"
 #include "methods/table.h"
 
@@ -25,7 +26,7 @@ static bool is_in_use(const char *path, const struct stat *file, const fusion_co
     bool used = is_file(config->path, file) || is_file(config->controls, file) || is_file(config->output.file, file) ||
                 is_file(config->output.load, file) || is_file("/dev/stdout", file) || is_file("/dev/stdin", file);
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        used |= is_file(config->inputs[i].path, file);
+        used |= is_file(fusion_address_file(config->inputs[i].path), file);
     }
     return used && strcmp(path, "/dev/null") != 0;
 }

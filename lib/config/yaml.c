@@ -61,6 +61,8 @@ static const char *syntax_advice(const loader *l)
     switch (character_at(l, l->parser.problem_mark)) {
     case '\t':
         return "; indent with spaces, not tabs";
+    case '`':
+        return "; if the text was copied with its ``` fence, remove that";
     case '-':
     case '%':
     case '@':

@@ -13,12 +13,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-reading in;
+reader_fixture in;
 
 int reading_setup(void **state)
 {
     (void)state;
-    in = (reading){.frame = fusion_frame_at((fusion_geodetic){50, 8, 0})};
+    in = (reader_fixture){.frame = fusion_frame_at((fusion_geodetic){50, 8, 0})};
     snprintf(in.folder, sizeof in.folder, "/tmp/fusion-reader-XXXXXX");
     assert_non_null(mkdtemp(in.folder));
     snprintf(in.path, sizeof in.path, "%s/in.csv", in.folder);

@@ -16,9 +16,9 @@ typedef struct {
     unsigned flags;
     fusion_reader *reader;
     fusion_error message;
-} reading;
+} reader_fixture;
 
-extern reading in;
+extern reader_fixture in;
 
 int reading_setup(void **state);
 int reading_teardown(void **state);

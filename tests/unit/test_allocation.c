@@ -1,10 +1,13 @@
 /* Counts the library's allocations. The linker sends its calls of the allocator here (tests/CMakeLists.txt). */
+#include "support/reading.h"
 #include "support/trial.h"
 
 #include "engine/offline.h"
 #include "methods/table.h"
 
 #include <math.h>
+#include <stdio.h>
+#include <unistd.h>
 
 #define WARM_UP 300 /* samples of each sensor */
 #define MEASURED 300
@@ -110,11 +113,27 @@ static void nor_do_windows_coloured_sensors_or_optimised_weights(void **state)
     assert_no_allocation(models[2], coloured, "covariance-intersection", "min-determinant");
 }
 
+static void nor_does_reading_a_table(void **state)
+{
+    (void)state;
+    int writer = given_stream();
+    size_t when_warm = 0;
+    send_text(writer, "time,x,y,note\n");
+    for (int i = 0; i < WARM_UP + MEASURED; i++) {
+        when_warm = i == WARM_UP ? allocations : when_warm;
+        dprintf(writer, "%d.5,1.25,-2e3,%s\n", i, i % 2 == 0 ? "plain" : "\"caf\xE9, quoted\"");
+        expect_sample(i + 2, i + 0.5, 1.25, -2000);
+    }
+    assert_int_equal(allocations, when_warm);
+    close(writer);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         pool_test(no_method_allocates_in_the_steady_state),
         pool_test(nor_do_windows_coloured_sensors_or_optimised_weights),
+        reading_test(nor_does_reading_a_table),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -201,14 +201,16 @@ static bool check_names(const jsonl *j, fusion_error *message)
     return true;
 }
 
-static fusion_line_result refuse(const jsonl *j, const json_t *value, const json_error_t *error, fusion_error *message)
+static fusion_line_result refuse(const jsonl *j, const fusion_line *line, const json_t *value,
+                                 const json_error_t *error, fusion_error *message)
 {
     const char *text = (const char *)j->quoted.data;
     size_t indent = 0;
     while (indent + 1 < j->quoted.size && (text[indent] == ' ' || text[indent] == '\t')) {
         indent++;
     }
-    if (!j->has_object && (text[indent] == '[' || (text[indent] == '{' && indent + 1 == j->quoted.size))) {
+    if (!j->has_object && fusion_looks_like_jsonl(line) &&
+        (text[indent] == '[' || (text[indent] == '{' && indent + 1 == j->quoted.size))) {
         fusion_fail(message,
                     "expected JSON Lines, with one whole object on each line, found %s; "
                     "\"jq -c\" converts it",
@@ -248,8 +250,8 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     quote_values(&offer->line, &j->quoted);
     json_error_t error;
     json_t *value = json_loadb((const char *)j->quoted.data, j->quoted.size, JSON_REJECT_DUPLICATES, &error);
-    fusion_line_result result =
-        json_is_object(value) ? read_object(j, value, offer->of, message) : refuse(j, value, &error, message);
+    fusion_line_result result = json_is_object(value) ? read_object(j, value, offer->of, message)
+                                                      : refuse(j, &offer->line, value, &error, message);
     json_decref(value);
     return result;
 }

@@ -334,7 +334,8 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     }
     bool is_timed = sentence.time_of_day != FUSION_TIME_NONE;
     n->has_logger |= sentence.logged != FUSION_TIME_NONE;
-    n->has_any_time |= n->has_logger || (is_timed && !n->by_logger);
+    bool will_be_timed = is_timed || sentence.type == FUSION_NMEA_GGA || sentence.type == FUSION_NMEA_RMC;
+    n->has_any_time |= n->has_logger || (will_be_timed && !n->by_logger);
     if (needs_receiver_time(n) && !n->sampler->must_settle && !n->has_sentence && !sentence.is_invalid) {
         if (is_timed ? !fusion_nmea_clock_knows(&n->clock, &sentence) : !n->has_any_time) {
             return FUSION_LINE_UNSETTLED;

@@ -111,8 +111,7 @@ static bool has_only_commas(const fusion_sampler *sampler)
 /* Whether the field that was in doubt can be read now. */
 bool fusion_sampler_is_settled(const fusion_sampler *sampler)
 {
-    const fusion_input_field *field = &sampler->fields[sampler->doubtful];
-    return field->mark != 0 || (has_only_commas(sampler) && strchr(field->text, '.') == NULL);
+    return sampler->fields[sampler->doubtful].mark != 0 || sampler->doubts_comma == has_only_commas(sampler);
 }
 
 fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t field, const char *expected,
@@ -137,6 +136,7 @@ fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t f
 static fusion_line_result doubt(fusion_sampler *sampler, size_t field, fusion_error *message)
 {
     sampler->doubtful = field;
+    sampler->doubts_comma = strchr(sampler->fields[field].text, ',') != NULL;
     if (sampler->times_only) {
         sampler->has_doubtful_time = true;
         return FUSION_LINE_NO_ROW;
@@ -245,8 +245,24 @@ static fusion_line_result read_values(fusion_sampler *sampler, fusion_error *mes
         } else {
             result = read_number(sampler, FUSION_FIELD_COLUMNS + i, &sampler->values[i], message);
         }
+        sampler->fields[FUSION_FIELD_COLUMNS + i].has_number |= !isnan(sampler->values[i]);
     }
     return result;
+}
+
+void fusion_sampler_warn_of_gaps(const fusion_sampler *sampler)
+{
+    const fusion_input_field *values = sampler->fields + FUSION_FIELD_COLUMNS;
+    const fusion_sensor *sensor = sampler->spec->sensor;
+    bool has_any = false;
+    for (size_t i = 0; i < sampler->spec->value_count; i++) {
+        has_any |= values[i].has_number;
+    }
+    for (size_t i = 0; has_any && sensor != NULL && i < sensor->value_count; i++) {
+        if (!values[i].has_number) {
+            fusion_sampler_warn(sampler, "%s is missing in every row", sensor->value_names[i]);
+        }
+    }
 }
 
 /* A parameter that only the noise of missing values uses may be missing too. It is then 0, since it must be finite. */

@@ -33,6 +33,7 @@ typedef struct {
     const fusion_column *column; /* NULL if the field is not read */
     const char *text;            /* set by the format for each row; "" if it is missing */
     char mark;                   /* its decimal mark; 0 until a cell has shown it */
+    bool has_number;             /* in some row */
     int axis;                    /* of the frame, for a column that `position` makes; otherwise -1 */
 } fusion_input_field;
 
@@ -56,6 +57,7 @@ typedef struct {
     bool has_comma;
     bool has_doubtful_time; /* the first pass could not read one */
     size_t doubtful;        /* the field that was unsettled */
+    bool doubts_comma;      /* and not a point */
     fusion_time last_time;  /* FUSION_TIME_NONE before the first */
     bool has_judged_unit;
     fusion_numeral plain;
@@ -82,6 +84,9 @@ fusion_line_result fusion_sampler_read(fusion_sampler *sampler, fusion_error *me
 
 /* Its last step, for a format that fills in `values` itself: scales them, and checks what is missing and the noise. */
 fusion_line_result fusion_sampler_conclude(fusion_sampler *sampler, fusion_error *message);
+
+/* At the input's end: warns of a value that every sample lacked. */
+void fusion_sampler_warn_of_gaps(const fusion_sampler *sampler);
 
 /* A date, or a number of the spec's unit with a decimal point. */
 bool fusion_sampler_parse_time(const fusion_sampler *sampler, const char *text, fusion_time *time);

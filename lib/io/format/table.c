@@ -186,6 +186,7 @@ static bool foresee(void *state, const fusion_line *line)
 static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error *message)
 {
     fusion_table *t = state;
+    fusion_sampler_warn_of_gaps(t->sampler);
     bool is_lost = !t->is_bound && (t->is_named ? t->titles > 0 : t->titles > 1 || t->numeric_titles > 0);
     return is_lost ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
 }

@@ -267,7 +267,8 @@ static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusi
         t->delimiter = t->cells->delimiter; /* a comment may name the columns with other delimiters than the rows' */
     }
     if (t->is_bound) {
-        return !t->is_weak || score >= 0.5 ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
+        bool has_shape = score > 0 && t->cells->delimiter == t->delimiter && t->cells->count == t->width;
+        return !t->is_weak || score > 0.5 || has_shape ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
     }
     if (!offer->is_whole && !fusion_cells_split(t->cells, line, t->cells->delimiter)) {
         return FUSION_LINE_OPEN_QUOTE;
@@ -291,6 +292,7 @@ static fusion_line_result seek_first_row(fusion_table *t, fusion_offer *offer, f
         t->is_bound = true;
         return FUSION_LINE_SAMPLE;
     }
+    offer->is_whole = true; /* so that it is counted once */
     keep_likeliest(t, &offer->line, 0);
     t->titles++;
     t->numeric_titles += score > 0.5 ? 1 : 0;

@@ -45,7 +45,7 @@ bool fusion_numeral_plain(const char *text, char mark, fusion_numeral *plain)
     for (; gap > 0 && strncmp(text, first_gap, gap) == 0 && strspn(text + gap, DIGITS) == 3; text += gap + 3) {
         out = mempcpy(out, text + gap, 3);
     }
-    if (*text == mark) {
+    if (*text == mark && (mark == '.' || text[1] != '\0')) { /* "7," is part of a list */
         *out++ = '.';
         text++;
     }
