@@ -6,6 +6,8 @@ int command_check(int argc, char **argv);
 int command_run(int argc, char **argv);
 int command_replay(int argc, char **argv);
 int command_simulate(int argc, char **argv);
+int command_compare(int argc, char **argv);
+int command_tune(int argc, char **argv);
 int command_status(int argc, char **argv);
 int command_watch(int argc, char **argv);
 int command_keygen(int argc, char **argv);

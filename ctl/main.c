@@ -19,6 +19,8 @@ static const struct {
     {"run", "run the daemon and a node per sensor on this machine", command_run},
     {"replay", "compute the same rows in one process", command_replay},
     {"simulate", "write a true track and the sensors' inputs", command_simulate},
+    {"compare", "measure the accuracy and the load of every method", command_compare},
+    {"tune", "estimate the noise levels from the inputs, and print the tuned file", command_tune},
     {"status", "show each sensor of a running daemon, and the estimate", command_status},
     {"watch", "print a running daemon's estimates", command_watch},
     {"keygen", "make the keys of the daemon, the nodes and a subscriber", command_keygen},

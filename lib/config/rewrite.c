@@ -1,6 +1,6 @@
 #include "config/rewrite.h"
 
-#include "config/tree.h"
+#include "config/rewrite_patch.h"
 
 #include <string.h>
 #include <yaml.h>
@@ -110,7 +110,7 @@ static bool emit_node(yaml_emitter_t *emitter, const fusion_node *node)
            yaml_emitter_emit(emitter, &event);
 }
 
-static bool emit_document(const fusion_node *root, FILE *stream, fusion_error *error)
+bool fusion_emit_tree(const fusion_node *root, FILE *stream, fusion_error *error)
 {
     yaml_emitter_t emitter;
     yaml_event_t event;
@@ -155,7 +155,7 @@ bool fusion_rewrite_config(const fusion_config *config, const fusion_rewrite *re
     for (size_t i = 0; good && i < rewrite->setting_count; i++) {
         good = fusion_tree_set(&tree, rewrite->settings[i]);
     }
-    good = good && emit_document(with_paths(&tree, rewrite), stream, error);
+    good = good && fusion_emit_tree(with_paths(&tree, rewrite), stream, error);
     fusion_tree_clear(&tree);
     return good;
 }

@@ -1,0 +1,124 @@
+#include "commands.h"
+#include "inputs.h"
+#include "tune_report.h"
+
+#include "base/memory.h"
+#include "config/command_line.h"
+#include "config/rewrite.h"
+#include "io/progress.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define DEFAULT_SAMPLES 200000
+#define MOST_SAMPLES 5000000
+
+typedef struct {
+    system_inputs inputs;
+    fusion_progress progress;
+    size_t count;
+} reading;
+
+static bool next_sample(void *context, size_t sensor, fusion_sample *sample)
+{
+    reading *self = context;
+    fusion_progress_show(&self->progress, -1, "reading: %zu samples", self->count++);
+    return inputs_next(&self->inputs, sensor, sample);
+}
+
+static void on_tick(void *context, size_t round, double share_of_pass)
+{
+    fusion_progress_show(context, -1, "tuning: round %zu, %2.0f%% through the samples", round, 100 * share_of_pass);
+}
+
+static int read_samples(const fusion_config *config, size_t most, fusion_samples *samples)
+{
+    reading self = {.progress = fusion_progress_start()};
+    fusion_setup setup = fusion_config_setup(config);
+    fusion_error error;
+    if (inputs_open(&self.inputs, config) && !fusion_samples_read(samples, &setup, next_sample, &self, most, &error) &&
+        self.inputs.status == FUSION_EXIT_DONE) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        self.inputs.status = FUSION_EXIT_FAILED;
+    }
+    fusion_progress_clear();
+    inputs_close(&self.inputs);
+    if (samples->is_cut) {
+        fusion_log(FUSION_LOG_WARNING, "only the first %zu samples are used: %s", samples->count,
+                   samples->count == most ? "--samples sets how many" : "more do not fit into the memory limit");
+    }
+    if (samples->late > 0) {
+        fusion_log(FUSION_LOG_WARNING, "samples that are out of order are left out, as in a replay: %" PRIu64,
+                   samples->late);
+    }
+    return self.inputs.status;
+}
+
+static int tune_samples(const fusion_config *config, const fusion_command *command, const fusion_samples *samples,
+                        bool windows)
+{
+    fusion_progress progress = fusion_progress_start();
+    fusion_tuning *tuning = fusion_tune(&config->system, samples, windows, (fusion_tune_watcher){&progress, on_tick});
+    fusion_progress_clear();
+    fusion_tuned_file file = {command->settings, command->setting_count, tuning->tuned,
+                              .is_std = fusion_alloc(config->system.sensor_count + 1, sizeof(bool))};
+    fusion_error error;
+    bool good = (tuning->failures < samples->count ||
+                 fusion_fail(&error, "the filter can use none of the samples; \"fusionctl replay\" says why")) &&
+                fusion_rewrite_tuned(config, &file, stdout, &error);
+    if (good) {
+        fflush(stdout); /* on a terminal, the report comes last */
+        print_tuning(config, samples, tuning, &file);
+    } else {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+    }
+    free(file.is_std);
+    fusion_tuning_destroy(tuning);
+    return good ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
+}
+
+static int tune_system(const fusion_config *config, const fusion_command *command, bool windows, size_t most)
+{
+    fusion_error error;
+    if (!fusion_tune_check(&config->system, windows, &error)) {
+        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        return FUSION_EXIT_USAGE;
+    }
+    if (windows && fusion_window_depth(&config->system) == 0) {
+        fusion_log(FUSION_LOG_WARNING, "--windows has nothing to fit: no sensor has a window of two taps or more");
+    }
+    fusion_samples samples = {0};
+    int status = read_samples(config, most, &samples);
+    if (status == FUSION_EXIT_DONE) {
+        status = tune_samples(config, command, &samples, windows);
+    }
+    fusion_samples_clear(&samples);
+    return status;
+}
+
+int command_tune(int argc, char **argv)
+{
+    const char *windows = NULL;
+    const char *samples = NULL;
+    const fusion_flag flags[] = {
+        {"windows", 0, NULL, "also fit the taps of the coarse sensors' windows", &windows},
+        {"samples", 0, "N", "use the first N samples of all sensors together; default 200000", &samples},
+        {0},
+    };
+    fusion_command command = {"fusionctl tune", "FILE [OPTION]...",
+                              "Estimates the noise of the model and the sensors from the sensors' inputs alone.\n"
+                              "Prints the tuned system file on stdout, and what changed on stderr.\n"
+                              "Its paths stay as they are, so save it beside FILE, under another name.",
+                              flags, .takes_file = true};
+    int status;
+    uint64_t most = DEFAULT_SAMPLES;
+    fusion_config *config = fusion_command_load(&command, argc, argv, &status);
+    if (config != NULL) {
+        status = fusion_flag_integer("samples", samples, 1, MOST_SAMPLES, &most)
+                     ? tune_system(config, &command, windows != NULL, (size_t)most)
+                     : FUSION_EXIT_USAGE;
+    }
+    fusion_config_destroy(config);
+    fusion_command_clear(&command);
+    return status;
+}
