@@ -24,3 +24,4 @@ target_link_options(test_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,-
 
 add_subdirectory(figures)
 add_subdirectory(fuzz)
+add_subdirectory(bench)

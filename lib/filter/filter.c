@@ -6,6 +6,8 @@
 
 #include <stdlib.h>
 
+#define LARGEST_FOR_KERNELS 256 /* only stacks are larger, and those are updated in place */
+
 static bool serves(size_t sensors, size_t sensor)
 {
     return sensors == FUSION_ALL_SENSORS || sensors == sensor;
@@ -61,6 +63,42 @@ static void lay_out_prior(fusion_filter *filter, size_t sensors)
     }
 }
 
+/* Returns NULL for a sensor that needs its expressions evaluated for each sample. */
+static double *linear_form(const fusion_filter *filter, size_t index)
+{
+    const fusion_sensor *sensor = &filter->system->sensors[index];
+    if (sensor->traits.form != FUSION_LINEAR || sensor->traits.uses_time || sensor->traits.uses_controls ||
+        sensor->parameter_count > 0 || sensor->tap_count > 0 || sensor->noise.correlation != NULL ||
+        filter->size > LARGEST_FOR_KERNELS) {
+        return NULL;
+    }
+    size_t m = sensor->value_count;
+    double *form = fusion_doubles(m * (filter->size + 1));
+    fusion_point origin = {.state = filter->trial->mean};
+    for (size_t i = 0; i < m; i++) {
+        form[m * filter->size + i] = fusion_expression_evaluate(sensor->measures[i], &origin, form + i * filter->size);
+    }
+    if (!fusion_all_finite(m * (filter->size + 1), form)) {
+        free(form);
+        return NULL;
+    }
+    return form;
+}
+
+static void choose_fast_paths(fusion_filter *filter, size_t sensors)
+{
+    const fusion_system *system = filter->system;
+    if (filter->size <= LARGEST_FOR_KERNELS) {
+        filter->kernels = fusion_best_kernels(filter->size);
+    }
+    for (size_t i = 0; i < system->state_count; i++) {
+        filter->has_angles |= system->is_angle[i];
+    }
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        filter->linear[i] = serves(sensors, i) ? linear_form(filter, i) : NULL;
+    }
+}
+
 fusion_filter *fusion_filter_new(const fusion_system *system, size_t sensors, size_t depth)
 {
     size_t size = fusion_filter_size(system, sensors, depth);
@@ -71,6 +109,7 @@ fusion_filter *fusion_filter_new(const fusion_system *system, size_t sensors, si
     fusion_filter *filter = fusion_alloc(1, sizeof *filter);
     *filter = (fusion_filter){
         .system = system,
+        .sensor_count = system->sensor_count,
         .size = size,
         .depth = depth,
         .noise_at = fusion_alloc(system->sensor_count, sizeof(size_t)),
@@ -80,9 +119,14 @@ fusion_filter *fusion_filter_new(const fusion_system *system, size_t sensors, si
         .trial = fusion_estimate_new(size),
         .observation = {0, fusion_doubles(widest * size), fusion_doubles(widest), fusion_doubles(widest)},
         .residuals = fusion_doubles(widest),
-        .scratch = fusion_doubles((widest + 2) * (size + 4 * widest + 4)),
+        .linear = fusion_alloc(system->sensor_count, sizeof(double *)),
+        .shifted_residuals = fusion_doubles(widest),
+        .variances = fusion_doubles(widest),
+        .scratch = fusion_doubles(fusion_max_size((widest + 2) * (size + 4 * widest + 4),
+                                                  fusion_kernel_scratch(fusion_min_size(size, LARGEST_FOR_KERNELS)))),
     };
     lay_out_prior(filter, sensors);
+    choose_fast_paths(filter, sensors);
     return filter;
 }
 
@@ -100,13 +144,19 @@ void fusion_filter_destroy(fusion_filter *filter)
     free(filter->observation.residuals);
     free(filter->observation.variances);
     free(filter->residuals);
+    for (size_t i = 0; i < filter->sensor_count; i++) {
+        free(filter->linear[i]);
+    }
+    free(filter->linear);
+    free(filter->shifted_residuals);
+    free(filter->variances);
     free(filter->scratch);
     free(filter);
 }
 
 void fusion_filter_wrap(const fusion_filter *filter, fusion_estimate *estimate)
 {
-    for (size_t age = 0; age <= filter->depth; age++) {
+    for (size_t age = 0; filter->has_angles && age <= filter->depth; age++) {
         fusion_wrap_states(filter->system, estimate->mean + fusion_filter_offset(filter, age));
     }
 }

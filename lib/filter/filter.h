@@ -13,36 +13,37 @@
 /* The most entries of an estimate. */
 #define FUSION_MAX_ESTIMATE 2048
 
-/* Independent scalar measurements, linear about some point x0: residuals[k] = rows[k]'(x - x0) + noise. */
-typedef struct {
-    size_t count;
-    double *rows; /* count x the estimate's size */
-    double *residuals;
-    double *variances;
-} fusion_observation;
-
 /* How a sample compares with the estimate's prediction of it. */
 typedef struct {
-    double nis;             /* r' S^-1 r; chi-square with `degrees` of freedom when the model is right */
-    double log_determinant; /* log det S */
+    double nis; /* r' S^-1 r; chi-square with `degrees` of freedom when the model is right */
     size_t degrees;
     bool accepted;           /* false if the gate refused the sample */
     const double *residuals; /* r per value, NaN where missing; lasts until the filter's next use. May be NULL */
+    const double *variances; /* the `degrees` pivots of S; likewise, and NULL after an update with an `at` */
 } fusion_innovation;
+
+/* log det S */
+double fusion_innovation_log_determinant(const fusion_innovation *innovation);
 
 typedef struct {
     const fusion_system *system;
+    size_t sensor_count;
     size_t size;      /* of an estimate */
     size_t past_at;   /* where the past states begin */
     size_t depth;     /* how many of them there is room for */
     size_t *noise_at; /* per sensor, where its coloured noise begins; 0 if the filter carries none */
     fusion_estimate *prior;
+    bool has_angles;
+    fusion_kernels kernels; /* NULL where only the plain code is used */
+    double **linear;        /* per sensor: H by rows and then h(0), if those never change; otherwise NULL */
     /* workspace */
     fusion_propagator *propagator;
     fusion_estimate *backup;
     fusion_estimate *trial;
     fusion_observation observation;
     double *residuals;
+    double *shifted_residuals;
+    double *variances;
     double *scratch;
 } fusion_filter;
 
@@ -78,7 +79,7 @@ void fusion_advance_sensor_noise(fusion_filter *filter, fusion_estimate *estimat
 /* Fills filter->observation and filter->residuals with a sample, linearised about the mean of `at`. */
 fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at, size_t sensor, const double *sample);
 
-/* x += K r, P -= K S K', where S = H P H' + R and K = P H' S^-1, for an observation about x0 = x - offset.
+/* x += K r, P -= K S K', where S = H P H' + R and K = P H' S^-1, for residuals about x - offset.
  * `offset` is NULL for zeros. Changes nothing if the NIS is above `nis_limit`. Leaves angles unwrapped. */
 fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, const fusion_observation *observation,
                              const double *offset, double nis_limit, fusion_innovation *innovation);

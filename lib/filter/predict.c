@@ -103,6 +103,11 @@ fusion_status fusion_predict_by(fusion_filter *filter, fusion_estimate *estimate
                                 fusion_time epoch)
 {
     size_t n = filter->system->core_size;
+    if (filter->size == n && filter->kernels.predict != NULL &&
+        filter->kernels.predict(n, transition->step, transition->mean, estimate->mean, filter->scratch)) {
+        estimate->time = epoch;
+        return FUSION_OK;
+    }
     if (filter->size == n) {
         predict_core(filter, estimate, transition);
     } else {
@@ -133,6 +138,23 @@ static fusion_status predict_with_past(fusion_filter *filter, fusion_estimate *e
     return status;
 }
 
+/* The shortest way, for a linear model. Returns false, having changed nothing, where it does not apply. */
+static bool predict_by_matrices(fusion_filter *filter, fusion_estimate *estimate, fusion_time epoch)
+{
+    if (filter->size != filter->system->core_size || filter->kernels.predict == NULL) {
+        return false;
+    }
+    const fusion_step *step = fusion_linear_step(filter->propagator, estimate->time, epoch);
+    if (step == NULL || !filter->kernels.predict(filter->size, step, NULL, estimate->mean, filter->scratch)) {
+        return false;
+    }
+    estimate->time = epoch;
+    if (filter->has_angles) {
+        fusion_filter_wrap(filter, estimate);
+    }
+    return true;
+}
+
 fusion_status fusion_predict(fusion_filter *filter, fusion_estimate *estimate, fusion_time epoch)
 {
     if (estimate->time == FUSION_TIME_NONE || estimate->time == epoch) {
@@ -141,6 +163,9 @@ fusion_status fusion_predict(fusion_filter *filter, fusion_estimate *estimate, f
     }
     if (epoch < estimate->time) {
         return FUSION_BEFORE_START;
+    }
+    if (predict_by_matrices(filter, estimate, epoch)) {
+        return FUSION_OK;
     }
     fusion_estimate_copy(estimate, filter->backup);
     fusion_status status =

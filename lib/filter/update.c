@@ -70,12 +70,37 @@ static void decorrelate(fusion_observation *observation, size_t size, const doub
     }
 }
 
+/* The usual case for a linear sensor: every value is there. Returns false for any other. */
+static bool linearise_by_matrix(fusion_filter *filter, const fusion_estimate *at, size_t sensor, const double *sample)
+{
+    const fusion_sensor *model = &filter->system->sensors[sensor];
+    fusion_observation *observation = &filter->observation;
+    size_t size = filter->size;
+    size_t m = model->value_count;
+    const double *form = filter->linear[sensor];
+    for (size_t value = 0; value < m; value++) {
+        double residual = sample[value] - form[m * size + value] - fusion_dot(size, form + value * size, at->mean);
+        if (!isfinite(residual)) {
+            return false;
+        }
+        filter->residuals[value] = observation->residuals[value] =
+            model->is_angle[value] ? fusion_wrap(residual) : residual;
+    }
+    observation->count = m;
+    fusion_copy(m * size, form, observation->rows);
+    decorrelate(observation, size, model->noise.factor);
+    return true;
+}
+
 fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at, size_t sensor, const double *sample)
 {
     const fusion_sensor *model = &filter->system->sensors[sensor];
     fusion_observation *observation = &filter->observation;
     size_t size = filter->size;
     size_t noise_at = filter->noise_at[sensor];
+    if (filter->linear[sensor] != NULL && linearise_by_matrix(filter, at, sensor, sample)) {
+        return FUSION_OK;
+    }
     if (model->tap_count > (size_t)at->past_steps + 1) {
         return FUSION_BEFORE_START;
     }
@@ -113,37 +138,6 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
     return FUSION_OK;
 }
 
-fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, const fusion_observation *observation,
-                             const double *offset, double nis_limit, fusion_innovation *innovation)
-{
-    size_t size = estimate->size;
-    double *gain = filter->scratch;
-    double *change = gain + size;
-    *innovation = (fusion_innovation){.degrees = observation->count};
-    fusion_estimate_copy(estimate, filter->backup);
-    fusion_zero(size, change);
-    for (size_t k = 0; k < observation->count; k++) {
-        const double *row = observation->rows + k * size;
-        double residual = observation->residuals[k] - fusion_dot(size, row, change) -
-                          (offset != NULL ? fusion_dot(size, row, offset) : 0);
-        double variance =
-            fusion_factor_observe(size, fusion_estimate_factor(estimate), row, observation->variances[k], gain);
-        if (variance != 0) {
-            fusion_add_scaled(size, residual, gain, change);
-            innovation->nis += residual * residual / variance;
-            innovation->log_determinant += log(variance);
-        }
-    }
-    fusion_add_scaled(size, 1, change, estimate->mean);
-    bool refused = innovation->nis > nis_limit;
-    bool finite = isfinite(innovation->nis + innovation->log_determinant) && fusion_estimate_finite(estimate);
-    innovation->accepted = finite && !refused;
-    if (!innovation->accepted) {
-        fusion_estimate_copy(filter->backup, estimate);
-    }
-    return finite || refused ? FUSION_OK : FUSION_NOT_FINITE;
-}
-
 /* Gates the observation at `at`, where it was linearised, and applies it to an estimate that has moved on since. */
 static fusion_status observe_from(fusion_filter *filter, fusion_estimate *estimate, const fusion_estimate *at,
                                   double nis_limit, fusion_innovation *innovation)
@@ -158,6 +152,7 @@ static fusion_status observe_from(fusion_filter *filter, fusion_estimate *estima
         offset[i] = estimate->mean[i] - at->mean[i];
     }
     fusion_innovation given_the_others;
+    innovation->variances = NULL; /* they are about to be overwritten */
     status = fusion_observe(filter, estimate, &filter->observation, offset, INFINITY, &given_the_others);
     innovation->accepted = given_the_others.accepted;
     return status;
@@ -167,8 +162,10 @@ fusion_status fusion_update(fusion_filter *filter, fusion_estimate *estimate, fu
                             const double *sample, fusion_innovation *innovation)
 {
     *innovation = (fusion_innovation){0};
-    fusion_advance_sensor_noise(filter, estimate, sensor);
-    if (at != NULL) {
+    if (filter->noise_at[sensor] != 0) {
+        fusion_advance_sensor_noise(filter, estimate, sensor);
+    }
+    if (filter->noise_at[sensor] != 0 && at != NULL) {
         fusion_advance_sensor_noise(filter, at, sensor);
     }
     fusion_status status = fusion_linearise(filter, at != NULL ? at : estimate, sensor, sample);

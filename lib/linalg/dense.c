@@ -57,6 +57,19 @@ void fusion_sandwich(size_t rows, size_t n, const double *a, const double *s, do
     }
 }
 
+double fusion_row_sum_norm(size_t n, const double *a)
+{
+    double norm = 0;
+    for (size_t i = 0; i < n; i++) {
+        double sum = 0;
+        for (size_t j = 0; j < n; j++) {
+            sum += fabs(a[i * n + j]);
+        }
+        norm = sum > norm ? sum : norm;
+    }
+    return norm;
+}
+
 double fusion_wrap(double angle)
 {
     return fabs(angle) <= M_PI ? angle : remainder(angle, 2 * M_PI);

@@ -55,6 +55,8 @@ void fusion_transpose(size_t rows, size_t columns, const double *a, double *b);
 /* C = A S A', for A of rows x n and a symmetric S. C is exactly symmetric, and may be S. Scratch: rows * n. */
 void fusion_sandwich(size_t rows, size_t n, const double *a, const double *s, double *c, double *scratch);
 
+double fusion_row_sum_norm(size_t n, const double *a);
+
 /* The same angle, in [-pi, pi]. */
 double fusion_wrap(double angle);
 

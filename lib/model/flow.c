@@ -41,19 +41,6 @@ static void double_flow(size_t n, fusion_flow *flow, double *scratch)
     fusion_flow_append(n, flow->transition, flow->noise, flow, scratch);
 }
 
-static double row_sum_norm(size_t n, const double *a)
-{
-    double norm = 0;
-    for (size_t i = 0; i < n; i++) {
-        double sum = 0;
-        for (size_t j = 0; j < n; j++) {
-            sum += fabs(a[i * n + j]);
-        }
-        norm = sum > norm ? sum : norm;
-    }
-    return norm;
-}
-
 /* sum += term. Returns whether that could change any entry. */
 static bool add_term(size_t count, const double *term, double *sum)
 {
@@ -122,7 +109,7 @@ static void double_keeping_diagonal(size_t n, fusion_flow *flow, double *excess,
 void fusion_flow_continuous(size_t n, const double *a, const double *w, double seconds, fusion_flow *flow,
                             double *scratch)
 {
-    double norm = row_sum_norm(n, a) * seconds;
+    double norm = fusion_row_sum_norm(n, a) * seconds;
     int halvings = 0;
     if (norm > MAX_SERIES_NORM && isfinite(norm)) {
         frexp(norm / MAX_SERIES_NORM, &halvings);

@@ -6,10 +6,15 @@
 #include "model/evaluate.h"
 #include "model/flow.h"
 #include "model/integrate.h"
+#include "model/series.h"
 
+#include <float.h>
 #include <stdlib.h>
 
 #define CACHED_FLOWS 4
+
+/* Above this share of its variance, a pivot is safe to take without pivoting. */
+#define SAFE_PIVOT_SHARE 1e-4
 
 /* A flow, with its noise split into vectors. */
 typedef struct {
@@ -19,6 +24,7 @@ typedef struct {
     size_t rank;
     double *vectors;
     double *weights;
+    fusion_step step;
 } split_flow;
 
 struct fusion_propagator {
@@ -33,6 +39,10 @@ struct fusion_propagator {
     double *next;
     double *scratch;
     fusion_integrator *integrator; /* NULL unless the model needs it */
+    fusion_series *series;         /* NULL unless it is linear and continuous */
+    bool is_fixed;                 /* linear, with nothing that varies */
+    fusion_time last_interval;     /* that fusion_linear_step was asked for; 0 if its flow is gone */
+    const fusion_step *last_step;
     split_flow flows[CACHED_FLOWS];
     size_t oldest_flow;
 };
@@ -48,7 +58,7 @@ fusion_propagator *fusion_propagator_new(const fusion_system *system)
     size_t n = system->core_size;
     self->system = system;
     self->n = n;
-    self->noise = fusion_doubles(2 * n * n + 4 * n + FUSION_FLOW_SCRATCH(n));
+    self->noise = fusion_doubles(2 * n * n + 4 * n + FUSION_FLOW_SCRATCH(n) + 2 * n);
     self->matrix = self->noise + n * n;
     self->offset = self->matrix + n * n;
     self->origin = self->offset + n;
@@ -59,6 +69,7 @@ fusion_propagator *fusion_propagator_new(const fusion_system *system)
         fusion_flow_init(&self->flows[i].flow, n);
         self->flows[i].vectors = fusion_doubles(n * n + n);
         self->flows[i].weights = self->flows[i].vectors + n * n;
+        fusion_step_init(&self->flows[i].step, n);
     }
     fusion_core_noise(system, self->noise);
     if (runs_as_matrices(&system->dynamics)) {
@@ -68,6 +79,8 @@ fusion_propagator *fusion_propagator_new(const fusion_system *system)
         for (size_t i = 0; i < n; i++) {
             self->has_offset |= self->offset[i] != 0;
         }
+        self->is_fixed = !system->dynamics.traits.uses_controls;
+        self->series = system->dynamics.discrete ? NULL : fusion_series_new(n, self->matrix, self->noise);
     } else if (!system->dynamics.discrete) {
         self->integrator = fusion_integrator_new(system, self->noise);
     }
@@ -82,23 +95,52 @@ void fusion_propagator_destroy(fusion_propagator *propagator)
     for (size_t i = 0; i < CACHED_FLOWS; i++) {
         fusion_flow_clear(&propagator->flows[i].flow);
         free(propagator->flows[i].vectors);
+        fusion_step_clear(&propagator->flows[i].step);
     }
+    fusion_series_destroy(propagator->series);
     fusion_integrator_destroy(propagator->integrator);
     free(propagator->noise);
     free(propagator);
 }
 
+/* Plain L D L'. Returns false unless the matrix is well conditioned, apart from rows of zeros. */
+static bool factor_directly(size_t n, const double *matrix, double *factor)
+{
+    fusion_copy(n * n, matrix, factor);
+    for (size_t j = 0; j < n; j++) {
+        double *column = factor + j * n;
+        if (!(column[j] > SAFE_PIVOT_SHARE * matrix[j * n + j] + DBL_MIN) && matrix[j * n + j] != 0) {
+            return false;
+        }
+        double inverse = column[j] > 0 ? 1 / column[j] : 0;
+        for (size_t i = j + 1; i < n; i++) {
+            double share = column[i] * inverse;
+            if (share != 0) {
+                fusion_add_scaled(n - i, -share, column + i, factor + i * n + i);
+            }
+            column[i] = share;
+            factor[i * n + j] = 0;
+        }
+    }
+    return true;
+}
+
 static void split_noise(fusion_propagator *self, split_flow *split)
 {
     size_t n = self->n;
-    double *remainder = self->scratch;
-    double *scales = remainder + n * n;
+    double *factor = self->scratch;
     split->finite = fusion_all_finite(n * n, split->flow.transition) && fusion_all_finite(n * n, split->flow.noise);
-    fusion_copy(n * n, split->flow.noise, remainder);
-    for (size_t i = 0; i < n; i++) {
-        scales[i] = remainder[i * n + i];
+    if (!factor_directly(n, split->flow.noise, factor)) {
+        fusion_factor_from_matrix(n, split->flow.noise, factor, factor + n * n);
     }
-    split->rank = fusion_split_matrix(n, remainder, scales, n, split->vectors, split->weights, NULL);
+    fusion_step_set(&split->step, n, split->flow.transition, factor);
+    split->rank = 0;
+    for (size_t j = 0; j < n; j++) {
+        if (factor[j * n + j] > 0) {
+            fusion_factor_column(n, factor, j, n, split->vectors + split->rank * n);
+            split->weights[split->rank++] = factor[j * n + j];
+        }
+    }
 }
 
 static const split_flow *linear_flow(fusion_propagator *self, int64_t span)
@@ -113,10 +155,15 @@ static const split_flow *linear_flow(fusion_propagator *self, int64_t span)
     split->span = span;
     if (self->system->dynamics.discrete) {
         fusion_flow_discrete(self->n, self->matrix, self->noise, (uint64_t)span, &split->flow, self->scratch);
-    } else {
+    } else if (self->series == NULL ||
+               !fusion_series_flow(self->series, fusion_seconds(span), self->has_offset, &split->flow)) {
         fusion_flow_continuous(self->n, self->matrix, self->noise, fusion_seconds(span), &split->flow, self->scratch);
     }
     split_noise(self, split);
+    if (self->is_fixed && self->has_offset) {
+        fusion_apply(self->n, self->n, split->flow.drive, self->offset, split->step.shift);
+    }
+    self->last_interval = 0;
     return split;
 }
 
@@ -202,7 +249,17 @@ fusion_status fusion_propagate(fusion_propagator *propagator, const double *x0, 
         return FUSION_NOT_FINITE;
     }
     fusion_wrap_states(propagator->system, propagator->mean);
-    *transition =
-        (fusion_transition){propagator->mean, split->flow.transition, split->rank, split->vectors, split->weights};
+    *transition = (fusion_transition){propagator->mean, split->flow.transition, split->rank,
+                                      split->vectors,   split->weights,         &split->step};
     return FUSION_OK;
+}
+
+const fusion_step *fusion_linear_step(fusion_propagator *propagator, fusion_time from, fusion_time to)
+{
+    if (propagator->is_fixed && to - from != propagator->last_interval) {
+        const split_flow *split = linear_flow(propagator, span_between(propagator->system, from, to));
+        propagator->last_step = split->finite ? &split->step : NULL;
+        propagator->last_interval = to - from;
+    }
+    return propagator->last_step;
 }

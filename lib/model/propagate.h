@@ -3,6 +3,7 @@
 #define FUSION_MODEL_PROPAGATE_H
 
 #include "base/status.h"
+#include "linalg/kernels.h"
 #include "model/system.h"
 
 /* The most steps of a discrete model that one prediction takes one by one. A linear model needs none. */
@@ -18,6 +19,7 @@ typedef struct {
     size_t noise_rank;
     const double *noise_vectors; /* v_k, a row each */
     const double *noise_weights;
+    const fusion_step *step; /* the same Jacobian and noise, for the kernels */
 } fusion_transition;
 
 /* `system` is borrowed. */
@@ -27,5 +29,8 @@ void fusion_propagator_destroy(fusion_propagator *propagator);
 /* The transition of x0 from one epoch to a later one. Does not allocate. */
 fusion_status fusion_propagate(fusion_propagator *propagator, const double *x0, fusion_time from, fusion_time to,
                                fusion_transition *transition);
+
+/* The whole step between two epochs, if the model is linear, has no controls, and stays finite; otherwise NULL. */
+const fusion_step *fusion_linear_step(fusion_propagator *propagator, fusion_time from, fusion_time to);
 
 #endif

@@ -235,7 +235,9 @@ bool fusion_agent_tick(fusion_agent *agent, const fusion_instant *now, fusion_ti
     follow_gate(agent);
     fusion_agent_release(agent, now->monotonic);
     agent->uplink.finished = agent->input_ended && !holds_sample(agent);
-    if (!commit(agent, error)) {
+    /* In this order, a crash can repeat a local estimate in the next run's file, but never lose one. */
+    if ((agent->options.estimates != NULL && !fusion_row_file_flush(agent->options.estimates, error)) ||
+        !commit(agent, error)) {
         return false;
     }
     *wake = fusion_uplink_tick(&agent->uplink, now);
@@ -246,5 +248,5 @@ bool fusion_agent_tick(fusion_agent *agent, const fusion_instant *now, fusion_ti
         *error = agent->uplink.refusal;
         return false;
     }
-    return agent->options.estimates == NULL || fusion_row_file_flush(agent->options.estimates, error);
+    return true;
 }

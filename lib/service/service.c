@@ -105,13 +105,13 @@ static bool open_rows(fusion_service *service, fusion_error *error)
  * the stored mark, and the same rows are made again. */
 static bool commit(fusion_service *service, const fusion_instant *now, fusion_error *error)
 {
-    bool written = service->printed == NULL || fusion_row_file_flush(service->printed, error);
-    if (written && service->rows != NULL) {
+    bool written = true;
+    if (service->rows != NULL) {
         bool to_disk = service->options.sync == FUSION_SYNC_ALWAYS;
         written = service->store != NULL ? fusion_row_file_mark(service->rows, to_disk, &service->mark, error)
                                          : fusion_row_file_flush(service->rows, error);
     }
-    if (!written ||
+    if (!written || (service->printed != NULL && !fusion_row_file_flush(service->printed, error)) ||
         (service->store != NULL && !fusion_daemon_store_commit(service->store, service->mark, now->wall, error))) {
         return false;
     }

@@ -1,0 +1,17 @@
+# The benchmark's own side is built with the tests, so that it keeps compiling. Its peers need -DFUSION_BENCH=ON.
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(bench_own OBJECT ${sources})
+target_link_libraries(bench_own PUBLIC test_support)
+
+if(FUSION_BENCH)
+  enable_language(CXX)
+  find_package(Eigen3 REQUIRED NO_MODULE)
+  find_path(OPENCV_HEADERS opencv2/video/tracking.hpp PATH_SUFFIXES opencv4 REQUIRED)
+  add_library(bench_peers OBJECT peer_eigen.cpp peer_opencv.cpp)
+  set_target_properties(bench_peers PROPERTIES COMPILE_OPTIONS "-O3;-march=native;-w" CXX_STANDARD 17)
+  target_include_directories(bench_peers SYSTEM PRIVATE ${OPENCV_HEADERS})
+  target_link_libraries(bench_peers PUBLIC Eigen3::Eigen opencv_video opencv_core)
+  add_executable(bench)
+  target_link_libraries(bench PRIVATE bench_own bench_peers)
+  set_target_properties(bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endif()
