@@ -120,7 +120,11 @@ INLINE double observe_one_medium(const size_t padded, size_t n, const double *h,
     }
     FOR_BLOCKS (back, 0) {
         const size_t first = padded / LANES - 1 - back;
-        for (size_t j = (first + 1) * LANES < n ? (first + 1) * LANES : n; j-- > first * LANES;) {
+        for (size_t lane = 1; lane <= LANES; lane++) {
+            size_t j = (first + 1) * LANES - lane;
+            if (j >= n) {
+                continue;
+            }
             double spread = pivots[j] * seen[j];
             double pull = seen[j] * inverse;
             double before = total;
