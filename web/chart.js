@@ -1,9 +1,12 @@
 // Plots over time, on dygraphs. It writes its labels as HTML, so it is given numbers only, and never a name.
-/* global Dygraph, element, fillSelect, formatTick, formatTime, isWallClock, palette, roundStep, setText */
+/* global Dygraph, element, fillSelect, formatTick, formatTime, isWallClock, palette, roundStep, seriesColour, setText */
 /* exported Chart, ChartGrid, bandOptions, bandPoint */
 
 const CHARTS_ON_A_PAGE = 12;
 const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+
+// Its legend has inline styles, which the pages' policy forbids.
+Dygraph.PLUGINS = Dygraph.PLUGINS.filter((plugin) => plugin !== Dygraph.Plugins.Legend);
 
 function timeTicks(from, to, pixels) {
     const least = (to - from) / Math.max(1, pixels / 80);
@@ -20,7 +23,7 @@ function timeTicks(from, to, pixels) {
 
 const bandPoint = (mean, deviation) => [mean - 2 * deviation, mean, mean + 2 * deviation];
 
-const bandOptions = () => ({customBars: true, fillAlpha: 0.22, colors: [palette.fused, palette.text]});
+const bandOptions = () => ({customBars: true, fillAlpha: 0.22, colors: [palette.fused, seriesColour(0)]});
 
 class Chart {
     // `onZoom(from, to)`, if given, lets the user drag to zoom.
@@ -60,8 +63,6 @@ class Chart {
     commonOptions() {
         const {mousedown, dblclick} = Dygraph.defaultInteractionModel; // a finger scrolls the page
         return {
-            legend: 'never',
-            showLabelsOnHighlight: false,
             strokeWidth: 1.5,
             gridLineColor: palette.grid,
             gridLineWidth: 1,
@@ -76,7 +77,7 @@ class Chart {
             unhighlightCallback: () => this.point(-1),
             axes: {
                 x: {ticker: timeTicks, axisLabelWidth: 72},
-                y: {axisLabelFormatter: formatTick, axisLabelWidth: this.labelWidth, pixelsPerLabel: 24},
+                y: {axisLabelFormatter: formatTick, axisLabelWidth: this.labelWidth, pixelsPerLabel: 18},
             },
         };
     }

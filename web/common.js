@@ -57,10 +57,10 @@ function fillTable(table, titles, rows) {
     Array.from(body.rows).forEach((row, i) => fillRow(row, 'td', rows[i]));
 }
 
-// An entry is {text, colour}; without a colour it is a remark.
+// An entry is {text, colour, mark}, where a mark is dot, ring or dashes in place of a line. A remark has no colour.
 function fillLegend(legend, entries) {
-    legend.replaceChildren(...entries.map(({text, colour}) => {
-        const swatch = element('span', colour ? 'swatch' : '');
+    legend.replaceChildren(...entries.map(({text, colour, mark = ''}) => {
+        const swatch = element('span', colour ? `swatch ${mark}` : '');
         swatch.style.color = colour || '';
         return element('span', '', swatch, text);
     }));
@@ -170,5 +170,6 @@ const COUNT_TITLES = ['used', 'gated', 'late', 'malformed', 'dropped'];
 
 function countCells(counts = {}) {
     const styleOf = (name) => (name === 'used' || name === 'gated' ? '' : 'warn');
-    return COUNT_TITLES.map((name) => ({text: formatCount(counts[name]), style: counts[name] ? styleOf(name) : 'quiet'}));
+    return COUNT_TITLES.map((name) =>
+        ({text: formatCount(counts[name]), style: counts[name] ? styleOf(name) : 'quiet'}));
 }

@@ -56,7 +56,8 @@ function rowsOf(samples, cellsOf) {
 const live = {
     status: null, // the newest, with the local estimates
     tracks: [], // the estimates of up to 100 tracks
-    track: null, // the one that is followed
+    track: null, // the one that the status is about
+    wanted: null, // the one to ask for
     answeredAt: null, // {steady, wall}
     states: new Trace(), // each mean, then each deviation
     load: new Trace(), // each sensor's bytes a second up, then each one's down
@@ -173,7 +174,7 @@ function drawTracks() {
     if (names.join('\n') !== Array.from(list.options, ({value}) => value).join('\n')) {
         list.replaceChildren(...names.map((name) => new Option('', name)));
     }
-    byId('track').placeholder = live.track || '';
+    byId('track').placeholder = live.wanted || '';
 }
 
 function drawFacts() {
@@ -206,9 +207,9 @@ function showLink(problem) {
 }
 
 function follow(track) {
-    live.track = track;
+    live.wanted = track;
     byId('track').value = ''; // a text would narrow the browser's list of names to itself
-    draw();
+    drawTracks();
 }
 
 async function fetchStatus(query) {
@@ -219,6 +220,17 @@ async function fetchStatus(query) {
     return response.json();
 }
 
+// The user's choice, or else the first by name; null without tracks.
+function trackToFollow({tracks, estimates}) {
+    if (tracks === null) {
+        live.wanted = null;
+    } else if (live.wanted === null && estimates.length > 0) {
+        live.wanted = estimates.map(({track}) => track).sort()[0];
+        byId('zoom').value = 'all';
+    }
+    return live.wanted;
+}
+
 // Nodes send their local estimates only while someone asks, and for one track. So a hidden page does not ask, and the
 // list of tracks takes a request of its own.
 async function fetchAll() {
@@ -226,18 +238,13 @@ async function fetchAll() {
     const hadTracks = !live.status || live.status.tracks !== null;
     const whole = await fetchStatus(hadTracks ? '' : `?${local}`);
     const tracks = whole.tracks === null ? [] : whole.estimates;
-    if (whole.tracks === null) {
-        live.track = null;
-    } else if (live.track === null && tracks.length > 0) {
-        live.track = tracks.map(({track}) => track).sort()[0];
-        byId('zoom').value = 'all';
-    }
-    const status = live.track === null ? whole : await fetchStatus(`?track=${encodeURIComponent(live.track)}&${local}`);
-    return {status, tracks};
+    const track = trackToFollow(whole);
+    const status = track === null ? whole : await fetchStatus(`?track=${encodeURIComponent(track)}&${local}`);
+    return {status, tracks, track};
 }
 
-function remember({status, tracks}) {
-    Object.assign(live, {status, tracks, answeredAt: {steady: performance.now(), wall: new Date()}});
+function remember({status, tracks, track}) {
+    Object.assign(live, {status, tracks, track, answeredAt: {steady: performance.now(), wall: new Date()}});
     const estimate = followedEstimate();
     if (estimate) {
         live.states.add(JSON.stringify([estimate.track, Object.keys(estimate.state)]), estimate.time,

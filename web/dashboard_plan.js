@@ -2,7 +2,9 @@
 /* global Plane, boundsOf, byId, defaultPair, fillLegend, fillSelect, palette, setText */
 /* exported PlanView */
 
-const WIDEST_LOCAL = 12; // a local ellipse that reaches further, in sizes of the fused one, does not widen the view
+// In sizes of the fused ellipse: the widest close-up, and the reach of a local ellipse that is too large to widen it.
+const WIDEST_VIEW = 16;
+const ENORMOUS = 50;
 const NAMED_LOCALS = 8;
 
 // An estimate of /status, seen in two of its states.
@@ -33,8 +35,10 @@ class PlanView {
             redraw();
         });
         byId('plan').addEventListener('click', ({offsetX, offsetY}) => {
-            const distance = ({centre}) => Math.hypot(...this.plane.pixel(centre).map((at, i) => at - [offsetX, offsetY][i]));
-            const [nearest] = this.others.filter((seen) => distance(seen) < 16).sort((a, b) => distance(a) - distance(b));
+            const distance = ({centre}) =>
+                Math.hypot(...this.plane.pixel(centre).map((at, i) => at - [offsetX, offsetY][i]));
+            const [nearest] = this.others.filter((seen) => distance(seen) < 16)
+                .sort((a, b) => distance(a) - distance(b));
             if (nearest) {
                 pickTrack(nearest.name);
             }
@@ -75,11 +79,13 @@ class PlanView {
     // Centred on the fused estimate. The scale holds still until the ellipses outgrow it, or shrink to half of it.
     closeUp(fused, locals, equal) {
         const own = reach(fused, fused.centre);
-        const limits = own.map((half) => WIDEST_LOCAL * (equal ? Math.max(...own) : half));
         const reaches = locals.map((local) => reach(local, fused.centre));
         this.half = own.map((half, axis) => {
-            const needed = Math.max(2 * half, ...reaches.map((far) => (far[axis] <= limits[axis] ? far[axis] : 0)));
-            return needed > this.half[axis] || needed < this.half[axis] / 2 ? 1.25 * needed : this.half[axis];
+            const size = equal ? Math.max(...own) : half;
+            const limit = Math.max(ENORMOUS * size, 4 * this.half[axis]);
+            const widest = Math.max(2 * half, ...reaches.map((far) => (far[axis] <= limit ? far[axis] : 0)));
+            const needed = Math.min(widest, WIDEST_VIEW * size);
+            return needed > this.half[axis] || needed < this.half[axis] / 2 ? 1.15 * needed : this.half[axis];
         });
         return {x: fused.centre[0], y: fused.centre[1], halfWidth: this.half[0], halfHeight: this.half[1]};
     }
@@ -87,7 +93,8 @@ class PlanView {
     drawEllipses(pair, fused, locals, trail) {
         const {plane, others} = this;
         const equal = byId('equal').checked;
-        const bounds = fused && byId('zoom').value === 'close' ? this.closeUp(fused, locals, equal) :
+        const zoom = byId('zoom').value;
+        const bounds = fused && zoom !== 'all' ? this.closeUp(fused, zoom === 'close' ? locals : [], equal) :
             boundsOf([...trail, ...[...others, ...(fused ? [fused] : [])].flatMap(corners)]);
         plane.begin(bounds, {xName: this.names[pair[0]], yName: this.names[pair[1]], equal});
         for (const other of others) {
@@ -105,7 +112,7 @@ class PlanView {
         const shown = [plane.width / 2 / plane.xScale, plane.height / 2 / plane.yScale];
         const fits = (local) => reach(local, [plane.x, plane.y]).every((far, axis) => far <= shown[axis]);
         const named = locals.length > NAMED_LOCALS ? [{text: `${locals.length} local estimates`}] :
-            locals.map((local) => ({text: local.name + (fits(local) ? '' : ' (exceeds the view)'), colour: local.colour}));
+            locals.map((local) => ({text: local.name + (fits(local) ? '' : ' (cut off)'), colour: local.colour}));
         fillLegend(byId('plan-legend'), [{text: 'fused, 2σ', colour: palette.fused}, ...named,
             ...(others.length > 0 ? [{text: 'other tracks: click one to follow it', colour: palette.faint}] : [])]);
     }
@@ -125,6 +132,6 @@ class PlanView {
             plane.dot([within(row.centre[0]), -i], row.colour, 3.5);
         });
         const more = locals.length + 1 - rows.length;
-        fillLegend(byId('plan-legend'), [{text: `Each estimate ± 2σ${more > 0 ? `; ${more} more are not shown` : ''}`}]);
+        fillLegend(byId('plan-legend'), [{text: `Each estimate ± 2σ${more > 0 ? `; ${more} are not shown` : ''}`}]);
     }
 }

@@ -62,15 +62,17 @@ class Plane {
     fit({x, y, halfWidth, halfHeight}, equal) {
         this.width = Math.max(1, this.canvas.clientWidth - this.left - 1);
         this.height = Math.max(1, this.canvas.clientHeight - 37);
-        const usable = (half, middle) => Math.max(half || Math.max(halfWidth, halfHeight) || 1, 1e-11 * Math.abs(middle));
+        const usable = (half, middle) =>
+            Math.max(half || Math.max(halfWidth, halfHeight) || 1, 1e-11 * Math.abs(middle));
         const scales = [this.width / 2 / usable(halfWidth, x), this.height / 2 / usable(halfHeight, y)];
         [this.xScale, this.yScale] = equal ? scales.map(() => Math.min(...scales)) : scales; // pixels a unit
         Object.assign(this, {x, y});
     }
 
     ticks({xTicks, yTicks, equal}) {
-        let xStep = roundStep(56 / this.xScale);
-        xStep = roundStep(Math.max(56, 16 + 7 * formatTick((Math.ceil(this.x / xStep) + 1) * xStep).length) / this.xScale);
+        const finest = roundStep(56 / this.xScale);
+        const label = formatTick((Math.ceil(this.x / finest) + 1) * finest);
+        const xStep = roundStep(Math.max(56, 16 + 7 * label.length) / this.xScale);
         return [
             xTicks || evenTicks(this.x, this.width / 2 / this.xScale, xStep),
             yTicks || evenTicks(this.y, this.height / 2 / this.yScale, equal ? xStep : roundStep(40 / this.yScale)),
@@ -104,7 +106,8 @@ class Plane {
     }
 
     pixel([x, y]) {
-        return [this.left + this.width / 2 + (x - this.x) * this.xScale, 1 + this.height / 2 - (y - this.y) * this.yScale];
+        return [this.left + this.width / 2 + (x - this.x) * this.xScale,
+            1 + this.height / 2 - (y - this.y) * this.yScale];
     }
 
     write(text, x, y, textAlign, fillStyle) {

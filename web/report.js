@@ -1,7 +1,7 @@
 // The report of replay, run and compare. ctl/report_page.c writes its data, and ctl/report_parts.h has the records.
 /* global COUNT_TITLES, ChartGrid, Plane, bandOptions, bandPoint, boundsOf, byId, countCells, defaultPair, element,
    fillFacts, fillLegend, fillSelect, fillTable, formatCount, formatEstimate, formatNumber, formatSeconds, isWallClock,
-   nisCell, onThemeChange, palette, setText, showBytes */
+   nisCell, onThemeChange, palette, seriesColour, setText, showBytes */
 
 const data = JSON.parse(byId('data').textContent);
 const stateNames = data.states.map(({name}) => name);
@@ -31,7 +31,8 @@ function stateChart(index) {
     ]);
     const describe = (row) => {
         const [, mean, deviation, truth = null] = records[row];
-        return formatEstimate(mean, deviation) + (truth === null ? '' : `, error ${formatNumber(errorOf(mean, truth), 2)}`);
+        return formatEstimate(mean, deviation) +
+            (truth === null ? '' : `, error ${formatNumber(errorOf(mean, truth), 2)}`);
     };
     const series = {s1: {strokeWidth: centred ? 0.5 : 1.5}, s2: {strokeWidth: 0.75}};
     const shared = {series, dateWindow: timeWindow, connectSeparatedPoints: true, drawPoints: rows.length < 3};
@@ -40,7 +41,7 @@ function stateChart(index) {
 
 function drawStates() {
     const centred = byId('centred').checked;
-    const truth = centred ? '; the error is the thin line' : '; the truth is the thin line';
+    const truth = centred ? '; the error in orange' : '; the truth in orange';
     setText(byId('state-key'), `± 2σ${data.has_truth ? truth : ''}`);
     stateCharts.draw(data.tracks.length > 0 ? stateNames : [], stateChart);
     const [thinned] = data.tracks.length > 0 ? chosenTrack().states.filter(isThinned) : [];
@@ -65,14 +66,14 @@ function drawPlane() {
         {xName: stateNames[pair[0]], yName: stateNames[pair[1]], equal: byId('equal').checked});
     others.forEach((other) => plane.line(other, palette.faint, 0.75));
     plane.line(path, palette.fused);
-    plane.line(truth, palette.text, 0.75);
+    plane.line(truth, seriesColour(0), 0.75);
     if (path.length > 0) {
         plane.dot(path[0], palette.fused, 3.5, true);
         plane.dot(path[path.length - 1], palette.fused, 3.5);
     }
     fillLegend(byId('plan-legend'), [
         {text: 'fused, from ○ to ●', colour: palette.fused},
-        ...(truth.length > 0 ? [{text: 'truth', colour: palette.text}] : []),
+        ...(truth.length > 0 ? [{text: 'truth', colour: seriesColour(0)}] : []),
         ...(others.length > 0 ? [{text: 'other tracks', colour: palette.faint}] : []),
     ]);
 }
@@ -90,7 +91,8 @@ function innovationChart(index) {
         seriesCount: 2,
         remark: `mean ${formatNumber(value.mean, 2)}, RMS ${formatNumber(value.rms)}`,
         reading: value.gated.count > 0 ? `${formatCount(value.gated.count)} gated` : '',
-        describe: (row) => (rows[row][1] === null ? `${formatNumber(rows[row][2])}, gated` : formatNumber(rows[row][1])),
+        describe: (row) =>
+            (rows[row][1] === null ? `${formatNumber(rows[row][2])}, gated` : formatNumber(rows[row][1])),
         options: {
             colors: [palette.fused, palette.bad],
             dateWindow: timeWindow,
@@ -133,7 +135,8 @@ function showSensors() {
     const titles = [{text: 'sensor', style: 'text'}, ...COUNT_TITLES,
         {text: 'NIS', title: 'Mean per degree of freedom, over the used samples: near 1 when the model is right'}];
     fillTable(byId('sensors'), titles, data.sensors.map((sensor) =>
-        [{text: sensor.name, style: 'text', title: sensor.name}, ...countCells(countsOf(sensor)), nisCell(sensor.nis)]));
+        [{text: sensor.name, style: 'text', title: sensor.name}, ...countCells(countsOf(sensor)),
+            nisCell(sensor.nis)]));
 }
 
 function showHeading() {

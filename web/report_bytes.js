@@ -1,6 +1,6 @@
 // The report's accuracy against bytes: all set-ups of a comparison, or the load of one run.
-/* global Plane, boundsOf, byId, fillLegend, fillTable, formatBytes, formatCount, formatNumber, formatSeconds, formatTick,
-   onThemeChange, palette, setText */
+/* global Plane, boundsOf, byId, fillLegend, fillTable, formatBytes, formatCount, formatNumber, formatSeconds,
+   formatTick, onThemeChange, palette, setText */
 /* exported showBytes */
 
 function showLoad({load, first, last}) {
@@ -11,7 +11,8 @@ function showLoad({load, first, last}) {
         return [formatCount(sum('messages')), formatCount(sum('scalars')), formatCount(sum('wire_bytes')),
             formatBytes(sum('wire_bytes') / seconds, '/s')];
     })];
-    const titles = ['up', 'down'].flatMap((way) => ['messages', 'scalars', 'bytes', 'rate'].map((what) => `${what} ${way}`));
+    const titles = ['up', 'down'].flatMap((way) =>
+        ['messages', 'scalars', 'bytes', 'rate'].map((what) => `${what} ${way}`));
     fillTable(byId('bytes'), [{text: 'node', style: 'text'}, ...titles],
         [...nodes.map(([name, node]) => row(name, [node])), row('all nodes', nodes.map(([, node]) => node))]);
 }
@@ -69,16 +70,19 @@ function drawTradeoff(plane, comparison, setups) {
         plane.line([-1, 1].map((side) => [limit, bounds.y + side * bounds.halfHeight]), palette.fused, 1);
     }
     plane.pen.setLineDash([]);
-    points.filter(({name}) => budget && name === budget.choice).forEach(({at}) => plane.dot(at, palette.fused, 6, true));
+    points.filter(({name}) => budget && name === budget.choice)
+        .forEach(({at}) => plane.dot(at, palette.fused, 6, true));
     points.forEach(({at, verdict}) =>
         plane.dot(at, palette[VERDICT_STYLES[verdict] || 'faint'], 3, VERDICT_STYLES[verdict] !== 'good'));
     labelPoints(plane, points);
     fillLegend(byId('tradeoff-legend'), [
-        {text: '● consistent or conservative', colour: palette.good},
-        ...(points.some(({verdict}) => verdict === 'overconfident') ? [{text: '○ overconfident', colour: palette.warn}] : []),
-        {text: `best single sensor: ${alone.name}, ${formatNumber(alone[accuracy])}`, colour: palette.faint},
+        {text: 'consistent or conservative', colour: palette.good, mark: 'dot'},
+        ...(points.some(({verdict}) => verdict === 'overconfident') ?
+            [{text: 'overconfident', colour: palette.warn, mark: 'ring'}] : []),
+        {text: `best single sensor: ${alone.name}, ${formatNumber(alone[accuracy])}`, colour: palette.faint,
+            mark: 'dashes'},
         ...(budget ? [{text: `budget of ${formatBytes(budget.bytes_per_second, '/s')}: ` +
-            `${budget.choice || 'no consistent set-up fits'}`, colour: palette.fused}] : []),
+            `${budget.choice || 'no consistent set-up fits'}`, colour: palette.fused, mark: 'dashes'}] : []),
     ]);
 }
 
@@ -101,7 +105,8 @@ function showComparison(comparison) {
         setup.verdict !== 'diverged' && Number.isFinite(setup[accuracy]));
     const left = (text) => ({text, style: 'text'});
     fillTable(byId('bytes'), ['#', left('set-up'), accuracy === 'rmse' ? 'RMSE' : accuracy, statistic.toUpperCase(),
-        left('verdict'), 'busiest link', 'all up', 'all down', 'latency'], setups.map((setup) => setupRow(setup, comparison)));
+        left('verdict'), 'busiest link', 'all up', 'all down', 'latency'],
+    setups.map((setup) => setupRow(setup, comparison)));
     setText(byId('bytes-hint'), [
         accuracy === 'rmse' ? `The RMSE is of ${data.states.join(', ')}, on ${data.source} data` +
             `${data.runs > 1 ? ` over ${data.runs} runs` : ''}.` :
