@@ -6,6 +6,7 @@
 #include "config/rewrite.h"
 #include "io/log.h"
 #include "io/process.h"
+#include "io/progress.h"
 #include "io/rows.h"
 #include "io/source/address.h"
 
@@ -204,6 +205,7 @@ static bool write_events(folder *self, fusion_simulator *simulator, int signals,
     fputc('\n', truth);
     fusion_bytes line = {0};
     fusion_event event;
+    fusion_progress progress = fusion_progress_start();
     bool interrupted = false;
     for (uint64_t count = 1; !interrupted && !ferror(truth) && fusion_simulator_next(simulator, &event); count++) {
         if (event.is_truth) {
@@ -213,7 +215,10 @@ static bool write_events(folder *self, fusion_simulator *simulator, int signals,
             self->samples++;
         }
         interrupted = count % EVENTS_BETWEEN_SIGNALS == 0 && fusion_signals_take(signals) != 0;
+        fusion_progress_show(&progress, -1, "%" PRIu64 " samples, at time %.3f", self->samples,
+                             fusion_seconds(event.time));
     }
+    fusion_progress_clear();
     fusion_bytes_clear(&line);
     const char *failure = interrupted ? "interrupted" : fusion_simulator_failure(simulator);
     return failure == NULL || fusion_fail(error, "%s; no file was written", failure);
