@@ -42,17 +42,24 @@ static bool heed_signals(wave *self)
     return good;
 }
 
+/* With neither a socket nor a descriptor, an item that waits for nothing. */
+static zmq_pollitem_t item_for(const wave *self, void *socket, int fd)
+{
+    return socket != NULL || fd >= 0 ? (zmq_pollitem_t){socket, fd, .events = ZMQ_POLLIN}
+                                     : (zmq_pollitem_t){.fd = self->signals};
+}
+
 /* Waits until something happens or a time has come, and handles it. */
 static bool attend(wave *self, fusion_time wake)
 {
     zmq_pollitem_t *items = self->items;
     for (size_t i = 0; i < self->count; i++) {
         const deployment *system = &self->systems[i];
-        items[2 * i] = (zmq_pollitem_t){.fd = system->report, .events = ZMQ_POLLIN};
-        items[2 * i + 1] = (zmq_pollitem_t){system->subscriber.socket, -1, .events = ZMQ_POLLIN};
+        items[2 * i] = item_for(self, NULL, system->report);
+        items[2 * i + 1] = item_for(self, system->subscriber.socket, -1);
     }
-    items[2 * self->count] = (zmq_pollitem_t){.fd = self->signals, .events = ZMQ_POLLIN};
-    fusion_poll(items, 2 * self->count + 1, fusion_clock_timeout(wake));
+    items[2 * self->count] = item_for(self, NULL, self->signals);
+    zmq_poll(items, (int)(2 * self->count + 1), fusion_clock_timeout(wake));
     bool good = items[2 * self->count].revents == 0 || heed_signals(self);
     for (size_t i = 0; good && i < self->count; i++) {
         deployment *system = &self->systems[i];
