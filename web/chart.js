@@ -1,5 +1,6 @@
 // Plots over time, on dygraphs. It writes its labels as HTML, so it is given numbers only, and never a name.
-/* global Dygraph, element, fillSelect, formatTick, formatTime, isWallClock, palette, roundStep, seriesColour, setText */
+/* global Dygraph, element, fillSelect, formatTick, formatTime, isWallClock, palette, roundStep, seriesColour,
+   setText */
 /* exported Chart, ChartGrid, bandOptions, bandPoint */
 
 const CHARTS_ON_A_PAGE = 12;
@@ -52,6 +53,9 @@ class Chart {
         const labels = Array.from({length: seriesCount + 1}, (_, i) => `s${i}`);
         const file = rows.length > 0 ? rows : [labels.map((_, i) => (i === 0 ? 0 : null))];
         const all = Object.assign(this.commonOptions(), options, {labels});
+        if (file.length === 1) {
+            Object.assign(all, {dateWindow: [file[0][0] - 1, file[0][0] + 1], drawPoints: true, pointSize: 3});
+        }
         if (this.graph) {
             this.graph.updateOptions(Object.assign(all, {file}));
         } else {
@@ -63,6 +67,9 @@ class Chart {
     commonOptions() {
         const {mousedown, dblclick} = Dygraph.defaultInteractionModel; // a finger scrolls the page
         return {
+            dateWindow: null,
+            drawPoints: false,
+            pointSize: 1.5,
             strokeWidth: 1.5,
             gridLineColor: palette.grid,
             gridLineWidth: 1,

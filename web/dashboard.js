@@ -92,7 +92,7 @@ function drawStates() {
             return formatEstimate(mean, (mean - low) / 2);
         };
         return {rows, describe, reading: formatEstimate(estimate.state[names[i]], estimate.std[names[i]]),
-            options: Object.assign(bandOptions(), {drawPoints: rows.length < 3})};
+            options: bandOptions()};
     });
 }
 
@@ -150,7 +150,8 @@ function drawLoad() {
     const rateOf = ({sensor}) => sensor[direction].bytes_per_second;
     const all = chosenSensors();
     const busy = (chosen) => chosen.sensor[direction].wire_bytes;
-    const lines = [...all].sort((a, b) => busy(b) - busy(a)).slice(0, LOAD_LINES).sort((a, b) => a.index - b.index);
+    const lines = all.filter((chosen) => all.length <= LOAD_LINES || busy(chosen) > 0)
+        .sort((a, b) => busy(b) - busy(a)).slice(0, LOAD_LINES).sort((a, b) => a.index - b.index);
     const colours = lines.map(({colour}, i) => (all.length > LOAD_LINES ? seriesColour(i) : colour));
     const rows = rowsOf(live.load.recent(), (numbers) => lines.map(({index}) => numbers[first + index]));
     loadChart.draw({

@@ -4,7 +4,7 @@
 
 // In sizes of the fused ellipse: the widest close-up, and the reach of a local ellipse that is too large to widen it.
 const WIDEST_VIEW = 16;
-const ENORMOUS = 50;
+const ENORMOUS = 25;
 const NAMED_LOCALS = 8;
 
 // An estimate of /status, seen in two of its states.
@@ -82,7 +82,7 @@ class PlanView {
         const reaches = locals.map((local) => reach(local, fused.centre));
         this.half = own.map((half, axis) => {
             const size = equal ? Math.max(...own) : half;
-            const limit = Math.max(ENORMOUS * size, 4 * this.half[axis]);
+            const limit = Math.max(ENORMOUS * size, 1.5 * this.half[axis]);
             const widest = Math.max(2 * half, ...reaches.map((far) => (far[axis] <= limit ? far[axis] : 0)));
             const needed = Math.min(widest, WIDEST_VIEW * size);
             return needed > this.half[axis] || needed < this.half[axis] / 2 ? 1.15 * needed : this.half[axis];

@@ -43,6 +43,7 @@ class Plane {
         pen.scale(devicePixelRatio, devicePixelRatio);
         pen.font = '11px system-ui, sans-serif';
         pen.lineJoin = 'round';
+        this.labels = [];
     }
 
     // Draws the axes around these bounds. What follows is clipped to them.
@@ -114,11 +115,15 @@ class Plane {
         Object.assign(this.pen, {textAlign, fillStyle, textBaseline: 'middle'}).fillText(text, x, y);
     }
 
-    // Beside a point, on the side that has the room.
+    // Beside a point, on the side that has the room; unless it would cover another label.
     label(point, text, colour) {
         const [x, y] = this.pixel(point);
-        const fits = x + 8 + this.pen.measureText(text).width < this.left + this.width;
-        this.write(text, x + (fits ? 8 : -8), y, fits ? 'left' : 'right', colour);
+        const {width} = this.pen.measureText(text);
+        const from = x + 8 + width < this.left + this.width ? x + 8 : x - 8 - width;
+        if (!this.labels.some((other) => Math.abs(other.y - y) < 11 && other.from < from + width && from < other.to)) {
+            this.labels.push({from, to: from + width, y});
+            this.write(text, from, y, 'left', colour);
+        }
     }
 
     line(points, strokeStyle, lineWidth = 1.5) {

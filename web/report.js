@@ -20,6 +20,14 @@ const byTime = (a, b) => a[0] - b[0];
 const wrapAngle = (angle) => angle - 2 * Math.PI * Math.round(angle / (2 * Math.PI));
 const plainPoint = (value) => (value === null ? null : [value, value, value]);
 
+// The prior's band would flatten all the rest, so the band of the first fiftieth of the rows may leave the plot.
+function settledRange(rows) {
+    const heights = rows.flatMap(([, band, truth], i) =>
+        [...(i < rows.length / 50 ? [band[1]] : band), ...(truth || [])]).filter(Number.isFinite);
+    const {y, halfHeight} = boundsOf(heights.map((height) => [0, height]));
+    return rows.length > 50 && halfHeight > 0 ? [y - halfHeight, y + halfHeight] : null;
+}
+
 function stateChart(index) {
     const records = [...chosenTrack().states[index].records].sort(byTime);
     const centred = byId('centred').checked;
@@ -35,7 +43,8 @@ function stateChart(index) {
             (truth === null ? '' : `, error ${formatNumber(errorOf(mean, truth), 2)}`);
     };
     const series = {s1: {strokeWidth: centred ? 0.5 : 1.5}, s2: {strokeWidth: 0.75}};
-    const shared = {series, dateWindow: timeWindow, connectSeparatedPoints: true, drawPoints: rows.length < 3};
+    const valueRange = timeWindow === wholeTime ? settledRange(rows) : null;
+    const shared = {series, valueRange, dateWindow: timeWindow, connectSeparatedPoints: true};
     return {rows, describe, seriesCount: 2, options: Object.assign(bandOptions(), shared)};
 }
 
@@ -65,8 +74,10 @@ function drawPlane() {
     plane.begin(boundsOf(points.length > 0 ? points : [[0, 0]]),
         {xName: stateNames[pair[0]], yName: stateNames[pair[1]], equal: byId('equal').checked});
     others.forEach((other) => plane.line(other, palette.faint, 0.75));
+    plane.pen.globalAlpha = 0.5;
+    plane.line(truth, seriesColour(0), 4);
+    plane.pen.globalAlpha = 1;
     plane.line(path, palette.fused);
-    plane.line(truth, seriesColour(0), 0.75);
     if (path.length > 0) {
         plane.dot(path[0], palette.fused, 3.5, true);
         plane.dot(path[path.length - 1], palette.fused, 3.5);

@@ -39,7 +39,8 @@ function labelPoints(plane, points) {
         members.sort((a, b) => a.at[0] - b.at[0] || a.number - b.number);
         const middle = (members[0].at[0] + members[members.length - 1].at[0]) / 2;
         const [x, y] = plane.pixel([middle, Math.max(...members.map(({at}) => at[1]))]);
-        plane.write(members.map(({number}) => number).join(','), x, y - 11, 'center', palette.text);
+        const isTaken = groups.some((other) => Math.abs(other.x - x) < 24 && y - other.y > 6 && y - other.y < 22);
+        plane.write(members.map(({number}) => number).join(','), x, isTaken ? y + 12 : y - 11, 'center', palette.text);
     }
 }
 
@@ -90,7 +91,7 @@ function setupRow(setup, {accuracy, statistic}) {
     const rate = (flow) => formatBytes(flow ? flow.wire_bytes : NaN, '/s');
     return [
         String(setup.number),
-        {text: setup.name, style: 'text', title: setup.settings.join(' ')},
+        {text: setup.name, style: 'text wraps', title: setup.settings.join(' ')},
         formatNumber(setup[accuracy]),
         formatNumber(setup[statistic]),
         {text: setup.verdict, style: `text lamp ${VERDICT_STYLES[setup.verdict] || 'quiet'}`},
