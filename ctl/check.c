@@ -8,10 +8,12 @@
 #include "methods/table.h"
 #include "model/fingerprint.h"
 #include "net/keys.h"
+#include "service/upstream.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 /* An empty first cell indents a row. */
 static void begin_row(fusion_columns *table, const char *name)
@@ -145,6 +147,10 @@ static void describe_sensor(fusion_survey *survey, size_t index)
 {
     const fusion_sensor *sensor = &survey->system->sensors[index];
     printf("\nSensor %s (fingerprint %016" PRIx64 ")\n", sensor->name, fusion_sensor_fingerprint(sensor));
+    if (sensor->is_tier) {
+        printf("  another daemon, which reports its fused estimate\n");
+        return;
+    }
     fusion_columns table = {.alignment = "lll"};
     add_values(&table, sensor);
     begin_row(&table, "noise");
@@ -215,7 +221,8 @@ static void describe_endpoints(const fusion_config *config)
     const char *const settings[][2] = {
         {"network.listen", config->network.listen},   {"network.connect", config->network.connect},
         {"network.publish", config->network.publish}, {"network.http", config->network.http},
-        {"network.keys", config->network.keys},       {"output.file", config->output.file},
+        {"network.keys", config->network.keys},       {"upstream.file", config->upstream.file},
+        {"storage.dir", config->storage.dir},         {"output.file", config->output.file},
         {"output.load", config->output.load},         {"storage.dir", config->storage.dir},
     };
     printf("\nEndpoints and outputs\n");
@@ -332,6 +339,20 @@ static bool check_keys(const fusion_config *config)
     return made || !network->exposed;
 }
 
+/* Only the daemon's host needs the file of the tier above. */
+static bool check_upstream(const fusion_config *config)
+{
+    fusion_upstream upstream = {0};
+    fusion_error error;
+    bool fits = fusion_upstream_load(&upstream, config, &error);
+    bool is_here = fits || access(config->upstream.file, F_OK) == 0;
+    fusion_upstream_close(&upstream);
+    if (!fits) {
+        fusion_log(is_here ? FUSION_LOG_ERROR : FUSION_LOG_WARNING, "%s", error.text);
+    }
+    return fits || !is_here;
+}
+
 int command_check(int argc, char **argv)
 {
     const fusion_flag flags[] = {{0}};
@@ -341,7 +362,7 @@ int command_check(int argc, char **argv)
                               flags, .takes_file = true};
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
-    if (config != NULL && check_keys(config)) {
+    if (config != NULL && check_keys(config) && check_upstream(config)) {
         input_summary *summaries = fusion_alloc(config->system.sensor_count, sizeof *summaries);
         status = check_inputs(config, summaries) ? FUSION_EXIT_DONE : FUSION_EXIT_USAGE;
         if (status == FUSION_EXIT_DONE) {

@@ -13,9 +13,21 @@ static bool refuse_endless(const fusion_input_spec *spec, fusion_error *error)
                        spec->path);
 }
 
+bool inputs_check_own(const fusion_sensor *sensor, fusion_error *error)
+{
+    return !sensor->is_tier ||
+           fusion_fail(error,
+                       "sensor %s is another daemon, so it has no input here; start each tier with fusiond, and "
+                       "replay this one from its recording",
+                       sensor->name);
+}
+
 static bool open_one(system_inputs *inputs, size_t sensor, bool *stdin_taken, fusion_error *error)
 {
     const fusion_input_spec *spec = &inputs->config->inputs[sensor];
+    if (!inputs_check_own(&inputs->config->system.sensors[sensor], error)) {
+        return false;
+    }
     if (spec->clock == FUSION_CLOCK_ARRIVAL) {
         return fusion_fail(error, "sensor %s has \"clock: arrival\", so its input has no times to replay",
                            inputs->config->system.sensors[sensor].name);

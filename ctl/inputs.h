@@ -16,6 +16,9 @@ typedef struct {
     int status; /* for the exit; once it is not 0, every input has ended */
 } system_inputs;
 
+/* Fails, with the cause, for a sensor that is another daemon and so has no input here. */
+bool inputs_check_own(const fusion_sensor *sensor, fusion_error *error);
+
 /* Logs the cause and sets `status` if it returns false. Either way, call inputs_close at the end. */
 bool inputs_open(system_inputs *inputs, const fusion_config *config);
 void inputs_close(system_inputs *inputs);

@@ -1,6 +1,7 @@
 #include "launch.h"
 
 #include "children.h"
+#include "inputs.h"
 
 #include "base/bytes.h"
 #include "base/memory.h"
@@ -66,7 +67,8 @@ static bool survey_inputs(launch *self, fusion_error *error)
     const fusion_config *config = self->plan->config;
     bool stdin_taken = false;
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        if (!survey_input(self, &config->inputs[i], &stdin_taken, error)) {
+        if (!inputs_check_own(&config->system.sensors[i], error) ||
+            !survey_input(self, &config->inputs[i], &stdin_taken, error)) {
             return false;
         }
     }
@@ -126,6 +128,7 @@ static void add_common_arguments(const launch *self, arguments *words)
     arguments_add_setting(words, "network.listen", "tcp://127.0.0.1:*");
     arguments_add_setting(words, "network.publish", "tcp://127.0.0.1:*");
     arguments_add(words, "--set=network.http=off");
+    arguments_add(words, "--set=upstream=null");
     if (self->keys != NULL) {
         arguments_add_setting(words, "network.keys", self->keys);
     }

@@ -52,9 +52,12 @@ static bool start(server *self, fusion_keyring ring, fusion_error *error)
     if (!sockets_open(sockets, config, ring, error)) {
         return false;
     }
-    fusion_service_options options = {config, fusion_router_transport(&sockets->router),
-                                      fusion_publisher_broadcast(&sockets->publisher), FUSION_SYNC_ALWAYS,
-                                      self->options.print_rows};
+    fusion_service_options options = {config,
+                                      fusion_router_transport(&sockets->router),
+                                      fusion_publisher_broadcast(&sockets->publisher),
+                                      FUSION_SYNC_ALWAYS,
+                                      self->options.print_rows,
+                                      fusion_upstream_relay(&sockets->upstream)};
     fusion_instant now = fusion_clock_now(&self->clock);
     self->started_at = now.monotonic;
     self->service = fusion_service_new(&options, &now, error);
@@ -107,6 +110,10 @@ static bool reload(server *self, const fusion_instant *now, fusion_error *error)
     } else {
         fusion_config_destroy(wanted);
     }
+    fusion_error cause;
+    if (good && !fusion_upstream_open(&self->sockets.upstream, &cause)) {
+        fusion_log(FUSION_LOG_ERROR, "%s", cause.text);
+    }
     fusion_supervisor_ready(&self->supervisor);
     return good;
 }
@@ -144,18 +151,21 @@ static fusion_view view_of(const server *self, fusion_instant now)
 
 static bool serve(server *self, fusion_error *error)
 {
+    fusion_upstream *upstream = &self->sockets.upstream;
     for (sockets_poll poll = {0};;) {
         fusion_instant now = fusion_clock_now(&self->clock);
         fusion_time wake;
         sockets_pump(&self->sockets, &poll, self->service, &now);
         if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) ||
-            !fusion_service_tick(self->service, &now, &wake, error)) {
+            !fusion_service_tick(self->service, &now, &wake, error) || !fusion_upstream_tick(upstream, error)) {
             return false;
         }
         bool done = fusion_service_done(self->service, now.monotonic);
-        if (self->stopping || (self->options.exit_when_done && done)) {
+        if (self->stopping || (self->options.exit_when_done && done && fusion_upstream_finish(upstream))) {
             fusion_supervisor_stopping();
             return fusion_service_stop(self->service, &now, error) &&
+                   (self->stopping || !upstream->refused ||
+                    fusion_fail(error, "the daemon above did not get the rows")) &&
                    (done || !self->options.must_finish || fusion_fail(error, "stopped before the end of the data"));
         }
         fusion_view view = view_of(self, now);
@@ -183,7 +193,7 @@ int daemon_run(fusion_config **config, daemon_options options)
     fusion_error error;
     fusion_keyring ring;
     int status = FUSION_EXIT_FAILED;
-    if (!prepare(self.config, &ring, &error)) {
+    if (!prepare(self.config, &ring, &error) || !fusion_upstream_load(&self.sockets.upstream, self.config, &error)) {
         fusion_keyring_clear(&ring);
         status = FUSION_EXIT_USAGE;
     } else if (start(&self, ring, &error)) {

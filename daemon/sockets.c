@@ -10,6 +10,8 @@ enum {
     PUBLISHER_MONITOR,
     WEB,
     KEEPER,
+    UPSTREAM,
+    UPSTREAM_MONITOR,
     ITEMS
 };
 
@@ -48,11 +50,12 @@ bool sockets_open(daemon_sockets *sockets, const fusion_config *config, fusion_k
     return fusion_router_open(&sockets->router, sockets->context, network->listen, keeper_of(sockets), error) &&
            fusion_publisher_open(&sockets->publisher, sockets->context, network->publish, keeper_of(sockets),
                                  &config->system, error) &&
-           open_web(sockets, network, error);
+           open_web(sockets, network, error) && fusion_upstream_open(&sockets->upstream, error);
 }
 
 void sockets_close(daemon_sockets *sockets)
 {
+    fusion_upstream_close(&sockets->upstream);
     fusion_web_close(sockets->web);
     fusion_listener_close(&sockets->router.listener, LINGER_MS);
     fusion_publisher_close(&sockets->publisher, LINGER_MS);
@@ -111,7 +114,10 @@ void sockets_wait(daemon_sockets *sockets, sockets_poll *poll, int signals, fusi
     for (size_t i = 0; i < ITEMS; i++) {
         poll->items[i].events = ZMQ_POLLIN;
     }
-    fusion_poll(poll->items, ITEMS, fusion_clock_wait(clock, wake));
+    int milliseconds = fusion_clock_wait(clock, wake);
+    fusion_upstream_prepare_poll(&sockets->upstream, poll->items + UPSTREAM, &milliseconds);
+    fusion_poll(poll->items, ITEMS, milliseconds);
+    fusion_upstream_take_poll(&sockets->upstream, poll->items + UPSTREAM);
 }
 
 bool sockets_have_signal(const sockets_poll *poll)

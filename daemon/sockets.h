@@ -1,10 +1,11 @@
-/* All that the daemon listens on, and its keys. */
+/* All that the daemon listens on, its keys, and its connection to a daemon above. */
 #ifndef FUSIOND_SOCKETS_H
 #define FUSIOND_SOCKETS_H
 
 #include "io/clock.h"
 #include "net/publisher.h"
 #include "net/router.h"
+#include "service/upstream.h"
 #include "web/server.h"
 
 /* Starts as zeros. */
@@ -14,6 +15,7 @@ typedef struct {
     fusion_router router;
     fusion_publisher publisher;
     fusion_web_server *web; /* NULL if there is none */
+    fusion_upstream upstream;
 } daemon_sockets;
 
 /* Takes the ring over; it is unused without network.keys. Close the sockets also after a failure. */
@@ -26,7 +28,7 @@ bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fus
 
 /* What a wait has found. Starts as zeros. */
 typedef struct {
-    zmq_pollitem_t items[7];
+    zmq_pollitem_t items[9];
 } sockets_poll;
 
 /* Waits for something to read on a socket or on `signals`, or for `wake`. */

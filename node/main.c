@@ -126,6 +126,10 @@ static bool check_paths(const node *self, fusion_error *error)
 {
     const fusion_config *config = self->config;
     const char *output = self->estimates_path;
+    if (config->system.sensors[self->sensor].is_tier) {
+        return fusion_fail(error, "sensor %s is a tier: a fusiond speaks for it, through its \"upstream\" key",
+                           self->feed.sensor);
+    }
     if (self->feed.path == NULL && self->feed.spec->path == NULL) {
         return fusion_fail(error, "sensor %s has no input; set %s, or give --input", self->feed.sensor,
                            self->feed.spec->key);

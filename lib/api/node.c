@@ -221,6 +221,8 @@ static bool start(fusion_node *node, const char *system_file, const char *sensor
     return node->config != NULL &&
            (fusion_system_find_sensor(&node->config->system, sensor, &node->sensor) ||
             fusion_fail(&node->error, "%s has no sensor \"%s\"", system_file, sensor)) &&
+           (!node->config->system.sensors[node->sensor].is_tier ||
+            fusion_fail(&node->error, "sensor %s is a tier, for which only a daemon can speak", sensor)) &&
            fusion_station_open(&node->station, node->config, node->sensor, true, NULL, &node->error) &&
            start_thread(node);
 }

@@ -18,7 +18,7 @@ typedef int64_t fusion_time;
 #define FUSION_TIME_NEVER INT64_MAX
 
 typedef struct {
-    char text[24];
+    char text[48];
 } fusion_time_text;
 
 /* Exact decimal seconds, without trailing zeros. */

@@ -131,19 +131,22 @@ static bool read_sections(fusion_tree *tree, fusion_config *config)
     fusion_field output = fusion_field_get(&root, "output");
     fusion_field storage = fusion_field_get(&root, "storage");
     fusion_field simulate = fusion_field_get(&root, "simulate");
+    fusion_field upstream = fusion_field_get(&root, "upstream");
     fusion_scope scope;
     fusion_projection projection = {0};
-    bool good = fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
-                fusion_field_keys(&root, FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network",
-                                                      "output", "storage", "simulate", "frame", "tracks")) &&
-                fusion_read_dynamics(&root, config, &scope) && read_fusion(&fusion, config, &projection) &&
-                fusion_read_sensors(&sensors, &scope, &projection, config) &&
-                fusion_read_reporting(&fusion, &sensors, config) && fusion_read_tracks(&root, &scope, config) &&
-                fusion_read_network(&network, &config->network) && read_output(&output, config) &&
-                fusion_read_maps(&output, &scope, &projection, &config->options) &&
-                fusion_read_map_output(&output, &scope, config) &&
-                fusion_read_plan(&simulate, &config->system, config->tracks.enabled, &config->plan) &&
-                fusion_read_storage(&storage, &config->storage) && prepare(&fusion, config);
+    bool good =
+        fusion_field_require(&root, "a map with state, model, sensors and fusion") &&
+        fusion_field_keys(&root, FUSION_NAMES("constants", "state", "model", "sensors", "fusion", "network", "output",
+                                              "storage", "simulate", "frame", "tracks", "upstream")) &&
+        fusion_read_dynamics(&root, config, &scope) && read_fusion(&fusion, config, &projection) &&
+        fusion_read_sensors(&sensors, &scope, &projection, config) &&
+        fusion_read_reporting(&fusion, &sensors, config) && fusion_read_tracks(&root, &scope, config) &&
+        fusion_read_network(&network, &config->network) && read_output(&output, config) &&
+        fusion_read_maps(&output, &scope, &projection, &config->options) &&
+        fusion_read_map_output(&output, &scope, config) &&
+        fusion_read_plan(&simulate, &config->system, config->tracks.enabled, &config->plan) &&
+        fusion_read_storage(&storage, &config->storage) && fusion_read_upstream(&upstream, &config->upstream) &&
+        prepare(&fusion, config);
     free(projection.taps);
     config->has_absolute_path = tree->has_absolute_path;
     return good;
@@ -222,6 +225,8 @@ void fusion_config_destroy(fusion_config *config)
     free(config->output.load);
     free(config->reorder);
     free(config->rules);
+    free(config->upstream.file);
+    free(config->upstream.sensor);
     free(config->placement);
     free(config->storage.dir);
     for (size_t i = 0; i < config->options.map_count; i++) {

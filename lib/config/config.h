@@ -35,6 +35,12 @@ typedef struct {
     uint64_t record_limit; /* bytes */
 } fusion_storage_config;
 
+/* The daemon that this one reports to. */
+typedef struct {
+    char *file; /* both NULL if there is none */
+    char *sensor;
+} fusion_upstream_config;
+
 /* Paths are ready to open: those in the file have been joined to its folder. */
 typedef struct {
     char *path;
@@ -54,6 +60,7 @@ typedef struct {
     fusion_network_config network;
     fusion_output_config output;
     fusion_storage_config storage;
+    fusion_upstream_config upstream;
     fusion_plan plan; /* for simulation */
 } fusion_config;
 

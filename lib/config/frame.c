@@ -100,15 +100,26 @@ bool fusion_read_map_output(const fusion_field *output, const fusion_scope *scop
             (config->placement->states[2] == FUSION_NO_STATE || check_free_name(&geodetic, scope, "height")));
 }
 
+/* The first sensor that has an input of its own; the number of sensors if all are tiers. */
+static size_t first_with_input(const fusion_system *system)
+{
+    size_t first = 0;
+    while (first < system->sensor_count && system->sensors[first].is_tier) {
+        first++;
+    }
+    return first;
+}
+
 static bool check_all_or_none(const fusion_field *sensors, const fusion_config *config)
 {
-    for (size_t i = 1; i < config->system.sensor_count; i++) {
+    size_t first = first_with_input(&config->system);
+    for (size_t i = first + 1; i < config->system.sensor_count; i++) {
         bool has_track = fusion_column_is_set(&config->inputs[i].track);
-        if (has_track != config->tracks.enabled) {
+        if (has_track != config->tracks.enabled && !config->system.sensors[i].is_tier) {
             fusion_field sensor = fusion_field_key_at(sensors, i);
             return fusion_field_fail(
                 &sensor, "expected input.track in all sensors or none, but %s has it and %s has not",
-                config->system.sensors[has_track ? i : 0].name, config->system.sensors[has_track ? 0 : i].name);
+                config->system.sensors[has_track ? i : first].name, config->system.sensors[has_track ? first : i].name);
         }
     }
     return true;
@@ -121,7 +132,9 @@ bool fusion_read_tracks(const fusion_field *root, const fusion_scope *scope, fus
     fusion_field idle = fusion_field_get(&field, "idle");
     fusion_field most = fusion_field_get(&field, "max");
     fusion_track_settings *tracks = &config->tracks;
-    tracks->enabled = fusion_column_is_set(&config->inputs[0].track);
+    size_t first = first_with_input(&config->system);
+    tracks->enabled = first < config->system.sensor_count ? fusion_column_is_set(&config->inputs[first].track)
+                                                          : fusion_field_is_set(&field);
     if (!check_all_or_none(&sensors, config)) {
         return false;
     }

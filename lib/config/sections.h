@@ -74,6 +74,10 @@ bool fusion_read_timing(const fusion_field *sensor_field, fusion_input_spec *spe
 /* `fusion.report`, which a sensor's own `report` replaces, and `fusion.batch`. The sensors have been read. */
 bool fusion_read_reporting(const fusion_field *fusion, const fusion_field *sensors, fusion_config *config);
 
+/* A sensor with `tier: true`. */
+bool fusion_read_tier(const fusion_field *field, fusion_scope *scope, fusion_input_spec *spec);
+bool fusion_read_upstream(const fusion_field *field, fusion_upstream_config *upstream);
+
 bool fusion_read_storage(const fusion_field *field, fusion_storage_config *storage);
 
 bool fusion_read_network(const fusion_field *field, fusion_network_config *network);

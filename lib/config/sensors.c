@@ -46,8 +46,15 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
     fusion_field noise = fusion_field_get(field, "noise");
     fusion_field gate = fusion_field_get(field, "gate");
     fusion_field input = fusion_field_get(field, "input");
+    fusion_field tier = fusion_field_get(field, "tier");
+    if (!fusion_field_bool(&tier, &sensor->is_tier)) {
+        return false;
+    }
+    if (sensor->is_tier) {
+        return fusion_read_tier(field, scope, spec);
+    }
     if (!fusion_field_keys(field, FUSION_NAMES("measures", "angles", "noise", "gate", "window", "scale", "input",
-                                               "delay", "clock", "reorder", "report", "simulate")) ||
+                                               "delay", "clock", "reorder", "report", "simulate", "tier")) ||
         !fusion_open_input(&input, scope) || !read_measures(&measures, scope)) {
         return false;
     }
@@ -62,7 +69,8 @@ static bool read_sensor(const fusion_field *field, fusion_scope *scope, const fu
 static bool check_exists(const fusion_field *field, const fusion_system *system)
 {
     fusion_field key = fusion_field_key_at(field->parent, field->index);
-    if (key.mark.setting == NULL || fusion_field_get(field, "measures").node != NULL || field->index == 0) {
+    if (key.mark.setting == NULL || fusion_field_get(field, "measures").node != NULL ||
+        fusion_field_get(field, "tier").node != NULL || field->index == 0) {
         return true;
     }
     fusion_suggestion suggestion = {.word = field->key};

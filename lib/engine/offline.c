@@ -106,12 +106,14 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
     size_t count = engine->setup.system->sensor_count;
     node *nodes = fusion_alloc(count, sizeof *nodes);
     double *packed = fusion_doubles(fusion_packed_size(engine->setup.system->core_size));
+    bool filters_locally = flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE;
+    fusion_filter *shared = filters_locally ? fusion_filter_new(engine->setup.system, FUSION_PLAIN_SENSORS, 0) : NULL;
     fusion_time epoch = FUSION_TIME_NEVER;
     for (size_t i = 0; i < count; i++) {
         nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
-        if (flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
+        if (filters_locally) {
             nodes[i].outpost =
-                fusion_outpost_new(&engine->setup, i, false,
+                fusion_outpost_new(&engine->setup, i, false, shared,
                                    (fusion_outpost_sink){&nodes[i], offer_record, forward_notice, forward_innovation});
         }
         engine->lanes[i].recording = true;
@@ -134,6 +136,7 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
     for (size_t i = 0; i < count; i++) {
         retire(&nodes[i]);
     }
+    fusion_filter_destroy(shared);
     free(packed);
     free(nodes);
 }

@@ -30,12 +30,13 @@ static past_sample *past_at(const fusion_outpost *self, size_t index)
     return fusion_ring_at(&self->history, index);
 }
 
-fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_outpost_sink sink)
+fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_filter *shared,
+                                   fusion_outpost_sink sink)
 {
     fusion_outpost *self = fusion_alloc(1, sizeof *self);
     *self = (fusion_outpost){.setup = *setup,
                              .sink = sink,
-                             .local = fusion_local_new(setup->system, sensor),
+                             .local = fusion_local_new(setup->system, sensor, shared),
                              .newest = FUSION_TIME_NONE,
                              .live = live,
                              .revises = true};
@@ -234,6 +235,28 @@ void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
     fusion_tracks_touch(&outpost->tracks, track, fusion_later(track->last, epoch));
     fusion_tracks_release(&outpost->tracks, track);
     forget_oldest(outpost, outpost->history_limit - 1);
+}
+
+void fusion_outpost_relay(fusion_outpost *outpost, const char *track, const fusion_estimate *estimate)
+{
+    fusion_track *own = hold_active(outpost, track, estimate->time);
+    if (own == NULL) {
+        outpost->counts.dropped++;
+        return;
+    }
+    if (estimate->time > own->last) {
+        fusion_record record = {estimate->time, own->name, .values = outpost->record};
+        fusion_estimate_pack(estimate, outpost->setup.system->core_size, outpost->record);
+        fusion_local_adopt(outpost->local, own->state, estimate->time, outpost->record);
+        if (is_reported(outpost, own, &record, false)) {
+            outpost->sink.record(outpost->sink.context, &record);
+        } else {
+            outpost->counts.used++;
+        }
+        outpost->newest = fusion_later(outpost->newest, estimate->time);
+        fusion_tracks_touch(&outpost->tracks, own, estimate->time);
+    }
+    fusion_tracks_release(&outpost->tracks, own);
 }
 
 bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,

@@ -44,7 +44,9 @@ typedef struct {
     double *record;
 } fusion_outpost;
 
-fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_outpost_sink sink);
+/* `shared` is as for fusion_local_new. */
+fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_filter *shared,
+                                   fusion_outpost_sink sink);
 void fusion_outpost_destroy(fusion_outpost *outpost);
 
 /* Tells the sink about one sample. */
@@ -56,6 +58,9 @@ bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sam
 
 /* Gives the sink the sample's record, and any revisions; or counts the sample. */
 void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample);
+
+/* For a tier: takes a fused estimate in place of filtering a sample. One that the track has had before is ignored. */
+void fusion_outpost_relay(fusion_outpost *outpost, const char *track, const fusion_estimate *estimate);
 
 /* Feedback on a recording: the track's next sample, at `next`, starts from this packed estimate. Returns false if it
  * cannot. */

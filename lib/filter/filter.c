@@ -95,7 +95,7 @@ static void choose_fast_paths(fusion_filter *filter, size_t sensors)
         filter->has_angles |= system->is_angle[i];
     }
     for (size_t i = 0; i < system->sensor_count; i++) {
-        filter->linear[i] = serves(sensors, i) ? linear_form(filter, i) : NULL;
+        filter->linear[i] = serves(sensors, i) || sensors == FUSION_PLAIN_SENSORS ? linear_form(filter, i) : NULL;
     }
 }
 

@@ -9,6 +9,7 @@
 /* Whose coloured noise a filter carries, if not one sensor's. */
 #define FUSION_ALL_SENSORS SIZE_MAX
 #define FUSION_NO_SENSORS (SIZE_MAX - 1)
+#define FUSION_PLAIN_SENSORS (SIZE_MAX - 2) /* carries none either, but is ready for the samples of the others */
 
 /* The most entries of an estimate. */
 #define FUSION_MAX_ESTIMATE 2048
@@ -50,7 +51,7 @@ typedef struct {
 /* The size of the estimates of such a filter. */
 size_t fusion_filter_size(const fusion_system *system, size_t sensors, size_t depth);
 
-/* `system` is borrowed. `sensors` is one sensor's index or one of the two values above. */
+/* `system` is borrowed. `sensors` is one sensor's index or one of the values above. */
 fusion_filter *fusion_filter_new(const fusion_system *system, size_t sensors, size_t depth);
 void fusion_filter_destroy(fusion_filter *filter);
 

@@ -1,5 +1,6 @@
 #include "io/rows.h"
 
+#include "base/decimal.h"
 #include "io/calendar.h"
 #include "io/number.h"
 
@@ -47,7 +48,8 @@ const char *fusion_format_trailer(const fusion_row_format *format)
 void fusion_format_number(double value, fusion_bytes *text)
 {
     if (!isnan(value)) {
-        fusion_bytes_printf(text, "%.15g", value + 0.0);
+        char *room = fusion_bytes_reserve(text, FUSION_DECIMAL_ROOM);
+        text->size += fusion_decimal_number(value + 0.0, room);
     }
 }
 
@@ -72,8 +74,9 @@ void fusion_format_cell(const char *cell, fusion_bytes *text)
 
 static void add_number(double value, fusion_bytes *text)
 {
-    fusion_bytes_append(text, ",", 1);
-    fusion_format_number(value, text);
+    char *room = fusion_bytes_reserve(text, 1 + FUSION_DECIMAL_ROOM);
+    room[0] = ',';
+    text->size += 1 + (isnan(value) ? 0 : fusion_decimal_number(value + 0.0, room + 1));
 }
 
 static fusion_geodetic place_of(const fusion_placement *placement, const double *states)
@@ -166,8 +169,8 @@ void fusion_format_row(const fusion_row_format *format, const fusion_row *row, c
         return;
     }
     size_t n = format->system->state_count;
-    fusion_time_text time = fusion_time_format(row->time);
-    fusion_bytes_append(text, time.text, strlen(time.text));
+    char *room = fusion_bytes_reserve(text, FUSION_DECIMAL_ROOM);
+    text->size += fusion_decimal_billionths(row->time, room);
     if (format->has_track) {
         fusion_bytes_append(text, ",", 1);
         fusion_format_cell(track, text);

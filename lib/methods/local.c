@@ -5,12 +5,15 @@
 
 #include <stdlib.h>
 
-fusion_local *fusion_local_new(const fusion_system *system, size_t sensor)
+fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusion_filter *shared)
 {
     const fusion_sensor *model = &system->sensors[sensor];
     fusion_local *local = fusion_alloc(1, sizeof *local);
     local->sensor = sensor;
-    local->filter = fusion_filter_new(system, sensor, model->tap_count > 0 ? model->tap_count - 1 : 0);
+    local->owns_filter = shared == NULL || model->tap_count > 1 || model->noise.correlation != NULL;
+    local->filter = local->owns_filter
+                        ? fusion_filter_new(system, sensor, model->tap_count > 0 ? model->tap_count - 1 : 0)
+                        : shared;
     local->state_bytes = sizeof(fusion_local_state) + fusion_estimate_bytes(local->filter->size);
     local->record_size = 2 * fusion_packed_size(system->core_size) + fusion_sample_size(model);
     return local;
@@ -19,7 +22,7 @@ fusion_local *fusion_local_new(const fusion_system *system, size_t sensor)
 void fusion_local_destroy(fusion_local *local)
 {
     if (local != NULL) {
-        fusion_filter_destroy(local->filter);
+        fusion_filter_destroy(local->owns_filter ? local->filter : NULL);
         free(local);
     }
 }

@@ -12,6 +12,7 @@
 typedef struct {
     size_t sensor;
     fusion_filter *filter;
+    bool owns_filter;
     size_t state_bytes;
     size_t record_size; /* numbers: the packed estimate after the sample, the one before it, and the sample */
 } fusion_local;
@@ -28,8 +29,9 @@ typedef struct {
     fusion_innovation innovation;
 } fusion_local_result;
 
-/* `system` is borrowed. */
-fusion_local *fusion_local_new(const fusion_system *system, size_t sensor);
+/* `system` is borrowed. So is `shared`, a filter of FUSION_PLAIN_SENSORS or NULL: many nodes in one process stay within
+ * the processor's cache if they share one workspace. */
+fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusion_filter *shared);
 void fusion_local_destroy(fusion_local *local);
 
 static inline fusion_estimate *fusion_local_estimate(const fusion_local_state *state)

@@ -30,6 +30,10 @@ const char *fusion_method_name(const fusion_method *method)
 
 static bool check_sensor(const fusion_method *method, const fusion_sensor *sensor, fusion_error *error)
 {
+    if (sensor->is_tier && method->content != FUSION_CONTENT_ESTIMATE) {
+        return fusion_fail(error, "%s cannot use sensor %s, which is another daemon; use covariance-intersection",
+                           method->name, sensor->name);
+    }
     if (sensor->tap_count > 1 && !method->takes_windows) {
         return fusion_fail(error, "%s cannot use sensor %s, which measures a window of %zu steps; use multiscale",
                            method->name, sensor->name, sensor->tap_count);

@@ -58,5 +58,8 @@ uint64_t fusion_sensor_fingerprint(const fusion_sensor *sensor)
         fusion_expression_hash(sensor->row_noise.terms[i], &hash);
     }
     fusion_hash_numbers(&hash, sensor->taps, sensor->tap_count);
+    if (sensor->is_tier) {
+        fusion_hash_text(&hash, "tier");
+    }
     return hash;
 }

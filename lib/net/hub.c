@@ -8,7 +8,7 @@
 
 #define PENDING_BUDGET ((size_t)64 << 20) /* bytes of all sensors' pending reports */
 #define LEAST_WINDOW 16
-#define RECORDING_WINDOW 8192
+#define RECORDING_WINDOW 4096
 #define ACKNOWLEDGE_EVERY 1024 /* reports; fewer wait for the next heartbeat */
 #define REVIEW_INTERVAL (250 * FUSION_MILLISECOND)
 

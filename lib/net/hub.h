@@ -83,6 +83,7 @@ typedef struct fusion_session {
     bool corrects_clock;
     bool own_clock;
     uint64_t instance;
+    fusion_time connected_at;
     fusion_time heard_at;
     fusion_time answered_ping; /* when the newest ping that it has answered was sent */
     fusion_time told_offset;

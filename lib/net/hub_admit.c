@@ -166,7 +166,7 @@ static void open_session(fusion_hub *hub, fusion_session *session, const fusion_
     session->corrects_clock = hello->corrects_clock;
     session->own_clock = hello->own_clock;
     session->instance = hello->instance;
-    session->heard_at = now;
+    session->connected_at = session->heard_at = now;
     session->answered_ping = FUSION_TIME_NONE;
     session->clock.count = 0;
     session->wanted.count = 0;

@@ -21,7 +21,7 @@ const char *fusion_sensor_state_name(fusion_sensor_state state)
 static fusion_sensor_status status_of_connected(const fusion_hub *hub, const fusion_session *session,
                                                 const fusion_lane *lane, fusion_time now)
 {
-    if (session->arrived_at == FUSION_TIME_NONE) {
+    if (session->arrived_at < session->connected_at) {
         return (fusion_sensor_status){FUSION_SENSOR_WAITING, "its node is connected, and has no sample yet"};
     }
     if (!session->recording && hub->ledgers[fusion_hub_sensor(hub, session)].received >= session->credit) {
@@ -29,7 +29,9 @@ static fusion_sensor_status status_of_connected(const fusion_hub *hub, const fus
     }
     if (!session->recording && now > fusion_cadence_overdue_at(&lane->cadence) &&
         now - session->arrived_at > LEAST_SILENCE) {
-        return (fusion_sensor_status){FUSION_SENSOR_SILENT, "its node answers, but sends no samples"};
+        bool answers = now - session->heard_at < 3 * FUSION_HEARTBEAT / 2;
+        return (fusion_sensor_status){FUSION_SENSOR_SILENT,
+                                      answers ? "its node answers, but sends no samples" : "its node does not answer"};
     }
     if (lane->standing == FUSION_CLOCK_REJECTED) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its clock is far ahead of the others'"};

@@ -92,10 +92,11 @@ void fusion_uplink_request(fusion_uplink *uplink, const fusion_sample *sample)
 static void reconnect(fusion_uplink *uplink, fusion_time now, const char *cause)
 {
     bool was_welcomed = uplink->phase == FUSION_UPLINK_WELCOMED;
-    if (was_welcomed || !uplink->complained) {
+    if (was_welcomed || uplink->complaint == NULL || (uplink->hung_up && uplink->complaint != cause)) {
         fusion_log_limited(&uplink->complaints, FUSION_LOG_WARNING, "%s; trying until it answers", cause);
     }
-    uplink->complained = true;
+    uplink->complaint = cause;
+    uplink->hung_up = false;
     uplink->transport.reconnect(uplink->transport.context);
     begin_greeting(uplink, now, now);
 }
@@ -106,6 +107,7 @@ void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now)
         reconnect(uplink, now, "lost the connection to the daemon");
     } else if (uplink->phase == FUSION_UPLINK_GREETING) { /* the hello may have gone down with it */
         uplink->hello_due = fusion_earlier(uplink->hello_due, now + RETRY_INTERVAL);
+        uplink->hung_up = true;
     }
 }
 
@@ -142,7 +144,8 @@ static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welco
     uplink->outpost->revises = uplink->content != FUSION_CONTENT_SAMPLE;
     uplink->resumed = uplink->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
     uplink->request.open &= uplink->feeds_back;
-    uplink->complained = false;
+    uplink->complaint = NULL;
+    uplink->hung_up = false;
     fusion_log_limited(&uplink->complaints, FUSION_LOG_INFO, "connected; the method is %.64s", welcome->method);
 }
 
@@ -253,6 +256,16 @@ void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t s
     }
 }
 
+static const char *silence_cause(const fusion_uplink *uplink)
+{
+    if (uplink->phase == FUSION_UPLINK_WELCOMED) {
+        return "the daemon has gone silent";
+    }
+    return uplink->hung_up ? "the other end closes the connection; check network.connect, and that both have the same "
+                             "keys (daemon.pub) or none"
+                           : "no daemon answers";
+}
+
 /* Reports wait for the batching delay of the oldest, unless a frame is going out anyway. */
 static bool keeps_back(fusion_uplink *uplink, fusion_time now)
 {
@@ -272,8 +285,7 @@ fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now)
         return FUSION_TIME_NEVER;
     }
     if (now->monotonic - uplink->heard_at >= FUSION_SILENCE_LIMIT) {
-        reconnect(uplink, now->monotonic,
-                  uplink->phase == FUSION_UPLINK_WELCOMED ? "the daemon has gone silent" : "no daemon answers");
+        reconnect(uplink, now->monotonic, silence_cause(uplink));
     }
     fusion_time wake = uplink->heard_at + FUSION_SILENCE_LIMIT;
     bool all_sent = true;

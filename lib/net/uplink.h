@@ -47,8 +47,9 @@ typedef struct {
     fusion_time heard_at;
     fusion_time hello_due;   /* FUSION_TIME_NEVER once it is sent */
     fusion_time retry_since; /* FUSION_TIME_NONE unless the name is in use */
-    bool complained;
-    uint64_t resumed; /* the daemon had the reports up to this number before this connection */
+    const char *complaint;   /* the last one since it was welcomed */
+    bool hung_up;            /* a connection has closed before the welcome */
+    uint64_t resumed;        /* the daemon had the reports up to this number before this connection */
     uint64_t sent;
     uint64_t echo;
     bool estimate_wanted;

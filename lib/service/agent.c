@@ -59,7 +59,7 @@ fusion_agent *fusion_agent_new(const fusion_agent_options *options, fusion_time 
     fusion_setup setup = fusion_config_setup(config);
     fusion_agent *agent = fusion_alloc(1, sizeof *agent);
     agent->options = *options;
-    agent->outpost = fusion_outpost_new(&setup, options->sensor, options->live,
+    agent->outpost = fusion_outpost_new(&setup, options->sensor, options->live, NULL,
                                         (fusion_outpost_sink){agent, on_record, on_notice, write_estimate});
     fusion_screen_init(&agent->screen, agent->outpost);
     fusion_spool_init(&agent->spool, agent->outpost->local->record_size, setup.tracks.enabled, config->storage.spool,
@@ -165,6 +165,17 @@ const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, 
     return cause;
 }
 
+void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate)
+{
+    agent->changed = true;
+    if (fusion_spool_full(&agent->spool)) {
+        agent->outpost->counts.dropped++;
+        fusion_log_limited(&agent->complaints, FUSION_LOG_WARNING, "upstream: dropped a row: the spool is full");
+    } else {
+        fusion_outpost_relay(agent->outpost, track, estimate);
+    }
+}
+
 void fusion_agent_count_malformed(fusion_agent *agent)
 {
     agent->outpost->counts.malformed++;
@@ -219,7 +230,10 @@ static bool commit(fusion_agent *agent, fusion_error *error)
                                              agent->uplink.has_offset ? agent->uplink.offset : FUSION_TIME_NONE,
                                              .held_time = screen->held.time};
         memcpy(agent->memory.held_track, screen->held.track, FUSION_MAX_NAME);
-        if (!fusion_node_store_commit(agent->store, error)) {
+        /* Without a daemon, the method that will want these reports is not known. */
+        bool samples_only =
+            agent->uplink.phase == FUSION_UPLINK_WELCOMED && agent->uplink.content == FUSION_CONTENT_SAMPLE;
+        if (!fusion_node_store_commit(agent->store, samples_only, error)) {
             return false;
         }
     }

@@ -50,6 +50,10 @@ bool fusion_agent_is_stranded(const fusion_agent *agent);
 
 /* Takes a sample with the sensor's own stamp. Returns NULL, or why it was dropped at once. */
 const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
+
+/* For a tier: takes a final estimate. One that does not fit the spool is dropped, and the next makes up for it. */
+void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate);
+
 void fusion_agent_count_malformed(fusion_agent *agent);
 void fusion_agent_count_dropped(fusion_agent *agent);
 void fusion_agent_end_input(fusion_agent *agent);

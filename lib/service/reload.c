@@ -64,6 +64,8 @@ bool fusion_reload_check(const fusion_config *running, const fusion_config *want
         {"network.http", same_text(running->network.http, wanted->network.http)},
         {"network.keys", (running->network.keys == NULL) == (wanted->network.keys == NULL)},
         {"the rows' columns", same_columns(running, wanted)},
+        {"upstream", same_text(running->upstream.file, wanted->upstream.file) &&
+                         same_text(running->upstream.sensor, wanted->upstream.sensor)},
         {"storage.dir", same_text(running->storage.dir, wanted->storage.dir)},
     };
     for (size_t i = 0; i < FUSION_COUNT(fixed); i++) {

@@ -34,6 +34,9 @@ static void on_final(void *context, const fusion_result *result)
     if (service->printed != NULL) {
         fusion_row_file_add(service->printed, &result->row, result->track);
     }
+    if (service->options.relay.take != NULL) {
+        service->options.relay.take(service->options.relay.context, result);
+    }
     if (!fusion_engine_is_live(service->engine) && publishes_on_arrival(service)) { /* recordings have no other */
         on_live(service, result);
     }
@@ -46,6 +49,9 @@ static void on_notice(void *context, const fusion_notice *notice)
 {
     fusion_service *service = context;
     fusion_log_notice(&service->notices, &service->options.config->system, notice);
+    if (notice->kind == FUSION_NOTICE_CLOCK_STEPPED && service->options.relay.step_back != NULL) {
+        service->options.relay.step_back(service->options.relay.context, notice->time);
+    }
     if (service->hub != NULL) {
         service->hub->changed = true;
     }
@@ -105,8 +111,9 @@ static bool open_rows(fusion_service *service, fusion_error *error)
  * the stored mark, and the same rows are made again. */
 static bool commit(fusion_service *service, const fusion_instant *now, fusion_error *error)
 {
-    bool written = true;
-    if (service->rows != NULL) {
+    const fusion_relay *relay = &service->options.relay;
+    bool written = relay->store == NULL || relay->store(relay->context, error);
+    if (written && service->rows != NULL) {
         bool to_disk = service->options.sync == FUSION_SYNC_ALWAYS;
         written = service->store != NULL ? fusion_row_file_mark(service->rows, to_disk, &service->mark, error)
                                          : fusion_row_file_flush(service->rows, error);

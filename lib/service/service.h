@@ -9,12 +9,21 @@
 #include "net/hub.h"
 #include "store/daemon_store.h"
 
+/* Where final rows go on to another daemon. All zeros if they don't. */
+typedef struct {
+    void *context;
+    void (*take)(void *context, const fusion_result *result);
+    void (*step_back)(void *context, fusion_time epoch);
+    bool (*store)(void *context, fusion_error *error); /* before each commit, after which no row is made again */
+} fusion_relay;
+
 typedef struct {
     const fusion_config *config; /* borrowed */
     fusion_hub_transport transport;
     fusion_broadcast broadcast;
     fusion_database_mode sync;
     bool print_rows; /* on stdout, beside any output.file */
+    fusion_relay relay;
 } fusion_service_options;
 
 typedef struct {

@@ -11,7 +11,7 @@ typedef struct {
     fusion_agent *agent;
     fusion_running_clock clock;
     bool misconfigured; /* what has failed is the keys, the address, or the daemon's opinion of this node */
-    /* private */
+    /* for the station, and for an owner that polls by itself */
     void *context;
     fusion_client_keys keys;
     fusion_dealer dealer;

@@ -50,20 +50,28 @@ static void load_spool(fusion_node_store *store, const node_fact *fact)
 {
     fusion_database *database = store->database;
     fusion_spool *spool = store->spool;
+    size_t sample_size = store->held_bytes / sizeof(double);
+    double *padded = fusion_doubles(spool->record_size);
     sqlite3_stmt *query = fusion_database_query(database, "SELECT reports FROM spool ORDER BY last", "");
     while (fusion_database_next(database, query)) {
         size_t size;
         const void *run = fusion_database_blob(database, query, 0, &size);
         fusion_stored_report report;
         for (size_t offset = 0; fusion_run_next(database, run, size, &offset, &report);) {
-            if (report.value_count != spool->record_size) {
+            bool is_whole = report.value_count == spool->record_size;
+            if (!is_whole && report.value_count != sample_size) {
                 fusion_database_damaged(database, "a report has the wrong size");
                 break;
             }
-            fusion_spool_add(spool, &(fusion_record){report.content.time, report.content.track, report.flags,
-                                                     .values = report.content.values});
+            if (!is_whole) {
+                memcpy(padded + spool->record_size - sample_size, report.content.values, store->held_bytes);
+            }
+            fusion_spool_add(spool, &(fusion_record){report.content.time, report.content.track,
+                                                     report.flags | (is_whole ? 0 : FUSION_REPORT_UNFILTERED),
+                                                     .values = is_whole ? report.content.values : padded});
         }
     }
+    free(padded);
     spool->stream = fact->stream;
     spool->first = fact->last + 1 - spool->entries.count;
     store->saved = spool->ready = fact->last;
@@ -132,17 +140,19 @@ void fusion_node_store_close(fusion_node_store *store)
     }
 }
 
-static void save_spool(fusion_node_store *store)
+static void save_spool(fusion_node_store *store, bool samples_only)
 {
     fusion_spool *spool = store->spool;
     uint64_t last = fusion_spool_last(spool);
+    size_t count = samples_only ? store->held_bytes / sizeof(double) : spool->record_size;
     fusion_database_run(store->database, "DELETE FROM spool WHERE last < ?", "i", (int64_t)spool->first);
     while (store->saved < last) {
         fusion_spooled *entry = fusion_spool_at(spool, ++store->saved);
-        fusion_run_append(
-            &store->run,
-            &(fusion_stored_report){
-                {entry->epoch, fusion_spool_track(spool, entry), entry->values}, 0, entry->flags, spool->record_size});
+        fusion_run_append(&store->run, &(fusion_stored_report){{entry->epoch, fusion_spool_track(spool, entry),
+                                                                entry->values + spool->record_size - count},
+                                                               0,
+                                                               entry->flags,
+                                                               count});
         if (store->saved == last || store->run.size >= FUSION_RUN_BYTES) {
             fusion_database_run(store->database, "INSERT INTO spool VALUES (?, ?)", "ib", (int64_t)store->saved,
                                 store->run.data, store->run.size);
@@ -151,7 +161,7 @@ static void save_spool(fusion_node_store *store)
     }
 }
 
-bool fusion_node_store_commit(fusion_node_store *store, fusion_error *error)
+bool fusion_node_store_commit(fusion_node_store *store, bool samples_only, fusion_error *error)
 {
     fusion_database *database = store->database;
     fusion_outpost *outpost = store->outpost;
@@ -168,7 +178,7 @@ bool fusion_node_store_commit(fusion_node_store *store, fusion_error *error)
         fusion_fact_save(database, "held", store->held_values, store->held_bytes);
     }
     fusion_store_save_tracks(database, &outpost->tracks);
-    save_spool(store);
+    save_spool(store, samples_only);
     fusion_database_run(database, "COMMIT", "");
     return fusion_database_check(database, error);
 }

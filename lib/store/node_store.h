@@ -30,6 +30,7 @@ fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode 
                                           fusion_error *error);
 void fusion_node_store_close(fusion_node_store *store);
 
-bool fusion_node_store_commit(fusion_node_store *store, fusion_error *error);
+/* With `samples_only`, the new reports are stored without their estimates, which saves most of the writing. */
+bool fusion_node_store_commit(fusion_node_store *store, bool samples_only, fusion_error *error);
 
 #endif

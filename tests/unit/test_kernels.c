@@ -172,6 +172,7 @@ static void the_series_gives_the_flow_for_any_interval_that_it_takes(void **stat
             a[i] = (i % (N + 1) == 1 ? 1 : 0) + (seed > 0 ? fusion_random_normal(&random) / (double)(seed * seed) : 0);
         }
         fusion_series *series = fusion_series_new(N, a, w);
+        double largest[3 * AREA] = {0}; /* so far: an entry that passes through zero has no relative error */
         fusion_flow flows[2];
         fusion_flow_init(&flows[0], N);
         fusion_flow_init(&flows[1], N);
@@ -184,7 +185,8 @@ static void the_series_gives_the_flow_for_any_interval_that_it_takes(void **stat
             taken++;
             fusion_flow_continuous(N, a, w, seconds, &flows[1], scratch);
             for (size_t i = 0; i < (size_t)3 * AREA; i++) {
-                assert_near(flows[0].transition[i], flows[1].transition[i], 1e-12 * fabs(flows[1].transition[i]));
+                largest[i] = fmax(largest[i], fabs(flows[1].transition[i]));
+                assert_near(flows[0].transition[i], flows[1].transition[i], 1e-12 * largest[i]);
             }
         }
         fusion_flow_clear(&flows[0]);

@@ -166,7 +166,7 @@ static void a_recording_is_waited_for_and_holds_the_others_back(void **state)
     world_run(w, seconds(599));
     assert_int_equal(count_lines(world_rows(w)), 1);
     world_finish(w);
-    assert_true(w->most_pending <= 8192);
+    assert_true(w->most_pending <= 4096);
     assert_true(rows_agree(world_rows(w), world_replay(w), 0));
     world_destroy(w);
 }

@@ -1,0 +1,39 @@
+/* A daemon as one sensor of another: it reports each final row to the daemon above, as a node reports its estimate. */
+#ifndef FUSION_SERVICE_UPSTREAM_H
+#define FUSION_SERVICE_UPSTREAM_H
+
+#include "service/service.h"
+#include "service/station.h"
+
+/* Starts as zeros. */
+typedef struct {
+    fusion_config *config; /* the upper daemon's; NULL if there is none */
+    size_t sensor;
+    fusion_station station;
+    bool open;
+    bool refused;
+    fusion_time wake;
+} fusion_upstream;
+
+/* Reads the upper system's file, if `lower` names one, and checks that the two fit. Close it also after a failure. */
+bool fusion_upstream_load(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error);
+
+/* Starts to connect, unless it is open or there is nothing above. Its store is in the lower system's storage.dir. */
+bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error);
+void fusion_upstream_close(fusion_upstream *upstream);
+
+/* What takes a service's final rows to it. */
+fusion_relay fusion_upstream_relay(fusion_upstream *upstream);
+
+/* Hears the daemon above, and stores and sends what is due. A refusal is logged and closes it, so that fusion here goes
+ * on. Returns false only if the store fails. */
+bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error);
+
+/* There will be no more rows. Returns whether nothing is left to wait for. */
+bool fusion_upstream_finish(fusion_upstream *upstream);
+
+/* Before a poll: fills in two items, and shortens the timeout as it needs. After it: takes note of those items. */
+void fusion_upstream_prepare_poll(fusion_upstream *upstream, zmq_pollitem_t *items, int *milliseconds);
+void fusion_upstream_take_poll(fusion_upstream *upstream, const zmq_pollitem_t *items);
+
+#endif
