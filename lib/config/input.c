@@ -220,7 +220,7 @@ bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fus
     const fusion_sensor *sensor = scope->sensor;
     fusion_field columns = fusion_field_get(field, "columns");
     fusion_field track = fusion_field_get(field, "track");
-    char *names[FUSION_MAX_VALUES + FUSION_MAX_PARAMETERS];
+    char *names[FUSION_MAX_VALUES + FUSION_MAX_PARAMETERS] = {0};
     for (size_t i = 0; i < fusion_sample_size(sensor); i++) {
         names[i] = i < sensor->value_count ? sensor->value_names[i] : sensor->parameter_names[i - sensor->value_count];
     }

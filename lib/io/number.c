@@ -167,8 +167,39 @@ static bool round_to_time(const decimal *nanoseconds, fusion_time *time)
     return true;
 }
 
+/* The usual number, without an exponent and with few enough digits for an integer: whole / divisor. */
+typedef struct {
+    bool negative;
+    uint64_t whole;
+    uint64_t divisor;
+} fraction;
+
+static inline bool scan_fraction(const char *text, fraction *number)
+{
+    const char *start = text + (*text == '-' ? 1 : 0);
+    const char *at = start;
+    uint64_t whole = 0;
+    uint64_t divisor = 1;
+    for (; is_digit(*at); at++) {
+        whole = whole * 10 + (uint64_t)(*at - '0');
+    }
+    if (at == start) {
+        return false;
+    }
+    for (at += *at == '.' ? 1 : 0; is_digit(*at); at++, divisor *= 10) {
+        whole = whole * 10 + (uint64_t)(*at - '0');
+    }
+    *number = (fraction){start > text, whole, divisor};
+    return *at == '\0' && at - start <= TIME_DIGITS;
+}
+
 bool fusion_parse_number(const char *text, double *value)
 {
+    fraction usual;
+    if (scan_fraction(text, &usual) && usual.whole < UINT64_C(1) << DBL_MANT_DIG) { /* both are exact doubles */
+        *value = (usual.negative ? -1 : 1) * ((double)(int64_t)usual.whole / (double)(int64_t)usual.divisor);
+        return true;
+    }
     decimal number;
     double result = scan_whole(text, &number) ? to_double(&number) : NAN;
     if (!isfinite(result)) {
@@ -180,6 +211,14 @@ bool fusion_parse_number(const char *text, double *value)
 
 bool fusion_parse_time(const char *text, fusion_time unit, fusion_time *time)
 {
+    fraction usual;
+    uint64_t product;
+    if (unit >= 1 && scan_fraction(text, &usual) && (uint64_t)unit % usual.divisor == 0 &&
+        !__builtin_mul_overflow(usual.whole, (uint64_t)unit / usual.divisor, &product) &&
+        product <= (uint64_t)FUSION_TIME_LIMIT) {
+        *time = usual.negative ? -(fusion_time)product : (fusion_time)product;
+        return true;
+    }
     decimal number;
     if (unit < 1 || !scan_whole(text, &number)) {
         return false;

@@ -16,9 +16,11 @@ fusion_row_format fusion_final_format(const fusion_setup *setup)
 
 static void name_columns(const fusion_system *system, const char *suffix, fusion_bytes *text)
 {
-    for (size_t i = 0; i < 2 * system->state_count; i++) {
-        fusion_bytes_printf(text, ",%s%s%s", i < system->state_count ? "" : "std_",
-                            system->state_names[i % system->state_count], suffix);
+    for (size_t i = 0; i < system->state_count; i++) {
+        fusion_bytes_printf(text, ",%s%s", system->state_names[i], suffix);
+    }
+    for (size_t i = 0; i < system->state_count; i++) {
+        fusion_bytes_printf(text, ",std_%s%s", system->state_names[i], suffix);
     }
 }
 

@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define EXAMPLE SOURCE_DIR "/examples/nmea/system.yaml"
+#define EXAMPLE text_of("%s/examples/nmea/system.yaml", SOURCE_DIR)
 #define STILL                                                                                                          \
     "state: {initial: {x: 0}, covariance: 1, time: 0}\nmodel: {next: {}, step: 1, noise: {std: 0}}\n"                  \
     "fusion: {method: sequential}\n"

@@ -79,9 +79,9 @@ static void every_row_ends_in_one_counter(void **state)
         const char *log = expect_end(run, 0);
         assert_contains(log, "a.csv:4");
         assert_contains(log, "a.csv:8");
-        assert_int_equal(rig_load("nodes.a.counts.used"), 3);
+        assert_int_equal(rig_load("nodes.a.counts.used"), 4); /* a recording is sorted, so none is late */
         assert_int_equal(rig_load("nodes.a.counts.gated"), 1);
-        assert_int_equal(rig_load("nodes.a.counts.late"), 1);
+        assert_int_equal(rig_load("nodes.a.counts.late"), 0);
         assert_int_equal(rig_load("nodes.a.counts.malformed"), 2);
         assert_int_equal(rig_load("nodes.a.counts.dropped"), 1);
         assert_rows(read_text(run->out), rig_replay(), 0);

@@ -82,9 +82,7 @@ static void decimal_marks(void **state)
     (void)state;
     EXPECT_THE_ROWS("time;x;y\n0,5;1,234;-2\n1;3,5;1234,5\n", "time\tx\ty\n0,5\t1,234\t-2\n1\t3,5\t1.234,5\n",
                     "time,x,y\n\"0,5\",\"1,234\",-2\n1,\"3,5\",\"1 234,5\"\n",
-                    "time,x,y\n0.5,1.234,\xE2\x88\x92"
-                    "2\n1,3.5,\"1,234.5\"\n",
-                    "time;x;y\n0.5;1,234;-2\n1;3,5;1'234.5\n");
+                    "time,x,y\n0.5,1.234,\u22122\n1,3.5,\"1,234.5\"\n", "time;x;y\n0.5;1,234;-2\n1;3,5;1'234.5\n");
 }
 
 static void a_mark_that_nothing_settles_is_an_error(void **state)

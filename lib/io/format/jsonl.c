@@ -70,7 +70,7 @@ static void quote_values(const fusion_line *line, fusion_bytes *quoted)
         } else if (*at == '"') {
             in_string = !in_string;
         }
-        *out++ = *at == '\x1E' && !in_string ? (char)' ' : *at;
+        *out++ = (char)(*at == '\x1E' && !in_string ? ' ' : *at);
         at++;
     }
     quoted->size = (size_t)(out - start);

@@ -167,9 +167,11 @@ fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field,
         }
         mark = *sign;
         sampler->has_doubtful_time |= sampler->times_only && *sign == ',';
-        own->mark = sampler->times_only ? own->mark : mark;
+        if (!sampler->times_only) { /* a first pass may yet find proof */
+            own->mark = mark;
+        }
     }
-    if (!fusion_numeral_plain(own->text, mark != 0 ? mark : (char)'.', &sampler->plain)) {
+    if (!fusion_numeral_plain(own->text, mark == ',' ? ',' : '.', &sampler->plain)) {
         const char *expected = mark == ',' ? "a number with a decimal comma" : "a number with a decimal point";
         return fusion_sampler_refuse(sampler, field, fusion_is_numeral(own->text) ? expected : "a finite number",
                                      message);

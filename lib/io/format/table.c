@@ -34,8 +34,13 @@ static void destroy(void *state)
 
 void fusion_table_fill(fusion_table *table)
 {
-    for (size_t i = 0; i < table->sampler->field_count; i++) {
-        table->sampler->fields[i].text = fusion_cell(table->cells, table->cell_of[i]);
+    fusion_input_field *fields = table->sampler->fields;
+    const fusion_cells *cells = table->cells;
+    const size_t *cell_of = table->cell_of;
+    for (size_t i = 0, count = table->sampler->field_count; i < count; i++) {
+        if (cell_of[i] != FUSION_NO_CELL) {
+            fields[i].text = fusion_cell(cells, cell_of[i]);
+        }
     }
 }
 

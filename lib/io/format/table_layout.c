@@ -314,7 +314,9 @@ static bool take_declaration(fusion_table *t, const fusion_line *line)
     for (size_t i = at + 5; i < line->length; i++) {
         alone &= line->text[i] == delimiter || line->text[i] == '"' || line->text[i] == ' ';
     }
-    t->declared = alone && t->sampler->spec->delimiter == 0 ? delimiter : t->declared;
+    if (alone && t->sampler->spec->delimiter == 0) {
+        t->declared = delimiter;
+    }
     return alone;
 }
 

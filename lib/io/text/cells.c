@@ -32,7 +32,7 @@ static bool is_no_break_space(const char *text)
 }
 
 /* Takes the text from `start` to `end` as the next cell. Its terminator takes the place of its delimiter. */
-static void close_cell(fusion_cells *cells, size_t start, size_t end)
+static inline void close_cell(fusion_cells *cells, size_t start, size_t end)
 {
     char *text = cells->text;
     while (start < end && (is_blank(text[start]) || (start + 1 < end && is_no_break_space(text + start)))) {
@@ -46,18 +46,25 @@ static void close_cell(fusion_cells *cells, size_t start, size_t end)
     cells->filled = start < end ? cells->count : cells->filled;
 }
 
+static size_t end_of_cell(const fusion_line *line, size_t start, char delimiter)
+{
+    if (delimiter != ' ') {
+        const char *found = memchr(line->text + start, delimiter, line->length - start);
+        return found != NULL ? (size_t)(found - line->text) : line->length;
+    }
+    while (start < line->length && !is_blank(line->text[start])) {
+        start++;
+    }
+    return start;
+}
+
 /* A line without quotes needs no parser. */
 static void split_plain(fusion_cells *cells, const fusion_line *line)
 {
-    char *text = memcpy(cells->text, line->text, line->length);
-    char delimiter = cells->delimiter;
-    char also = delimiter == ' ' ? (char)'\t' : delimiter;
-    text[line->length] = delimiter;
-    for (size_t start = 0, end = 0; start <= line->length; start = ++end) {
-        while (text[end] != delimiter && text[end] != also) {
-            end++;
-        }
-        if (delimiter != ' ' || end > start) {
+    memcpy(cells->text, line->text, line->length);
+    for (size_t start = 0, end = 0; start <= line->length; start = end + 1) {
+        end = end_of_cell(line, start, cells->delimiter);
+        if (cells->delimiter != ' ' || end > start) {
             close_cell(cells, start, end);
         }
     }

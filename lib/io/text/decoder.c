@@ -169,12 +169,12 @@ static void load_code_page(fusion_decoder *decoder)
 static bool is_ascii(const char *text, size_t length)
 {
     uint64_t bits = 0;
-    size_t at = 0;
-    for (uint64_t word; at + sizeof word <= length; at += sizeof word) {
-        memcpy(&word, text + at, sizeof word);
+    uint64_t word;
+    for (size_t at = 0; length >= sizeof word && at < length; at += sizeof word) {
+        memcpy(&word, text + fusion_min_size(at, length - sizeof word), sizeof word); /* the last may overlap */
         bits |= word;
     }
-    for (; at < length; at++) {
+    for (size_t at = 0; length < sizeof word && at < length; at++) {
         bits |= (uint8_t)text[at];
     }
     return (bits & UINT64_C(0x8080808080808080)) == 0;
