@@ -216,7 +216,11 @@ bool check_inputs(const fusion_config *config, input_summary *summaries)
     findings found = {0};
     bool fit = true;
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        fit &= check_input(&config->inputs[i], config->system.sensors[i].name, &summaries[i], &found);
+        if (config->system.sensors[i].is_tier) {
+            summaries[i] = (input_summary){.remark = "a daemon reports for it"};
+        } else {
+            fit &= check_input(&config->inputs[i], config->system.sensors[i].name, &summaries[i], &found);
+        }
     }
     if (found.absent.count == 1) {
         fusion_log(FUSION_LOG_WARNING, "sensor %s: %s does not exist on this host, so it was not checked",

@@ -100,6 +100,19 @@ static void warn_of_unset_parameters(const fusion_config *config)
     }
 }
 
+/* With --sensor, the others do not matter. */
+static bool check_no_tier(const fusion_system *system, bool all, size_t sensor)
+{
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        if (system->sensors[i].is_tier && (all || i == sensor)) {
+            fusion_log(FUSION_LOG_ERROR, "sensor %s is another daemon; simulate that daemon's own file",
+                       system->sensors[i].name);
+            return false;
+        }
+    }
+    return true;
+}
+
 static int simulate_system(const fusion_config *config, const fusion_command *command, const flag_values *flags)
 {
     fusion_plan plan = config->plan;
@@ -108,6 +121,7 @@ static int simulate_system(const fusion_config *config, const fusion_command *co
                               .on_wall_clock = flags->stream != NULL && flags->start != NULL};
     if (!check_flags(flags) || !fusion_flag_integer("seed", flags->seed, 0, UINT64_MAX, &seed) ||
         !fusion_flag_sensor("sensor", flags->sensor, config, &stream.sensor) ||
+        !check_no_tier(&config->system, flags->sensor == NULL, stream.sensor) ||
         !fusion_flag_number("pace", flags->pace, 1e-3, 1e9, &stream.pace) ||
         !read_start(flags, &config->system, &plan) || !read_duration(flags, &config->system, &plan)) {
         return FUSION_EXIT_USAGE;

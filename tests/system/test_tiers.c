@@ -96,6 +96,7 @@ static void tiers_that_do_not_fit_are_refused_with_the_reason(void **state)
     assert_contains(expect_end(start("fusion-node", "-c", "upper.yaml", "--sensor=hall", "--input=a.csv"), 2),
                     "is a tier");
     assert_contains(expect_end(start("fusionctl", "run", "upper.yaml"), 2), "is another daemon");
+    assert_contains(expect_end(start("fusionctl", "simulate", "upper.yaml", "--duration=1"), 2), "is another daemon");
     expect_end(rig_ctl("run"), 0); /* which leaves the daemon above alone */
 }
 
