@@ -187,8 +187,8 @@ static bool read_request(comparison *study, const fusion_command *command, const
 {
     const fusion_config *config = study->config;
     if (config->tracks.enabled) {
-        return refuse("a comparison follows one object, and this system has tracks; take the track column out of the "
-                      "inputs, and pick one object with input.where");
+        return refuse("a comparison follows one object, and this system has tracks; pick one with input.where, in "
+                      "place of input.track");
     }
     if (flags->budget != NULL && flags->no_load != NULL) {
         return refuse("--budget needs the load, so it goes without --no-load");

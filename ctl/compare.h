@@ -42,7 +42,8 @@ typedef struct {
     block_mean squared_error; /* over the scored states */
     block_mean variance;      /* the same, as the estimate claims it */
     double state_errors[FUSION_MAX_STATES];
-    block_mean nees; /* per degree of freedom */
+    block_mean nees;                        /* per degree of freedom */
+    block_mean whitened[FUSION_MAX_STATES]; /* the errors whose squares make that */
     block_mean nis;
     uint64_t innovations;
     uint64_t refused; /* of those, beyond their gate */
@@ -122,6 +123,7 @@ void score_for_report(comparison *study, const setup *choice, html_report *repor
 /* compare_verdict.c */
 void judge_all(comparison *study);
 const block_mean *judged_statistic(const comparison *study, const setup *choice);
+mean_range statistic_bounds(const comparison *study, const setup *choice, const block_mean *statistic);
 double score_error(const score *sums); /* root mean square */
 
 /* compare_live.c: measures each set-up's load and timing, with real processes. */

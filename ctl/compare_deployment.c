@@ -14,6 +14,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#define SLOW 0.005 /* seconds of latency at which the play's samples begin to queue */
+
 static size_t sensor_count(const stage *scene)
 {
     return scene->study->config->system.sensor_count;
@@ -246,20 +248,23 @@ static double latency_of(deployment *system)
 }
 
 /* The excerpt gives what a report costs, and the whole data how often one is sent. */
-bool deployment_conclude(const stage *scene, deployment *system, fusion_error *error)
+bool deployment_conclude(stage *scene, deployment *system, fusion_error *error)
 {
     const comparison *study = scene->study;
     setup *choice = system->choice;
     json_t *load = launch_reported_line(&system->lines, 1);
     for (size_t i = 0; i < sensor_count(scene); i++) {
         const json_t *node = json_object_get(json_object_get(load, "nodes"), study->config->system.sensors[i].name);
-        double played = counter(json_object_get(node, "up"), "reports");
-        double scale = played > 0 ? (double)choice->nodes[i].reports / study->data.seconds[i] / played : 0;
-        choice->nodes[i].up = flow_of(json_object_get(node, "up"), scale, 1);     /* Progress */
-        choice->nodes[i].down = flow_of(json_object_get(node, "down"), scale, 2); /* Ack and Ping */
+        double rate = (double)choice->nodes[i].reports / study->data.seconds[i];
+        double played = fmax(1, counter(json_object_get(node, "up"), "reports"));
+        /* Feedback answers each report, unless they come together: by design in a batch, or else by a stall here. */
+        double answered = choice->batch > 0 ? played : fmax(1, counter(json_object_get(node, "down"), "reports"));
+        choice->nodes[i].up = flow_of(json_object_get(node, "up"), rate / played, 1);       /* Progress */
+        choice->nodes[i].down = flow_of(json_object_get(node, "down"), rate / answered, 2); /* Ack and Ping */
     }
     double samples = (double)system->script.count;
     choice->timing = (timing){system->cpu.node_cpu / samples, system->cpu.centre_cpu / samples, latency_of(system)};
+    scene->was_slow |= choice->batch == 0 && choice->timing.latency > SLOW;
     choice->is_measured = load != NULL;
     json_decref(load);
     return choice->is_measured || fusion_fail(error, "fusiond gave no counters under %s", choice->name);

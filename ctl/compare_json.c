@@ -87,7 +87,7 @@ static json_t *verdict_json(const comparison *study, const setup *choice)
     static const char *const verdicts[] = {"unknown", "consistent", "conservative", "overconfident", "diverged"};
     const score *sums = &choice->score;
     const block_mean *statistic = judged_statistic(study, choice);
-    mean_range bounds = isnan(mean_of(statistic)) ? (mean_range){NAN, NAN} : mean_bounds(statistic, study->data.runs);
+    mean_range bounds = isnan(mean_of(statistic)) ? (mean_range){NAN, NAN} : statistic_bounds(study, choice, statistic);
     return json_pack("{so so so s{so so} ss ss?}", "nees", number(mean_of(&sums->nees)), "nis",
                      number(mean_of(&sums->nis)), "gated", number((double)sums->refused / (double)sums->innovations),
                      "bounds", "low", number(bounds.low), "high", number(bounds.high), "verdict",
@@ -166,6 +166,9 @@ static json_t *budget_json(const comparison *study)
         if (is_sound && (lightest == NULL || busiest_bytes(study, choice) < busiest_bytes(study, lightest))) {
             lightest = choice;
         }
+    }
+    if (best != NULL && doubtful != NULL && score_error(&best->score) <= score_error(&doubtful->score)) {
+        doubtful = NULL;
     }
     return json_pack("{sf ss? so ss? ss?}", "bytes_per_second", study->budget, "choice", name_of(best), "settings",
                      best != NULL ? setup_settings(study, best) : json_null(), "lightest_consistent", name_of(lightest),

@@ -194,6 +194,11 @@ bool measure_all(comparison *study, fusion_error *error)
         good = measure_wave(&scene, signals, &study->setups[first], count, error);
     }
     fusion_log_start("fusionctl", FUSION_LOG_INFO);
+    if (good && scene.was_slow) {
+        fusion_log(
+            FUSION_LOG_WARNING,
+            "samples had to queue, so the latencies may be too high and the bytes a little low; is this machine busy?");
+    }
     fusion_context_destroy(scene.context);
     if (scene.folder != NULL) {
         fusion_remove_folder(scene.folder);

@@ -31,6 +31,7 @@ typedef struct {
     void *context;
     fusion_client_keys keys; /* the subscriber's, if the system has keys */
     children family;
+    bool was_slow; /* some samples had to queue */
 } stage;
 
 typedef struct {
@@ -68,7 +69,7 @@ void deployment_begin(const stage *scene, deployment *system, fusion_time start)
 bool deployment_play(const stage *scene, deployment *system, fusion_time *wake, fusion_error *error);
 void deployment_listen(const stage *scene, deployment *system);
 void deployment_end_input(const stage *scene, deployment *system);
-bool deployment_conclude(const stage *scene, deployment *system, fusion_error *error);
+bool deployment_conclude(stage *scene, deployment *system, fusion_error *error);
 void deployment_clear(const stage *scene, deployment *system);
 
 #endif

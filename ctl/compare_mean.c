@@ -33,34 +33,52 @@ double mean_of(const block_mean *mean)
     return mean_between(mean, 0, MEAN_BLOCKS);
 }
 
-/* The k for which chi-square(k) / k scatters as this mean does: 2 mean^2 / variance. The variance comes from the
- * blocks' scatter, times (1 + r) / (1 - r) for their correlation r. */
-static double effective_degrees(const block_mean *mean)
+/* 2 mean^2 / variance, where the blocks' variance is widened by (1 + r) / (1 - r) for their correlation r. */
+double degrees_by_scatter(const block_mean *squares)
 {
-    double overall = mean_of(mean);
+    double overall = mean_of(squares);
     double weight = 0;
     double blocks = 0;
-    double squares = 0;
+    double scatter = 0;
     double products = 0;
     double previous = 0;
     for (size_t i = 0; i < MEAN_BLOCKS; i++) {
-        if (mean->weights[i] > 0) {
-            double excess = mean->sums[i] / overall - mean->weights[i];
-            squares += excess * excess;
+        if (squares->weights[i] > 0) {
+            double excess = squares->sums[i] / overall - squares->weights[i];
+            scatter += excess * excess;
             products += excess * previous;
             previous = excess;
-            weight += mean->weights[i];
+            weight += squares->weights[i];
             blocks++;
         }
     }
-    double r = fmin(fmax(products / squares, 0), MOST_CORRELATION);
-    double variance = squares / (weight * weight) * blocks / (blocks - 1) * (1 + r) / (1 - r);
+    double r = fmin(fmax(products / scatter, 0), MOST_CORRELATION);
+    double variance = scatter / (weight * weight) * blocks / (blocks - 1) * (1 + r) / (1 - r);
     return fmin(2 / variance, weight);
 }
 
-mean_range mean_bounds(const block_mean *mean, size_t independent_runs)
+/* For a Gaussian series with the autocovariance c, the mean of its B squares has the variance
+ * 2 sum of (B - |lag|) c(lag)^2 / B^2. Here that is applied to the blocks' means. */
+double degrees_by_persistence(const block_mean *squares, const block_mean *series, size_t count)
 {
-    size_t degrees = (size_t)fmin(fmax(effective_degrees(mean), (double)independent_runs), MOST_DEGREES);
-    return (mean_range){fmin(fusion_chi_square_quantile(TAIL, degrees) / (double)degrees, 1 / TOLERANCE),
-                        fmax(fusion_chi_square_quantile(1 - TAIL, degrees) / (double)degrees, TOLERANCE)};
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) {
+        for (size_t lag = 0; lag < MEAN_BLOCKS; lag++) {
+            block_mean products = {0};
+            for (size_t k = 0; k + lag < MEAN_BLOCKS; k++) {
+                products.sums[k] = series[i].sums[k] * series[i].sums[k + lag];
+                products.weights[k] = series[i].weights[k] * series[i].weights[k + lag];
+            }
+            double c = mean_of(&products) / ((double)count * mean_of(squares));
+            sum += isnan(c) ? 0 : (lag > 0 ? 2 : 1) * (double)(MEAN_BLOCKS - lag) * c * c;
+        }
+    }
+    return MEAN_BLOCKS * MEAN_BLOCKS / sum;
+}
+
+mean_range chi_square_bounds(double degrees)
+{
+    size_t k = (size_t)fmin(fmax(degrees, 1), MOST_DEGREES);
+    return (mean_range){fmin(fusion_chi_square_quantile(TAIL, k) / (double)k, 1 / TOLERANCE),
+                        fmax(fusion_chi_square_quantile(1 - TAIL, k) / (double)k, TOLERANCE)};
 }

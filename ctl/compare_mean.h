@@ -25,7 +25,13 @@ void mean_add(block_mean *mean, double place, double term, double weight);
 double mean_of(const block_mean *mean);
 double mean_between(const block_mean *mean, size_t first, size_t end);
 
-/* Where the mean of chi-square terms, weighted by their degrees of freedom, lies for a consistent filter. */
-mean_range mean_bounds(const block_mean *mean, size_t independent_runs);
+/* Each estimates the k for which chi-square(k) / k scatters as a mean of squares does: from the scatter of its blocks,
+ * or from the series that were squared. The first misses an error that hardly changes in a run, and the second one
+ * that changes within a block. */
+double degrees_by_scatter(const block_mean *squares);
+double degrees_by_persistence(const block_mean *squares, const block_mean *series, size_t count);
+
+/* Where such a mean lies for a consistent filter. */
+mean_range chi_square_bounds(double degrees);
 
 #endif

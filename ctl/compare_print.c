@@ -57,7 +57,7 @@ static void print_heading(const json_t *result, FILE *stream)
         fusion_bytes_printf(&text, "%s%s", i == 0 ? "; scored on " : ", ",
                             json_string_value(json_array_get(states, i)));
     }
-    fusion_bytes_printf(&text, " over %.4g s.", number_at(data, "to") - number_at(data, "from"));
+    fusion_bytes_printf(&text, " over %.6g s.", number_at(data, "to") - number_at(data, "from"));
     if (strcmp(text_at(result, "accuracy"), "distance") == 0) {
         fusion_bytes_printf(&text,
                             " Without --truth there is no RMSE: \"distance\" is the RMS distance from %s's rows.",
@@ -209,9 +209,12 @@ void comparison_print_budget(const json_t *result, FILE *stream)
         fusion_bytes_printf(&text, " The lightest is %s, which needs %.0f B/s; --every and --period try others.",
                             text_at(lightest, "name"), number_at(lightest, "busiest_node.wire_bytes"));
     }
-    if (choice == NULL && doubtful != NULL) {
+    if (doubtful != NULL) {
         fusion_bytes_printf(&text, " The most accurate that fits is %s, but its verdict is \"%s\".",
                             text_at(doubtful, "name"), text_at(doubtful, "verdict"));
+    }
+    if (choice != NULL && doubtful != NULL) {
+        fusion_bytes_printf(&text, " The consistent one:");
     }
     print_paragraph(&text, stream);
     if (choice != NULL || doubtful != NULL) {

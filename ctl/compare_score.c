@@ -114,7 +114,9 @@ static void add_nees(scorer *self, double *error)
     fusion_factor_solve(m, factor, error);
     for (size_t i = 0; i < m; i++) {
         if (factor[i * m + i] > 0) {
-            mean_add(&self->sums->nees, place_of(self), error[i] * error[i] / factor[i * m + i], 1);
+            double whitened = error[i] / sqrt(factor[i * m + i]);
+            mean_add(&self->sums->nees, place_of(self), whitened * whitened, 1);
+            mean_add(&self->sums->whitened[i], place_of(self), whitened, 1);
         }
     }
 }

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "io/log.h"
 #include "io/reader.h"
+#include "io/source/address.h"
 #include "io/suggest.h"
 #include "linalg/dense.h"
 
@@ -11,7 +12,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #define LONGEST_GAP 10 /* usual intervals of the truth; nothing is interpolated across more */
 
@@ -32,7 +32,7 @@ static bool truth_has(const data_set *data, size_t state)
     fusion_input_spec spec = truth_spec(data, &column, 1);
     fusion_error ignored;
     fusion_input_row row;
-    fusion_reader *reader = fusion_reader_open(&spec, NULL, &ignored);
+    fusion_reader *reader = fusion_reader_open_with(&spec, NULL, FUSION_OPEN_QUIETLY, &ignored);
     bool has = reader == NULL || fusion_reader_next_blocking(reader, &row, &ignored) != FUSION_READ_MISMATCH;
     fusion_reader_destroy(reader);
     return has;
@@ -63,8 +63,7 @@ bool truth_choose_states(data_set *data, fusion_error *error)
 {
     const fusion_system *system = &data->config->system;
     const char *path = data->truth_path;
-    struct stat status;
-    if (path != NULL && (strcmp(path, "-") == 0 || (stat(path, &status) == 0 && !S_ISREG(status.st_mode)))) {
+    if (path != NULL && (fusion_address_kind_of(path) != FUSION_ADDRESS_PATH || !fusion_address_is_stored(path))) {
         return fusion_fail(error, "--truth: expected a regular file, found %s", path);
     }
     if (data->states != NULL && !check_state_names(data, error)) {

@@ -5,10 +5,11 @@
 
 #include <math.h>
 
-#define FAR_OFF 3         /* times the exact error: diverged, if it is overconfident too */
-#define HOPELESS 10       /* the same, whatever its covariance says */
-#define RUNAWAY_NEES 100  /* with an error that keeps growing */
-#define MOST_REFUSED 0.25 /* of the samples, beyond what the gates refuse by design */
+#define FAR_OFF 3            /* times the exact error: diverged, if it is overconfident too */
+#define HOPELESS 10          /* the same, whatever its covariance says */
+#define RUNAWAY_NEES 100     /* with an error that keeps growing */
+#define INNOVATIONS_ALIKE 10 /* in a row, at most */
+#define MOST_REFUSED 0.25    /* of the samples, beyond what the gates refuse by design */
 
 double score_error(const score *sums)
 {
@@ -20,13 +21,25 @@ const block_mean *judged_statistic(const comparison *study, const setup *choice)
     return data_has_truth(&study->data) ? &choice->score.nees : &choice->score.nis;
 }
 
-static verdict_kind consistency(const comparison *study, const block_mean *statistic)
+mean_range statistic_bounds(const comparison *study, const setup *choice, const block_mean *statistic)
+{
+    const score *sums = &choice->score;
+    double degrees = degrees_by_scatter(statistic);
+    if (statistic == &sums->nees) {
+        degrees = fmin(degrees, degrees_by_persistence(statistic, sums->whitened, study->data.scored_count));
+    } else if (!setup_thins(choice)) { /* a right filter's innovations are nearly white, so a burst is no excuse */
+        degrees = fmax(degrees, (double)(sums->innovations - sums->refused) / INNOVATIONS_ALIKE);
+    }
+    return chi_square_bounds(fmax(degrees, (double)study->data.runs));
+}
+
+static verdict_kind consistency(const comparison *study, const setup *choice, const block_mean *statistic)
 {
     double mean = mean_of(statistic);
     if (isnan(mean)) {
         return VERDICT_UNKNOWN;
     }
-    mean_range bounds = mean_bounds(statistic, study->data.runs);
+    mean_range bounds = statistic_bounds(study, choice, statistic);
     if (mean > bounds.high) {
         return VERDICT_OVERCONFIDENT;
     }
@@ -67,7 +80,7 @@ static bool runs_away(const comparison *study, const score *sums)
 static verdict_kind verdict_on(const comparison *study, const setup *choice)
 {
     const score *sums = &choice->score;
-    verdict_kind verdict = consistency(study, judged_statistic(study, choice));
+    verdict_kind verdict = consistency(study, choice, judged_statistic(study, choice));
     if (!data_has_truth(&study->data) && refuses_too_many(study, sums)) {
         verdict = VERDICT_OVERCONFIDENT;
     }
@@ -127,13 +140,14 @@ static void blame_model(const comparison *study, const fusion_survey *survey, fu
     } else if (study->data.is_simulated) {
         fusion_fail(cause, "the filter's model is the simulated one, which leaves linearisation, outliers that no gate "
                            "stops, or a true start far from the prior");
-    } else if (consistency(study, &exact->nis) == VERDICT_OVERCONFIDENT) {
+    } else if (consistency(study, &study->reference, &exact->nis) == VERDICT_OVERCONFIDENT) {
         fusion_fail(cause, "the innovations are larger than the noise levels allow; try \"fusionctl tune\", or a gate");
     } else {
-        fusion_fail(cause,
-                    "the innovations fit (NIS %.2f), so the excess is an error that they cannot show: a bias or "
-                    "delay common to the sensors, or the truth's own error",
-                    mean_of(&exact->nis));
+        fusion_fail(
+            cause,
+            "the innovations are not too large (NIS %.2f), so the excess is an error that they cannot show: a bias or "
+            "delay common to the sensors, or the truth's own error",
+            mean_of(&exact->nis));
     }
 }
 
