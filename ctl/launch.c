@@ -37,7 +37,23 @@ typedef struct {
     int status;
 } launch;
 
-/* Finds the faults of the inputs before any process starts, and the time of the earliest first sample. */
+static fusion_read_result read_first_sample(const fusion_input_spec *spec, unsigned flags, fusion_time *time,
+                                            fusion_error *error)
+{
+    fusion_reader *reader = fusion_reader_open_with(spec, NULL, flags | FUSION_OPEN_QUIETLY, error);
+    fusion_read_result result = reader != NULL ? FUSION_READ_MALFORMED : FUSION_READ_FAILED;
+    fusion_input_row row;
+    while (result == FUSION_READ_MALFORMED || result == FUSION_READ_EMPTY) {
+        result = fusion_reader_next_blocking(reader, &row, error);
+    }
+    if (result == FUSION_READ_SAMPLE) {
+        *time = fusion_earlier(*time, row.time);
+    }
+    fusion_reader_destroy(reader);
+    return result;
+}
+
+/* Finds the faults of the inputs before any process starts, and for a pace the time of the earliest sample. */
 static bool survey_input(launch *self, const fusion_input_spec *spec, bool *stdin_taken, fusion_error *error)
 {
     if (spec->path != NULL && strcmp(spec->path, "-") == 0) {
@@ -49,16 +65,11 @@ static bool survey_input(launch *self, const fusion_input_spec *spec, bool *stdi
         (fusion_address_kind_of(spec->path) != FUSION_ADDRESS_PATH || !fusion_address_is_stored(spec->path))) {
         return true; /* reading it would take the sample away from the node */
     }
-    fusion_reader *reader = fusion_reader_open_with(spec, NULL, FUSION_OPEN_QUIETLY, error);
-    fusion_read_result result = reader != NULL ? FUSION_READ_MALFORMED : FUSION_READ_FAILED;
-    fusion_input_row row;
-    while (result == FUSION_READ_MALFORMED || result == FUSION_READ_EMPTY) {
-        result = fusion_reader_next_blocking(reader, &row, error);
+    if (self->plan->pace == NULL &&
+        read_first_sample(spec, FUSION_OPEN_AS_WRITTEN, &self->pace_from, error) == FUSION_READ_SAMPLE) {
+        return true; /* the pass over the whole file is left to its node */
     }
-    if (result == FUSION_READ_SAMPLE) {
-        self->pace_from = fusion_earlier(self->pace_from, row.time);
-    }
-    fusion_reader_destroy(reader);
+    fusion_read_result result = read_first_sample(spec, 0, &self->pace_from, error);
     return result != FUSION_READ_FAILED && result != FUSION_READ_MISMATCH;
 }
 
