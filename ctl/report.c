@@ -37,7 +37,7 @@ static bool check_path(const char *path, const fusion_config *config, fusion_err
     if (strcmp(path, "-") == 0) {
         return fusion_fail(error, "--report: expected a file's name; stdout has the results");
     }
-    struct stat file;
+    struct stat file = {0};
     int made = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     int failure = (made < 0 && errno != EEXIST) || access(path, W_OK) != 0 || stat(path, &file) != 0 ? errno : 0;
     failure = failure == 0 && S_ISDIR(file.st_mode) ? EISDIR : failure;
@@ -199,7 +199,7 @@ void report_add_result(html_report *report, const fusion_result *result, const d
     }
     const fusion_row *row = &result->row;
     size_t n = report->config->system.state_count;
-    double numbers[2 * FUSION_MAX_STATES];
+    double numbers[2 * FUSION_MAX_STATES] = {0};
     for (size_t i = 0; i < n; i++) {
         numbers[i] = row->estimate->mean[row->first + i];
         numbers[n + i] = fusion_estimate_deviation(row->estimate, row->first + i);

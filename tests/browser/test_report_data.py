@@ -1,8 +1,11 @@
 """What --report writes, and how it fails. These need no browser."""
 
 import csv
+import os
+import select
 import signal
 import subprocess
+import time
 import unittest
 from operator import itemgetter
 
@@ -18,7 +21,7 @@ class ReportData(Scene):
             self.assertEqual(self.control(command, "--report=report.html").stdout, plain)
             data = self.page_data()
             for state, sketch in zip(data["states"], data["tracks"][0]["states"], strict=True):
-                shown = [[data["origin"] + time, *rest] for time, *rest in sketch["records"]]
+                shown = [[data["origin"] + at, *rest] for at, *rest in sketch["records"]]
                 columns = ("time", state["name"], f"std_{state['name']}")
                 self.assertEqual(shown, [[float(row[column]) for column in columns] for row in rows])
             self.assertEqual(data["sensors"][0]["values"][0]["gated"]["count"], 1)
@@ -34,8 +37,8 @@ class ReportData(Scene):
                 self.control("replay", "--report=report.html", *flags)
                 data = self.page_data()
                 east = data["sensors"][0]["values"][0]
-                ((time, residual),) = east["gated"]["records"]
-                self.assertEqual((east["used"]["count"], data["origin"] + time), (39, 20))
+                ((at, residual),) = east["gated"]["records"]
+                self.assertEqual((east["used"]["count"], data["origin"] + at), (39, 20))
                 self.assertAlmostEqual(residual, 500, delta=1)
 
     def test_a_long_run_keeps_its_outliers_in_a_small_page(self) -> None:
@@ -48,11 +51,11 @@ class ReportData(Scene):
         value = data["sensors"][0]["values"][0]
         self.assertLess(self.page.stat().st_size, 2e6)
         self.assertEqual(data["rows"], 300000)
-        for time, mean, deviation in kept:
-            self.assertEqual([time, mean, deviation], [float(cell) for cell in printed[int(time)]])
+        for at, mean, deviation in kept:
+            self.assertEqual([at, mean, deviation], [float(cell) for cell in printed[int(at)]])
         self.assertEqual(min(kept, key=itemgetter(1))[0], 234567)
         self.assertEqual(max(kept, key=itemgetter(2))[0], 123457)
-        self.assertEqual([time for time, _ in value["gated"]["records"]], [123457])
+        self.assertEqual([at for at, _ in value["gated"]["records"]], [123457])
         self.assertEqual(min(value["used"]["records"], key=itemgetter(1))[0], 234567)
 
     def test_tracks_keep_their_names_through_a_run(self) -> None:
@@ -88,9 +91,12 @@ class ReportData(Scene):
     def test_a_stalled_reader_does_not_block_a_stop(self) -> None:
         self.write(level({"a": {"input": "a.csv"}}), a="time,z\n" + "".join(f"{t},{t}\n" for t in range(100000)))
         words = ["run", "system.yaml", "--report=report.html"]
-        run = self.start("fusionctl", *words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-        assert run.stdout is not None
-        run.stdout.readline()
+        ends = os.pipe()
+        for end in ends:
+            self.addCleanup(os.close, end)
+        run = self.start("fusionctl", *words, stdout=ends[1], stderr=subprocess.DEVNULL)
+        while select.select([], [ends[1]], [], 0)[1] and run.poll() is None:  # until the pipe is full
+            time.sleep(0.01)
         run.terminate()
         self.assertEqual(run.wait(60), 1)
 
