@@ -4,9 +4,11 @@
 
 #include "io/advice.h"
 #include "io/process.h"
+#include "io/progress.h"
 #include "io/supervisor.h"
 #include "service/load.h"
 
+#include <inttypes.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -17,6 +19,7 @@ typedef struct {
     fusion_service *service;
     fusion_running_clock clock;
     fusion_supervisor supervisor;
+    fusion_progress progress;
     fusion_time started_at;
     uint64_t failed_reloads;
     bool stopping;
@@ -168,6 +171,7 @@ static bool serve(server *self, fusion_error *error)
                     fusion_fail(error, "the daemon above did not get the rows")) &&
                    (done || !self->options.must_finish || fusion_fail(error, "stopped before the end of the data"));
         }
+        fusion_progress_show(&self->progress, -1, "%" PRIu64 " final rows", self->service->engine->row_count);
         fusion_view view = view_of(self, now);
         sockets_serve_web(&self->sockets, &poll, &view);
         if (fusion_supervisor_due(&self->supervisor, now.monotonic)) {
@@ -198,7 +202,10 @@ int daemon_run(fusion_config **config, daemon_options options)
         status = FUSION_EXIT_USAGE;
     } else if (start(&self, ring, &error)) {
         fusion_error later;
+        bool is_batch = options.exit_when_done && options.print_rows && !isatty(STDOUT_FILENO); /* as under `run` */
+        self.progress = is_batch ? fusion_progress_start() : (fusion_progress){FUSION_TIME_NEVER};
         bool good = serve(&self, &error);
+        fusion_progress_clear();
         status = write_load(&self, good ? &error : &later) && good ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
     if (status != FUSION_EXIT_DONE) {

@@ -223,6 +223,25 @@ static void wrong_usage_ends_with_2(void **state)
     assert_int_equal(count_lines(read_text("b.csv")), 6);
 }
 
+static void a_long_run_shows_its_progress_on_a_terminal_and_clears_it(void **state)
+{
+    (void)state;
+    int terminal = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    assert_true(terminal >= 0 && unlockpt(terminal) == 0);
+    rig_prepare(100);
+    process *run =
+        rig_start(text_of("TERM=xterm exec \"$@\" 2>%s", ptsname(terminal)), rig_words("fusionctl", "run", "--pace=1"));
+    expect_end(run, 0);
+    assert_rows(read_text(run->out), rig_replay(), 0);
+    char shown[16384] = "";
+    size_t size = 0;
+    for (ssize_t count; (count = read(terminal, shown + size, sizeof shown - 1 - size)) > 0;) {
+        size += (size_t)count;
+    }
+    close(terminal);
+    assert_contains(shown, " final rows\033[K\r\033[K");
+}
+
 int main(void)
 {
     prctl(PR_SET_CHILD_SUBREAPER, 1);
@@ -238,6 +257,7 @@ int main(void)
         scene_test(a_stdout_that_closes_ends_the_run),
         scene_test(every_program_has_help_and_a_version),
         scene_test(wrong_usage_ends_with_2),
+        scene_test(a_long_run_shows_its_progress_on_a_terminal_and_clears_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
