@@ -61,7 +61,7 @@ excerpt excerpt_cut(const comparison *study, const setup *choice)
     const data_set *data = &study->data;
     size_t sensors = study->config->system.sensor_count;
     size_t most = (size_t)(2 * FASTEST_RATE * PLAY_SECONDS); /* of a sensor, whatever its bursts */
-    excerpt script = {.pace = choose_pace(study, choice)};
+    excerpt script = {choose_pace(study, choice), .cues = fusion_alloc(1, sizeof(cue))};
     for (size_t i = 0; i < sensors; i++) {
         const fusion_ring *tape = &data->tapes[i];
         script.cues = fusion_resize(script.cues, script.count + fusion_min_size(tape->count, most) + 1, sizeof(cue));
