@@ -190,6 +190,14 @@ static bool read_request(comparison *study, const fusion_command *command, const
         return refuse("a comparison follows one object, and this system has tracks; pick one with input.where, in "
                       "place of input.track");
     }
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        if (config->system.sensors[i].is_tier) {
+            fusion_log(FUSION_LOG_ERROR,
+                       "sensor %s is another daemon, so it has no samples to compare on; compare that tier's own file",
+                       config->system.sensors[i].name);
+            return false;
+        }
+    }
     if (flags->budget != NULL && flags->no_load != NULL) {
         return refuse("--budget needs the load, so it goes without --no-load");
     }

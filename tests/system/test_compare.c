@@ -277,6 +277,8 @@ static void bad_requests_are_refused(void **state)
     assert_contains(
         refusal(drone, "--set=sensors.north.input.track=id", "--set=sensors.east=null", "--set=sensors.ceiling=null"),
         "this system has tracks");
+    assert_contains(refusal(drone, "--set=sensors.north={tier: true}", "--set=fusion.method=covariance-intersection"),
+                    "no samples to compare on");
 }
 
 int main(void)
