@@ -223,7 +223,7 @@ static void describe_endpoints(const fusion_config *config)
         {"network.publish", config->network.publish}, {"network.http", config->network.http},
         {"network.keys", config->network.keys},       {"upstream.file", config->upstream.file},
         {"storage.dir", config->storage.dir},         {"output.file", config->output.file},
-        {"output.load", config->output.load},         {"storage.dir", config->storage.dir},
+        {"output.load", config->output.load},
     };
     printf("\nEndpoints and outputs\n");
     fusion_columns table = {.alignment = "lll"};

@@ -135,7 +135,7 @@ static bool read_time(const char *flag, const char *text, fusion_time *time)
 static bool has_only_simulation(const comparison *study)
 {
     const fusion_config *config = study->config;
-    const fusion_node *sensors = yaml_entry(study->tree.root, "sensors");
+    const fusion_yaml_node *sensors = yaml_entry(study->tree.root, "sensors");
     bool names_input = false;
     bool has_plan = yaml_entry(study->tree.root, "simulate") != NULL;
     for (size_t i = 0; i < config->system.sensor_count; i++) {

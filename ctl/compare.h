@@ -112,7 +112,7 @@ bool setup_thins(const setup *choice);
 const char *setup_weights(const setup *choice);
 json_t *setup_settings(const comparison *study, const setup *choice); /* a list of KEY.PATH=VALUE */
 void rule_format(fusion_report_rule rule, fusion_bytes *yaml);
-const fusion_node *yaml_entry(const fusion_node *map, const char *key); /* NULL if it is not set */
+const fusion_yaml_node *yaml_entry(const fusion_yaml_node *map, const char *key); /* NULL if it is not set */
 
 /* compare_score.c: runs every set-up, and every sensor alone, on all the data. */
 bool score_all(comparison *study, fusion_error *error);

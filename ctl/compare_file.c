@@ -19,10 +19,10 @@ static void put_quoted(const char *text, FILE *file)
     fputc('"', file);
 }
 
-static void put_node(const fusion_node *node, FILE *file);
+static void put_node(const fusion_yaml_node *node, FILE *file);
 
 /* The entries of a map or list, but for the keys between these commas. Each is followed by a comma. */
-static void put_entries(const fusion_node *node, const char *left_out, FILE *file)
+static void put_entries(const fusion_yaml_node *node, const char *left_out, FILE *file)
 {
     for (size_t i = 0; i < node->count; i++) {
         const fusion_entry *entry = &node->entries[i];
@@ -38,13 +38,13 @@ static void put_entries(const fusion_node *node, const char *left_out, FILE *fil
     }
 }
 
-static void put_node(const fusion_node *node, FILE *file)
+static void put_node(const fusion_yaml_node *node, FILE *file)
 {
-    if (node->kind != FUSION_NODE_SCALAR) {
-        fputc(node->kind == FUSION_NODE_MAP ? '{' : '[', file);
+    if (node->kind != FUSION_YAML_SCALAR) {
+        fputc(node->kind == FUSION_YAML_MAP ? '{' : '[', file);
         put_entries(node, NULL, file);
-        fputc(node->kind == FUSION_NODE_MAP ? '}' : ']', file);
-    } else if (fusion_node_is_null(node)) {
+        fputc(node->kind == FUSION_YAML_MAP ? '}' : ']', file);
+    } else if (fusion_yaml_node_is_null(node)) {
         fputs("null", file);
     } else if (node->is_plain && node->text[strspn(node->text, NUMBER_OR_WORD)] == '\0') {
         fputs(node->text, file);
@@ -75,7 +75,7 @@ static void put_sensor(const comparison *study, const setup *choice, size_t inde
 
 static void put_model(const comparison *study, FILE *file)
 {
-    const fusion_node *model = yaml_entry(study->tree.root, "model");
+    const fusion_yaml_node *model = yaml_entry(study->tree.root, "model");
     char *controls = study->config->controls != NULL ? realpath(study->config->controls, NULL) : NULL;
     fputs("model: {", file);
     put_entries(model, "input", file);

@@ -17,10 +17,10 @@
 
 static const char *const weight_names[] = {"fast", "min-trace", "min-determinant"};
 
-const fusion_node *yaml_entry(const fusion_node *map, const char *key)
+const fusion_yaml_node *yaml_entry(const fusion_yaml_node *map, const char *key)
 {
     size_t index;
-    return fusion_node_find(map, key, &index) && !fusion_node_is_null(map->entries[index].value)
+    return fusion_yaml_node_find(map, key, &index) && !fusion_yaml_node_is_null(map->entries[index].value)
                ? map->entries[index].value
                : NULL;
 }
@@ -85,7 +85,7 @@ static void add_text(json_t *list, fusion_bytes *text)
 static void add_report_settings(const comparison *study, const setup *choice, json_t *list)
 {
     const fusion_system *system = &study->config->system;
-    const fusion_node *sensors = yaml_entry(study->tree.root, "sensors");
+    const fusion_yaml_node *sensors = yaml_entry(study->tree.root, "sensors");
     fusion_bytes text = {0};
     json_array_append_new(list, json_sprintf("fusion.weights=%s", weight_names[choice->options.weights]));
     if (setup_thins(choice) && !choice->has_own_rules) {

@@ -19,8 +19,8 @@ static bool add_control(const fusion_field *key, const fusion_scope *scope, fusi
     if (!fusion_check_identifier(key)) {
         return false;
     }
-    bool is_state = fusion_node_find(scope->states, name, &index);
-    if (is_state || fusion_node_find(scope->constants, name, &index)) {
+    bool is_state = fusion_yaml_node_find(scope->states, name, &index);
+    if (is_state || fusion_yaml_node_find(scope->constants, name, &index)) {
         return fusion_field_fail(key, "\"%s\" is both a control and a %s", name, is_state ? "state" : "constant");
     }
     if (controls->count == FUSION_MAX_CONTROLS) {
@@ -68,7 +68,7 @@ static bool name_from_reader(const fusion_field *field, const fusion_scope *scop
             continue;
         }
         fusion_field key =
-            fusion_field_showing(field, fusion_node_new_scalar(field->tree, name, strlen(name), field->mark));
+            fusion_field_showing(field, fusion_yaml_node_new_scalar(field->tree, name, strlen(name), field->mark));
         if (!add_control(&key, scope, controls)) {
             return fusion_fail(field->tree->error, "%s (column %zu of %s); name the controls in model.input.columns",
                                field->tree->error->text, i + 1, spec->path);

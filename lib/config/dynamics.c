@@ -27,12 +27,12 @@ static bool check_state_name(const fusion_field *key, const fusion_scope *scope)
     if (!fusion_check_identifier(key)) {
         return false;
     }
-    if (fusion_node_find(scope->constants, name, &index)) {
+    if (fusion_yaml_node_find(scope->constants, name, &index)) {
         return fusion_field_fail(key, "\"%s\" is both a state and a constant; rename one", name);
     }
     size_t prefix = strlen("std_");
     if (strcmp(name, "time") == 0 ||
-        (strncmp(name, "std_", prefix) == 0 && fusion_node_find(scope->states, name + prefix, &index))) {
+        (strncmp(name, "std_", prefix) == 0 && fusion_yaml_node_find(scope->states, name + prefix, &index))) {
         return fusion_field_fail(key, "the output already has a column \"%s\"; choose another name", name);
     }
     return true;

@@ -23,7 +23,7 @@ fusion_field fusion_field_root(fusion_tree *tree)
 fusion_field fusion_field_get(const fusion_field *map, const char *key)
 {
     size_t index;
-    if (fusion_node_find(map->node, key, &index)) {
+    if (fusion_yaml_node_find(map->node, key, &index)) {
         return fusion_field_at(map, index);
     }
     return (fusion_field){.tree = map->tree, .parent = map, .key = key, .mark = map->mark};
@@ -42,17 +42,17 @@ fusion_field fusion_field_key_at(const fusion_field *map, size_t index)
     return fusion_field_showing(&entry, map->node->entries[index].key);
 }
 
-fusion_field fusion_field_showing(const fusion_field *field, const fusion_node *node)
+fusion_field fusion_field_showing(const fusion_field *field, const fusion_yaml_node *node)
 {
     return (fusion_field){field->tree, field->parent, field->key, field->index, node, node->mark};
 }
 
 bool fusion_field_is_set(const fusion_field *field)
 {
-    return !fusion_node_is_null(field->node);
+    return !fusion_yaml_node_is_null(field->node);
 }
 
-bool fusion_field_is(const fusion_field *field, fusion_node_kind kind)
+bool fusion_field_is(const fusion_field *field, fusion_yaml_node_kind kind)
 {
     return fusion_field_is_set(field) && field->node->kind == kind;
 }
@@ -114,12 +114,12 @@ bool fusion_field_expected(const fusion_field *field, const char *format, ...)
     if (!fusion_field_is_set(field)) {
         return fusion_field_fail(field, "expected %s, found nothing", what.text);
     }
-    const fusion_node *node = field->node;
-    if (node->kind == FUSION_NODE_SCALAR) {
+    const fusion_yaml_node *node = field->node;
+    if (node->kind == FUSION_YAML_SCALAR) {
         return fusion_field_fail(field, "expected %s, found \"%s\"", what.text, fusion_excerpt_of(node->text).text);
     }
     return fusion_field_fail(field, "expected %s, found %s %s", what.text, node->count == 0 ? "an empty" : "a",
-                             node->kind == FUSION_NODE_LIST ? "list" : "map");
+                             node->kind == FUSION_YAML_LIST ? "list" : "map");
 }
 
 bool fusion_field_require(const fusion_field *field, const char *what)
@@ -164,7 +164,7 @@ static fusion_suggestion suggest_among(const char *const *names, const char *wor
 
 bool fusion_field_keys(const fusion_field *field, const char *const *keys)
 {
-    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_NODE_MAP)) {
+    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_YAML_MAP)) {
         return fusion_field_expected(field, "a map with keys among %s", suggest_among(keys, "").known);
     }
     for (size_t i = 0; i < fusion_field_count(field); i++) {
@@ -182,7 +182,7 @@ bool fusion_field_keys(const fusion_field *field, const char *const *keys)
 
 bool fusion_field_map(const fusion_field *field, const char *what, size_t limit)
 {
-    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_NODE_MAP)) {
+    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_YAML_MAP)) {
         return fusion_field_expected(field, "a map of %s", what);
     }
     size_t count = fusion_field_count(field);

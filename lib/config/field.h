@@ -14,11 +14,11 @@ typedef struct fusion_field fusion_field;
 /* A field borrows its parent. */
 struct fusion_field {
     fusion_tree *tree;
-    const fusion_field *parent; /* NULL for the root */
-    const char *key;            /* NULL in a list */
-    size_t index;               /* in a list */
-    const fusion_node *node;    /* NULL if absent */
-    fusion_mark mark;           /* the parent's if absent */
+    const fusion_field *parent;   /* NULL for the root */
+    const char *key;              /* NULL in a list */
+    size_t index;                 /* in a list */
+    const fusion_yaml_node *node; /* NULL if absent */
+    fusion_mark mark;             /* the parent's if absent */
 };
 
 /* A list of names for fusion_field_keys and fusion_field_choice. */
@@ -32,10 +32,10 @@ fusion_field fusion_field_at(const fusion_field *parent, size_t index);
 fusion_field fusion_field_key_at(const fusion_field *map, size_t index);
 
 /* The same place, with another node. */
-fusion_field fusion_field_showing(const fusion_field *field, const fusion_node *node);
+fusion_field fusion_field_showing(const fusion_field *field, const fusion_yaml_node *node);
 
 bool fusion_field_is_set(const fusion_field *field);
-bool fusion_field_is(const fusion_field *field, fusion_node_kind kind);
+bool fusion_field_is(const fusion_field *field, fusion_yaml_node_kind kind);
 size_t fusion_field_count(const fusion_field *field); /* of entries */
 
 /* "sensors.mast.input". Release with free(). */

@@ -34,7 +34,7 @@ static bool read_axis(const fusion_field *field, const fusion_scope *scope, size
     if (fusion_field_is_set(field)) {
         return fusion_read_name(field, fusion_state_axis(scope->system), "a state", state);
     }
-    *state = fusion_node_find(scope->states, field->key, state) ? *state : FUSION_NO_STATE;
+    *state = fusion_yaml_node_find(scope->states, field->key, state) ? *state : FUSION_NO_STATE;
     return true;
 }
 
@@ -77,7 +77,7 @@ static bool check_placement(const fusion_field *field, const fusion_placement *p
 static bool check_free_name(const fusion_field *field, const fusion_scope *scope, const char *name)
 {
     size_t index;
-    return !fusion_node_find(scope->states, name, &index) ||
+    return !fusion_yaml_node_find(scope->states, name, &index) ||
            fusion_field_fail(field, "the output would have two columns \"%s\"; rename the state", name);
 }
 

@@ -15,7 +15,7 @@
 
 bool fusion_open_input(const fusion_field *field, fusion_scope *scope)
 {
-    if (fusion_field_is(field, FUSION_NODE_SCALAR)) {
+    if (fusion_field_is(field, FUSION_YAML_SCALAR)) {
         return true;
     }
     fusion_field columns = fusion_field_get(field, "columns");
@@ -76,7 +76,7 @@ static bool check_unused(const fusion_field *key, const fusion_scope *scope)
     fusion_suggestion suggestion = {.word = name};
     for (size_t i = 0; i < scope->sensor->value_count; i++) {
         size_t index;
-        if (!fusion_node_find(scope->columns, scope->sensor->value_names[i], &index)) {
+        if (!fusion_yaml_node_find(scope->columns, scope->sensor->value_names[i], &index)) {
             fusion_suggest(&suggestion, scope->sensor->value_names[i]);
         }
     }
@@ -102,7 +102,7 @@ static bool read_columns(const fusion_field *field, const fusion_scope *scope, c
     for (size_t i = 0; good && i < fusion_field_count(field); i++) {
         fusion_field key = fusion_field_key_at(field, i);
         size_t index;
-        good = fusion_check_label(&key) && (fusion_node_find(scope->measures, key.key, &index) ||
+        good = fusion_check_label(&key) && (fusion_yaml_node_find(scope->measures, key.key, &index) ||
                                             is_used_parameter(sensor, key.key) || check_unused(&key, scope));
     }
     return good;
@@ -121,7 +121,7 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
         if (!fusion_read_column(&key, field->parent, &spec->conditions[i].column)) {
             return false;
         }
-        if (!fusion_field_is(&value, FUSION_NODE_SCALAR)) {
+        if (!fusion_field_is(&value, FUSION_YAML_SCALAR)) {
             return fusion_field_expected(&value, "the text or number that the column must hold");
         }
         spec->conditions[i].value = fusion_string_copy(value.node->text);

@@ -20,8 +20,8 @@ static fusion_stack_map *add_map(fusion_options *options)
 static bool is_plain_column(const fusion_scope *scope, const char *name)
 {
     size_t index;
-    return fusion_node_find(scope->states, name, &index) ||
-           (strncmp(name, STD, strlen(STD)) == 0 && fusion_node_find(scope->states, name + strlen(STD), &index));
+    return fusion_yaml_node_find(scope->states, name, &index) ||
+           (strncmp(name, STD, strlen(STD)) == 0 && fusion_yaml_node_find(scope->states, name + strlen(STD), &index));
 }
 
 static bool check_columns(const fusion_field *field, const fusion_scope *scope, const fusion_stack_map *map)
@@ -40,7 +40,7 @@ static bool check_columns(const fusion_field *field, const fusion_scope *scope, 
 static bool read_scales(const fusion_field *field, const fusion_scope *scope, const fusion_projection *projection,
                         fusion_options *options)
 {
-    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_NODE_LIST)) {
+    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_YAML_LIST)) {
         return fusion_field_expected(field, "a list of scales, such as [2, 3]");
     }
     bool listed[FUSION_MAX_SCALE + 1] = {false};

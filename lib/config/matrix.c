@@ -16,7 +16,7 @@
 
 bool fusion_check_length(const fusion_field *field, fusion_axis axis, const char *noun)
 {
-    bool is_list = fusion_field_is(field, FUSION_NODE_LIST);
+    bool is_list = fusion_field_is(field, FUSION_YAML_LIST);
     if (is_list && field->node->count == axis.count) {
         return true;
     }
@@ -51,7 +51,7 @@ bool fusion_read_vector(const fusion_field *field, fusion_axis axis, double *val
 static bool check_list(const fusion_field *field, size_t limit)
 {
     size_t count = fusion_field_count(field);
-    if (!fusion_field_is(field, FUSION_NODE_LIST) || count == 0) {
+    if (!fusion_field_is(field, FUSION_YAML_LIST) || count == 0) {
         return fusion_field_expected(field, "a list of numbers");
     }
     return count <= limit || fusion_field_fail(field, "expected at most %zu numbers, found %zu", limit, count);
@@ -69,8 +69,8 @@ bool fusion_read_numbers(const fusion_field *field, size_t limit, size_t *count,
 
 static bool has_rows(const fusion_field *field)
 {
-    return fusion_field_is(field, FUSION_NODE_LIST) && field->node->count > 0 &&
-           field->node->entries[0].value->kind == FUSION_NODE_LIST;
+    return fusion_field_is(field, FUSION_YAML_LIST) && field->node->count > 0 &&
+           field->node->entries[0].value->kind == FUSION_YAML_LIST;
 }
 
 static bool read_rows(const fusion_field *field, fusion_axis rows, fusion_axis columns, double *matrix)
@@ -86,9 +86,9 @@ static bool read_rows(const fusion_field *field, fusion_axis rows, fusion_axis c
 /* Where entry (i, j) of a square matrix was written, in any of its three forms. */
 static fusion_field entry_field(const fusion_field *field, size_t i, size_t j)
 {
-    const fusion_node *node = field->node;
-    node = node->kind == FUSION_NODE_LIST ? node->entries[i].value : node;
-    node = node->kind == FUSION_NODE_LIST ? node->entries[j].value : node;
+    const fusion_yaml_node *node = field->node;
+    node = node->kind == FUSION_YAML_LIST ? node->entries[i].value : node;
+    node = node->kind == FUSION_YAML_LIST ? node->entries[j].value : node;
     return fusion_field_showing(field, node);
 }
 
@@ -99,10 +99,10 @@ static bool read_square(const fusion_field *field, fusion_axis axis, double **ma
     if (has_rows(field)) {
         return read_rows(field, axis, axis, *matrix);
     }
-    if (!fusion_field_is_set(field) || fusion_field_is(field, FUSION_NODE_MAP)) {
+    if (!fusion_field_is_set(field) || fusion_field_is(field, FUSION_YAML_MAP)) {
         return fusion_field_expected(field, "a number, a list or a matrix");
     }
-    bool is_list = fusion_field_is(field, FUSION_NODE_LIST);
+    bool is_list = fusion_field_is(field, FUSION_YAML_LIST);
     bool good = !is_list || fusion_check_length(field, axis, "value");
     for (size_t i = 0; good && i < n; i++) {
         fusion_field item = is_list ? fusion_field_at(field, i) : *field;

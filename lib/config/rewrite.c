@@ -7,73 +7,75 @@
 
 #define LINE_WIDTH 120
 
-static const fusion_node *text_node(fusion_tree *tree, const char *text, bool is_plain)
+static const fusion_yaml_node *text_node(fusion_tree *tree, const char *text, bool is_plain)
 {
-    fusion_node *node = fusion_node_new_scalar(tree, text, strlen(text), tree->root->mark);
+    fusion_yaml_node *node = fusion_yaml_node_new_scalar(tree, text, strlen(text), tree->root->mark);
     node->is_plain = is_plain;
     return node;
 }
 
 /* A copy of the map, which may be absent, with a text at the end of a path of keys. */
-static const fusion_node *with_text(fusion_tree *tree, const fusion_node *map, const char *const *keys,
-                                    const char *text)
+static const fusion_yaml_node *with_text(fusion_tree *tree, const fusion_yaml_node *map, const char *const *keys,
+                                         const char *text)
 {
     if (text == NULL) {
         return map;
     }
-    if (keys[0] == NULL || (map != NULL && map->kind == FUSION_NODE_SCALAR && !fusion_node_is_null(map))) {
+    if (keys[0] == NULL || (map != NULL && map->kind == FUSION_YAML_SCALAR && !fusion_yaml_node_is_null(map))) {
         return text_node(tree, text, false); /* the second case is the short form of `input` */
     }
     size_t index = SIZE_MAX;
-    bool exists = fusion_node_find(map, keys[0], &index);
-    const fusion_node *value =
+    bool exists = fusion_yaml_node_find(map, keys[0], &index);
+    const fusion_yaml_node *value =
         with_text(tree, exists && map != NULL ? map->entries[index].value : NULL, keys + 1, text);
-    fusion_node *copy = fusion_node_new(tree, FUSION_NODE_MAP, tree->root->mark);
+    fusion_yaml_node *copy = fusion_yaml_node_new(tree, FUSION_YAML_MAP, tree->root->mark);
     for (size_t i = 0; map != NULL && i < map->count; i++) {
-        fusion_node_append(copy, map->entries[i].key, i == index ? value : map->entries[i].value);
+        fusion_yaml_node_append(copy, map->entries[i].key, i == index ? value : map->entries[i].value);
     }
     if (!exists) {
-        fusion_node_append(copy, text_node(tree, keys[0], true), value);
+        fusion_yaml_node_append(copy, text_node(tree, keys[0], true), value);
     }
-    fusion_node_index(copy);
+    fusion_yaml_node_index(copy);
     return copy;
 }
 
 #define KEYS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
-static const fusion_node *with_inputs(fusion_tree *tree, const fusion_node *sensors, const char *const *inputs)
+static const fusion_yaml_node *with_inputs(fusion_tree *tree, const fusion_yaml_node *sensors,
+                                           const char *const *inputs)
 {
-    fusion_node *copy = fusion_node_new(tree, FUSION_NODE_MAP, sensors->mark);
+    fusion_yaml_node *copy = fusion_yaml_node_new(tree, FUSION_YAML_MAP, sensors->mark);
     for (size_t i = 0; i < sensors->count; i++) {
         fusion_entry sensor = sensors->entries[i];
-        fusion_node_append(copy, sensor.key, with_text(tree, sensor.value, KEYS("input", "file"), inputs[i]));
+        fusion_yaml_node_append(copy, sensor.key, with_text(tree, sensor.value, KEYS("input", "file"), inputs[i]));
     }
-    fusion_node_index(copy);
+    fusion_yaml_node_index(copy);
     return copy;
 }
 
-static const fusion_node *with_paths(fusion_tree *tree, const fusion_rewrite *rewrite)
+static const fusion_yaml_node *with_paths(fusion_tree *tree, const fusion_rewrite *rewrite)
 {
-    fusion_node *root = fusion_node_new(tree, FUSION_NODE_MAP, tree->root->mark);
+    fusion_yaml_node *root = fusion_yaml_node_new(tree, FUSION_YAML_MAP, tree->root->mark);
     for (size_t i = 0; i < tree->root->count; i++) {
         fusion_entry entry = tree->root->entries[i];
         bool has_inputs = rewrite->inputs != NULL && strcmp(entry.key->text, "sensors") == 0;
-        fusion_node_append(root, entry.key, has_inputs ? with_inputs(tree, entry.value, rewrite->inputs) : entry.value);
+        fusion_yaml_node_append(root, entry.key,
+                                has_inputs ? with_inputs(tree, entry.value, rewrite->inputs) : entry.value);
     }
-    fusion_node_index(root);
-    const fusion_node *result = with_text(tree, root, KEYS("model", "input", "file"), rewrite->controls);
+    fusion_yaml_node_index(root);
+    const fusion_yaml_node *result = with_text(tree, root, KEYS("model", "input", "file"), rewrite->controls);
     result = with_text(tree, result, KEYS("output", "file"), rewrite->output_file);
     result = with_text(tree, result, KEYS("output", "load"), rewrite->output_load);
     return with_text(tree, result, KEYS("storage", "dir"), rewrite->storage_dir);
 }
 
 /* A short map or any list of scalars goes on one line, unless a comma or bracket would need quotes there. */
-static bool fits_a_line(const fusion_node *node)
+static bool fits_a_line(const fusion_yaml_node *node)
 {
     size_t length = 0;
     for (size_t i = 0; i < node->count; i++) {
         const fusion_entry *entry = &node->entries[i];
-        if (entry->value->kind != FUSION_NODE_SCALAR || strpbrk(entry->value->text, ",:[]{}") != NULL) {
+        if (entry->value->kind != FUSION_YAML_SCALAR || strpbrk(entry->value->text, ",:[]{}") != NULL) {
             return false;
         }
         length += entry->key != NULL ? strlen(entry->key->text) + strlen(entry->value->text) : 0;
@@ -81,7 +83,7 @@ static bool fits_a_line(const fusion_node *node)
     return length < LINE_WIDTH / 2;
 }
 
-static bool emit_scalar(yaml_emitter_t *emitter, const fusion_node *node)
+static bool emit_scalar(yaml_emitter_t *emitter, const fusion_yaml_node *node)
 {
     yaml_event_t event;
     const char *text = node->is_plain && node->text[0] == '\0' ? "null" : node->text;
@@ -90,13 +92,13 @@ static bool emit_scalar(yaml_emitter_t *emitter, const fusion_node *node)
            yaml_emitter_emit(emitter, &event);
 }
 
-static bool emit_node(yaml_emitter_t *emitter, const fusion_node *node)
+static bool emit_node(yaml_emitter_t *emitter, const fusion_yaml_node *node)
 {
-    if (node->kind == FUSION_NODE_SCALAR) {
+    if (node->kind == FUSION_YAML_SCALAR) {
         return emit_scalar(emitter, node);
     }
     yaml_event_t event;
-    bool is_map = node->kind == FUSION_NODE_MAP;
+    bool is_map = node->kind == FUSION_YAML_MAP;
     bool flows = fits_a_line(node);
     bool good = (is_map ? yaml_mapping_start_event_initialize(
                               &event, NULL, NULL, 1, flows ? YAML_FLOW_MAPPING_STYLE : YAML_BLOCK_MAPPING_STYLE)
@@ -110,7 +112,7 @@ static bool emit_node(yaml_emitter_t *emitter, const fusion_node *node)
            yaml_emitter_emit(emitter, &event);
 }
 
-bool fusion_emit_tree(const fusion_node *root, FILE *stream, fusion_error *error)
+bool fusion_emit_tree(const fusion_yaml_node *root, FILE *stream, fusion_error *error)
 {
     yaml_emitter_t emitter;
     yaml_event_t event;

@@ -68,7 +68,7 @@ static void read_children(scanner *s, fusion_outline *node)
 static void read_node(scanner *s, fusion_outline *node)
 {
     const yaml_event_t *event = &s->event;
-    *node = (fusion_outline){FUSION_NODE_SCALAR, .start = offset_of(s, event->start_mark),
+    *node = (fusion_outline){FUSION_YAML_SCALAR, .start = offset_of(s, event->start_mark),
                              .end = offset_of(s, event->end_mark), .column = event->start_mark.column};
     if (event->type == YAML_ALIAS_EVENT) {
         node->is_alias = true;
@@ -77,12 +77,12 @@ static void read_node(scanner *s, fusion_outline *node)
         node->text = copy_of(event->data.scalar.value);
         node->anchor = copy_of(event->data.scalar.anchor);
     } else if (event->type == YAML_SEQUENCE_START_EVENT) {
-        node->kind = FUSION_NODE_LIST;
+        node->kind = FUSION_YAML_LIST;
         node->is_block = event->data.sequence_start.style != YAML_FLOW_SEQUENCE_STYLE;
         node->anchor = copy_of(event->data.sequence_start.anchor);
         read_children(s, node);
     } else {
-        node->kind = FUSION_NODE_MAP;
+        node->kind = FUSION_YAML_MAP;
         node->is_block = event->data.mapping_start.style != YAML_FLOW_MAPPING_STYLE;
         node->anchor = copy_of(event->data.mapping_start.anchor);
         read_children(s, node);

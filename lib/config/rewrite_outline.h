@@ -7,7 +7,7 @@
 typedef struct fusion_outline fusion_outline;
 
 struct fusion_outline {
-    fusion_node_kind kind; /* a scalar for an alias */
+    fusion_yaml_node_kind kind; /* a scalar for an alias */
     bool is_alias;
     bool is_block; /* a list or a map without brackets */
     char *text;    /* of a scalar, or an alias's name */

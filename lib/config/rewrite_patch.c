@@ -20,30 +20,31 @@ typedef struct {
     fusion_bytes *out;
 } patcher;
 
-static const fusion_node *value_at(const fusion_node *map, const char *key)
+static const fusion_yaml_node *value_at(const fusion_yaml_node *map, const char *key)
 {
     size_t index;
-    return fusion_node_find(map, key, &index) ? map->entries[index].value : NULL;
+    return fusion_yaml_node_find(map, key, &index) ? map->entries[index].value : NULL;
 }
 
-static bool is_plain_in_brackets(const fusion_node *scalar)
+static bool is_plain_in_brackets(const fusion_yaml_node *scalar)
 {
     return scalar->is_plain && strpbrk(scalar->text, ",:?[]{}\n") == NULL && strcmp(scalar->text, "-") != 0;
 }
 
 /* A key with a null value is as good as none. */
-static size_t next_set(const fusion_node *node, size_t index)
+static size_t next_set(const fusion_yaml_node *node, size_t index)
 {
-    while (node->kind == FUSION_NODE_MAP && index < node->count && fusion_node_is_null(node->entries[index].value)) {
+    while (node->kind == FUSION_YAML_MAP && index < node->count &&
+           fusion_yaml_node_is_null(node->entries[index].value)) {
         index++;
     }
     return index;
 }
 
-static bool same(const fusion_node *a, const fusion_node *b)
+static bool same(const fusion_yaml_node *a, const fusion_yaml_node *b)
 {
-    if (fusion_node_is_null(a) || fusion_node_is_null(b)) {
-        return fusion_node_is_null(a) && fusion_node_is_null(b);
+    if (fusion_yaml_node_is_null(a) || fusion_yaml_node_is_null(b)) {
+        return fusion_yaml_node_is_null(a) && fusion_yaml_node_is_null(b);
     }
     if (a->kind != b->kind || strcmp(a->text, b->text) != 0 || is_plain_in_brackets(a) != is_plain_in_brackets(b)) {
         return false;
@@ -51,7 +52,7 @@ static bool same(const fusion_node *a, const fusion_node *b)
     size_t i = next_set(a, 0);
     size_t k = next_set(b, 0);
     for (; i < a->count && k < b->count; i = next_set(a, i + 1), k = next_set(b, k + 1)) {
-        if ((a->kind == FUSION_NODE_MAP && strcmp(a->entries[i].key->text, b->entries[k].key->text) != 0) ||
+        if ((a->kind == FUSION_YAML_MAP && strcmp(a->entries[i].key->text, b->entries[k].key->text) != 0) ||
             !same(a->entries[i].value, b->entries[k].value)) {
             return false;
         }
@@ -59,7 +60,7 @@ static bool same(const fusion_node *a, const fusion_node *b)
     return i == a->count && k == b->count;
 }
 
-static void write_scalar(fusion_bytes *out, const fusion_node *scalar)
+static void write_scalar(fusion_bytes *out, const fusion_yaml_node *scalar)
 {
     if (is_plain_in_brackets(scalar)) {
         fusion_bytes_printf(out, "%s", scalar->text);
@@ -77,7 +78,7 @@ static void write_scalar(fusion_bytes *out, const fusion_node *scalar)
 }
 
 /* A setting's keys are not marked as plain, though most can be. */
-static void write_key(fusion_bytes *out, const fusion_node *key)
+static void write_key(fusion_bytes *out, const fusion_yaml_node *key)
 {
     size_t word = strspn(key->text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789");
     if (isalpha((unsigned char)key->text[0]) && key->text[word] == '\0' && strcasecmp(key->text, "null") != 0) {
@@ -88,16 +89,16 @@ static void write_key(fusion_bytes *out, const fusion_node *key)
     fusion_bytes_printf(out, ": ");
 }
 
-static void write_entry(fusion_bytes *out, const fusion_node *key, const fusion_node *value);
+static void write_entry(fusion_bytes *out, const fusion_yaml_node *key, const fusion_yaml_node *value);
 
-static void write_on_one_line(fusion_bytes *out, const fusion_node *node)
+static void write_on_one_line(fusion_bytes *out, const fusion_yaml_node *node)
 {
-    if (fusion_node_is_null(node)) {
+    if (fusion_yaml_node_is_null(node)) {
         fusion_bytes_printf(out, "null");
-    } else if (node->kind == FUSION_NODE_SCALAR) {
+    } else if (node->kind == FUSION_YAML_SCALAR) {
         write_scalar(out, node);
     } else {
-        const char *brackets = node->kind == FUSION_NODE_MAP ? "{}" : "[]";
+        const char *brackets = node->kind == FUSION_YAML_MAP ? "{}" : "[]";
         size_t first = next_set(node, 0);
         fusion_bytes_printf(out, "%c", brackets[0]);
         for (size_t i = first; i < node->count; i = next_set(node, i + 1)) {
@@ -108,7 +109,7 @@ static void write_on_one_line(fusion_bytes *out, const fusion_node *node)
     }
 }
 
-static void write_entry(fusion_bytes *out, const fusion_node *key, const fusion_node *value)
+static void write_entry(fusion_bytes *out, const fusion_yaml_node *key, const fusion_yaml_node *value)
 {
     if (key != NULL) {
         write_key(out, key);
@@ -157,7 +158,7 @@ static const char *line_break(const patcher *p)
 }
 
 /* `key` is NULL in a list. */
-static void replace(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_node *wanted)
+static void replace(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_yaml_node *wanted)
 {
     bool from_key = key != NULL && (value->is_block || value->start == value->end);
     cut(p, from_key ? key->end : value->start, before_breaks(p, value->end));
@@ -184,12 +185,12 @@ static bool has_own(const fusion_outline *map, const char *key)
 }
 
 /* Whether the keys that are wanted are those that stay, in their order, and then the new ones. */
-static bool keeps_order(const fusion_node *actual, const fusion_node *wanted)
+static bool keeps_order(const fusion_yaml_node *actual, const fusion_yaml_node *wanted)
 {
     size_t next = 0;
     for (size_t i = next_set(wanted, 0); i < wanted->count; i = next_set(wanted, i + 1)) {
         size_t index = actual->count;
-        fusion_node_find(actual, wanted->entries[i].key->text, &index);
+        fusion_yaml_node_find(actual, wanted->entries[i].key->text, &index);
         if (index < next) {
             return false;
         }
@@ -198,7 +199,7 @@ static bool keeps_order(const fusion_node *actual, const fusion_node *wanted)
     return true;
 }
 
-static void add_entry(patcher *p, const fusion_outline *map, const fusion_node *key, const fusion_node *value)
+static void add_entry(patcher *p, const fusion_outline *map, const fusion_yaml_node *key, const fusion_yaml_node *value)
 {
     if (map->is_block) {
         size_t at = end_of_line(p, map->end);
@@ -213,10 +214,11 @@ static void add_entry(patcher *p, const fusion_outline *map, const fusion_node *
 }
 
 /* For the keys that differ but are not written in this map: new ones, and those that come by a merge. */
-static void add_entries(patcher *p, const fusion_outline *map, const fusion_node *actual, const fusion_node *wanted)
+static void add_entries(patcher *p, const fusion_outline *map, const fusion_yaml_node *actual,
+                        const fusion_yaml_node *wanted)
 {
     for (size_t i = 0; i < actual->count; i++) {
-        const fusion_node *key = actual->entries[i].key;
+        const fusion_yaml_node *key = actual->entries[i].key;
         if (!same(actual->entries[i].value, value_at(wanted, key->text)) && !has_own(map, key->text)) {
             add_entry(p, map, key, value_at(wanted, key->text));
         }
@@ -241,7 +243,7 @@ static void remove_entry(patcher *p, const fusion_outline *map, size_t index)
     }
 }
 
-static bool keeps_an_entry(const fusion_outline *map, const fusion_node *wanted)
+static bool keeps_an_entry(const fusion_outline *map, const fusion_yaml_node *wanted)
 {
     for (size_t i = 0; i < map->count; i += 2) {
         if (is_merge(&map->children[i]) || value_at(wanted, map->children[i].text) != NULL) {
@@ -251,25 +253,26 @@ static bool keeps_an_entry(const fusion_outline *map, const fusion_node *wanted)
     return false;
 }
 
-static void patch(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_node *actual,
-                  const fusion_node *wanted);
+static void patch(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_yaml_node *actual,
+                  const fusion_yaml_node *wanted);
 
-static void patch_map(patcher *p, const fusion_outline *map, const fusion_node *actual, const fusion_node *wanted)
+static void patch_map(patcher *p, const fusion_outline *map, const fusion_yaml_node *actual,
+                      const fusion_yaml_node *wanted)
 {
     for (size_t i = 0; i < map->count; i += 2) {
         const fusion_outline *key = &map->children[i];
-        const fusion_node *now = key->is_alias ? NULL : value_at(actual, key->text);
-        const fusion_node *then = value_at(wanted, key->text);
+        const fusion_yaml_node *now = key->is_alias ? NULL : value_at(actual, key->text);
+        const fusion_yaml_node *then = value_at(wanted, key->text);
         if (now != NULL && then != NULL) {
             patch(p, key, key + 1, now, then);
-        } else if (!fusion_node_is_null(now)) {
+        } else if (!fusion_yaml_node_is_null(now)) {
             remove_entry(p, map, i);
         }
     }
     add_entries(p, map, actual, wanted);
 }
 
-static bool shares_a_value(const fusion_node *actual, const fusion_node *wanted)
+static bool shares_a_value(const fusion_yaml_node *actual, const fusion_yaml_node *wanted)
 {
     for (size_t i = next_set(actual, 0); i < actual->count; i = next_set(actual, i + 1)) {
         if (same(actual->entries[i].value, value_at(wanted, actual->entries[i].key->text))) {
@@ -279,13 +282,13 @@ static bool shares_a_value(const fusion_node *actual, const fusion_node *wanted)
     return false;
 }
 
-static void patch(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_node *actual,
-                  const fusion_node *wanted)
+static void patch(patcher *p, const fusion_outline *key, const fusion_outline *value, const fusion_yaml_node *actual,
+                  const fusion_yaml_node *wanted)
 {
     if (same(actual, wanted)) {
         return;
     }
-    bool are_maps = actual->kind == FUSION_NODE_MAP && wanted->kind == FUSION_NODE_MAP && keeps_order(actual, wanted);
+    bool are_maps = actual->kind == FUSION_YAML_MAP && wanted->kind == FUSION_YAML_MAP && keeps_order(actual, wanted);
     if (are_maps && value->is_alias && shares_a_value(actual, wanted)) {
         cut(p, value->start, value->start);
         fusion_bytes_printf(p->out, "{<<: ");
@@ -294,7 +297,7 @@ static void patch(patcher *p, const fusion_outline *key, const fusion_outline *v
         fusion_bytes_printf(p->out, "}");
     } else if (are_maps && keeps_an_entry(value, wanted)) {
         patch_map(p, value, actual, wanted);
-    } else if (value->kind == FUSION_NODE_LIST && wanted->kind == FUSION_NODE_LIST && value->count == wanted->count) {
+    } else if (value->kind == FUSION_YAML_LIST && wanted->kind == FUSION_YAML_LIST && value->count == wanted->count) {
         for (size_t i = 0; i < value->count; i++) {
             patch(p, NULL, &value->children[i], actual->entries[i].value, wanted->entries[i].value);
         }
@@ -303,7 +306,7 @@ static void patch(patcher *p, const fusion_outline *key, const fusion_outline *v
     }
 }
 
-static void patch_once(fusion_bytes *text, const fusion_node *actual, const fusion_node *wanted)
+static void patch_once(fusion_bytes *text, const fusion_yaml_node *actual, const fusion_yaml_node *wanted)
 {
     fusion_bytes out = {0};
     patcher p = {(const char *)text->data, text->size, .out = &out};
@@ -316,7 +319,7 @@ static void patch_once(fusion_bytes *text, const fusion_node *actual, const fusi
     *text = out;
 }
 
-bool fusion_patch_text(const char *bytes, size_t length, const fusion_node *wanted, fusion_bytes *result)
+bool fusion_patch_text(const char *bytes, size_t length, const fusion_yaml_node *wanted, fusion_bytes *result)
 {
     bool is_utf16 = memchr(bytes, 0, length) != NULL;
     char *decoded = is_utf16 ? fusion_yaml_decode(bytes, length, &length) : NULL;

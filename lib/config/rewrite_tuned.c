@@ -12,20 +12,20 @@
 #define ALL_DIGITS 17
 #define NEARLY_SINGULAR 0.05 /* the share of a variance that the other values leave unexplained */
 
-static const fusion_node *value_at(const fusion_node *map, const char *key)
+static const fusion_yaml_node *value_at(const fusion_yaml_node *map, const char *key)
 {
     size_t index;
-    return fusion_node_find(map, key, &index) ? map->entries[index].value : NULL;
+    return fusion_yaml_node_find(map, key, &index) ? map->entries[index].value : NULL;
 }
 
-static const fusion_node *plain_node(fusion_tree *tree, const char *text)
+static const fusion_yaml_node *plain_node(fusion_tree *tree, const char *text)
 {
-    fusion_node *node = fusion_node_new_scalar(tree, text, strlen(text), tree->root->mark);
+    fusion_yaml_node *node = fusion_yaml_node_new_scalar(tree, text, strlen(text), tree->root->mark);
     node->is_plain = true;
     return node;
 }
 
-static const fusion_node *number_node(fusion_tree *tree, double value, int digits)
+static const fusion_yaml_node *number_node(fusion_tree *tree, double value, int digits)
 {
     char text[32];
     snprintf(text, sizeof text, "%.*g", digits, value);
@@ -36,27 +36,27 @@ static const fusion_node *number_node(fusion_tree *tree, double value, int digit
 }
 
 /* A copy of the map, with this value in the place of `old_key`'s, and `key` in the place of that. */
-static const fusion_node *with_entry(fusion_tree *tree, const fusion_node *map, const char *old_key, const char *key,
-                                     const fusion_node *value)
+static const fusion_yaml_node *with_entry(fusion_tree *tree, const fusion_yaml_node *map, const char *old_key,
+                                          const char *key, const fusion_yaml_node *value)
 {
-    fusion_node *copy = fusion_node_new(tree, FUSION_NODE_MAP, map->mark);
+    fusion_yaml_node *copy = fusion_yaml_node_new(tree, FUSION_YAML_MAP, map->mark);
     bool renames = strcmp(old_key, key) != 0;
     for (size_t i = 0; i < map->count; i++) {
         fusion_entry entry = map->entries[i];
         bool is_old = strcmp(entry.key->text, old_key) == 0;
         if (!renames || (!is_old && strcmp(entry.key->text, key) != 0)) {
-            fusion_node_append(copy, entry.key, is_old ? value : entry.value);
+            fusion_yaml_node_append(copy, entry.key, is_old ? value : entry.value);
         }
     }
     if (renames) {
-        fusion_node_append(copy, plain_node(tree, key), value);
+        fusion_yaml_node_append(copy, plain_node(tree, key), value);
     }
-    fusion_node_index(copy);
+    fusion_yaml_node_index(copy);
     return copy;
 }
 
-static const fusion_node *with_value(fusion_tree *tree, const fusion_node *map, const char *key,
-                                     const fusion_node *value)
+static const fusion_yaml_node *with_value(fusion_tree *tree, const fusion_yaml_node *map, const char *key,
+                                          const fusion_yaml_node *value)
 {
     return with_entry(tree, map, key, key, value);
 }
@@ -82,36 +82,36 @@ static int digits_for_matrix(const fusion_noise *noise)
     return DIGITS;
 }
 
-static const fusion_node *matrix_node(fusion_tree *tree, const fusion_node *written, const fusion_noise *old,
-                                      const fusion_noise *noise)
+static const fusion_yaml_node *matrix_node(fusion_tree *tree, const fusion_yaml_node *written, const fusion_noise *old,
+                                           const fusion_noise *noise)
 {
     size_t n = noise->size;
     int digits = digits_for_matrix(noise);
-    fusion_node *rows = fusion_node_new(tree, FUSION_NODE_LIST, written->mark);
+    fusion_yaml_node *rows = fusion_yaml_node_new(tree, FUSION_YAML_LIST, written->mark);
     for (size_t i = 0; i < n; i++) {
-        fusion_node *row = fusion_node_new(tree, FUSION_NODE_LIST, written->mark);
+        fusion_yaml_node *row = fusion_yaml_node_new(tree, FUSION_YAML_LIST, written->mark);
         for (size_t j = 0; j < n; j++) {
             size_t at = fusion_min_size(i, j) * n + fusion_max_size(i, j);
-            fusion_node_append(row, NULL,
-                               noise->covariance[at] == old->covariance[at]
-                                   ? written->entries[i].value->entries[j].value
-                                   : number_node(tree, noise->covariance[at], digits));
+            fusion_yaml_node_append(row, NULL,
+                                    noise->covariance[at] == old->covariance[at]
+                                        ? written->entries[i].value->entries[j].value
+                                        : number_node(tree, noise->covariance[at], digits));
         }
-        fusion_node_append(rows, NULL, row);
+        fusion_yaml_node_append(rows, NULL, row);
     }
     return rows;
 }
 
-static const fusion_node *diagonal_node(fusion_tree *tree, const fusion_node *written, const fusion_noise *old,
-                                        const fusion_noise *noise, bool is_std)
+static const fusion_yaml_node *diagonal_node(fusion_tree *tree, const fusion_yaml_node *written,
+                                             const fusion_noise *old, const fusion_noise *noise, bool is_std)
 {
-    bool is_list = written->kind == FUSION_NODE_LIST;
-    fusion_node *list = fusion_node_new(tree, FUSION_NODE_LIST, written->mark);
+    bool is_list = written->kind == FUSION_YAML_LIST;
+    fusion_yaml_node *list = fusion_yaml_node_new(tree, FUSION_YAML_LIST, written->mark);
     for (size_t i = 0; i < noise->size; i++) {
         size_t at = i * (noise->size + 1);
         double variance = noise->covariance[at];
-        const fusion_node *kept = is_list ? written->entries[i].value : written;
-        fusion_node_append(
+        const fusion_yaml_node *kept = is_list ? written->entries[i].value : written;
+        fusion_yaml_node_append(
             list, NULL,
             variance == old->covariance[at] ? kept : number_node(tree, is_std ? sqrt(variance) : variance, DIGITS));
     }
@@ -119,24 +119,24 @@ static const fusion_node *diagonal_node(fusion_tree *tree, const fusion_node *wr
 }
 
 /* `owner` is the map of the model or of a sensor. */
-static const fusion_node *with_noise(fusion_tree *tree, const fusion_node *owner, const fusion_noise *old,
-                                     const fusion_noise *noise, bool *is_std)
+static const fusion_yaml_node *with_noise(fusion_tree *tree, const fusion_yaml_node *owner, const fusion_noise *old,
+                                          const fusion_noise *noise, bool *is_std)
 {
-    const fusion_node *map = value_at(owner, "noise");
-    *is_std = !fusion_node_is_null(value_at(map, "std"));
+    const fusion_yaml_node *map = value_at(owner, "noise");
+    *is_std = !fusion_yaml_node_is_null(value_at(map, "std"));
     const char *key = *is_std ? "std" : "covariance";
-    const fusion_node *written = value_at(map, key);
+    const fusion_yaml_node *written = value_at(map, key);
     if (written == NULL || !differ(noise->size * noise->size, old->covariance, noise->covariance)) {
         return owner;
     }
-    bool has_rows = written->count > 0 && written->entries[0].value->kind == FUSION_NODE_LIST;
-    const fusion_node *value =
+    bool has_rows = written->count > 0 && written->entries[0].value->kind == FUSION_YAML_LIST;
+    const fusion_yaml_node *value =
         has_rows ? matrix_node(tree, written, old, noise) : diagonal_node(tree, written, old, noise, *is_std);
     return with_value(tree, owner, "noise", with_value(tree, map, key, value));
 }
 
 /* The newest tap takes up the others' rounding. A state far from 0 would show any change in the sum. */
-static const fusion_node *with_window(fusion_tree *tree, const fusion_node *map, const fusion_sensor *sensor)
+static const fusion_yaml_node *with_window(fusion_tree *tree, const fusion_yaml_node *map, const fusion_sensor *sensor)
 {
     double rest = 0;
     double largest = 0;
@@ -145,34 +145,35 @@ static const fusion_node *with_window(fusion_tree *tree, const fusion_node *map,
         largest = fmax(largest, fabs(sensor->taps[i]));
     }
     double grain = pow(10, ceil(log10(largest)) - DIGITS - 1);
-    fusion_node *list = fusion_node_new(tree, FUSION_NODE_LIST, map->mark);
+    fusion_yaml_node *list = fusion_yaml_node_new(tree, FUSION_YAML_LIST, map->mark);
     for (size_t i = 0; i < sensor->tap_count; i++) {
         double tap = i + 1 < sensor->tap_count ? round(sensor->taps[i] / grain) * grain : rest;
-        fusion_node_append(list, NULL, number_node(tree, tap, 12));
+        fusion_yaml_node_append(list, NULL, number_node(tree, tap, 12));
         rest -= tap;
     }
-    return with_entry(tree, map, fusion_node_is_null(value_at(map, "window")) ? "scale" : "window", "window", list);
+    return with_entry(tree, map, fusion_yaml_node_is_null(value_at(map, "window")) ? "scale" : "window", "window",
+                      list);
 }
 
-static const fusion_node *with_tuning(fusion_tree *tree, const fusion_system *old, const fusion_system *tuned,
-                                      bool *is_std)
+static const fusion_yaml_node *with_tuning(fusion_tree *tree, const fusion_system *old, const fusion_system *tuned,
+                                           bool *is_std)
 {
-    const fusion_node *sensors = value_at(tree->root, "sensors");
+    const fusion_yaml_node *sensors = value_at(tree->root, "sensors");
     for (size_t i = 0; i < tuned->sensor_count; i++) {
         const fusion_sensor *sensor = &tuned->sensors[i];
-        const fusion_node *map =
+        const fusion_yaml_node *map =
             with_noise(tree, value_at(sensors, sensor->name), &old->sensors[i].noise, &sensor->noise, &is_std[i]);
         if (differ(sensor->tap_count, old->sensors[i].taps, sensor->taps)) {
             map = with_window(tree, map, sensor);
         }
         sensors = with_value(tree, sensors, sensor->name, map);
     }
-    const fusion_node *model = with_noise(tree, value_at(tree->root, "model"), &old->dynamics.noise,
-                                          &tuned->dynamics.noise, &is_std[tuned->sensor_count]);
+    const fusion_yaml_node *model = with_noise(tree, value_at(tree->root, "model"), &old->dynamics.noise,
+                                               &tuned->dynamics.noise, &is_std[tuned->sensor_count]);
     return with_value(tree, with_value(tree, tree->root, "sensors", sensors), "model", model);
 }
 
-static bool write_tree(const fusion_config *config, const fusion_node *root, FILE *stream, bool *keeps_layout,
+static bool write_tree(const fusion_config *config, const fusion_yaml_node *root, FILE *stream, bool *keeps_layout,
                        fusion_error *error)
 {
     fusion_bytes text;

@@ -7,18 +7,18 @@
 #include <math.h>
 
 /* What only looks like a number, such as 0,5 or .nan, gets the error of one. */
-static bool is_expression(const fusion_node *node)
+static bool is_expression(const fusion_yaml_node *node)
 {
     double number;
     const char *text = node->text;
-    return node->kind == FUSION_NODE_SCALAR && !fusion_node_is_null(node) && !fusion_parse_number(text, &number) &&
+    return node->kind == FUSION_YAML_SCALAR && !fusion_yaml_node_is_null(node) && !fusion_parse_number(text, &number) &&
            text[0] != '.' && (strpbrk(text, "*/(^") != NULL || strspn(text, "0123456789+-") == 0);
 }
 
 static bool has_expression(const fusion_field *field)
 {
     bool found = fusion_field_is_set(field) && is_expression(field->node);
-    for (size_t i = 0; fusion_field_is(field, FUSION_NODE_LIST) && i < field->node->count; i++) {
+    for (size_t i = 0; fusion_field_is(field, FUSION_YAML_LIST) && i < field->node->count; i++) {
         found |= is_expression(field->node->entries[i].value);
     }
     return found;
@@ -27,7 +27,7 @@ static bool has_expression(const fusion_field *field)
 static bool read_terms(const fusion_field *field, fusion_scope *scope, fusion_row_noise *noise)
 {
     size_t count = scope->sensor->value_count;
-    bool is_list = fusion_field_is(field, FUSION_NODE_LIST);
+    bool is_list = fusion_field_is(field, FUSION_YAML_LIST);
     if (is_list && !fusion_check_length(field, (fusion_axis){count, scope->sensor->value_names}, "value")) {
         return false;
     }

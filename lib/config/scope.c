@@ -76,7 +76,7 @@ bool fusion_read_name(const fusion_field *field, fusion_axis axis, const char *w
 bool fusion_read_name_flags(const fusion_field *field, fusion_axis axis, const char *what, bool **flags)
 {
     *flags = fusion_alloc(axis.count, sizeof **flags);
-    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_NODE_LIST)) {
+    if (fusion_field_is_set(field) && !fusion_field_is(field, FUSION_YAML_LIST)) {
         return fusion_field_expected(field, "a list of names in [ ]");
     }
     for (size_t i = 0; i < fusion_field_count(field); i++) {
@@ -100,11 +100,11 @@ static fusion_axis control_axis(const fusion_scope *scope)
 static const char *find_shared(const fusion_scope *scope, const char *name, fusion_symbol *symbol)
 {
     size_t index;
-    if (fusion_node_find(scope->states, name, &index)) {
+    if (fusion_yaml_node_find(scope->states, name, &index)) {
         *symbol = (fusion_symbol){.kind = FUSION_SYMBOL_STATE, .index = index};
         return "a state";
     }
-    if (fusion_node_find(scope->constants, name, &index)) {
+    if (fusion_yaml_node_find(scope->constants, name, &index)) {
         *symbol = (fusion_symbol){.kind = FUSION_SYMBOL_CONSTANT};
         fusion_parse_number(scope->constants->entries[index].value->text, &symbol->value);
         return "a constant";
@@ -119,7 +119,7 @@ static const char *find_shared(const fusion_scope *scope, const char *name, fusi
 static bool is_parameter(const fusion_scope *scope, const char *name)
 {
     size_t index;
-    return fusion_node_find(scope->columns, name, &index) && !fusion_node_find(scope->measures, name, &index);
+    return fusion_yaml_node_find(scope->columns, name, &index) && !fusion_yaml_node_find(scope->measures, name, &index);
 }
 
 static bool use_parameter(fusion_sensor *sensor, const char *name, fusion_symbol *symbol, fusion_error *error)
@@ -176,7 +176,7 @@ static bool resolve(void *context, const char *name, fusion_symbol *symbol, fusi
 
 bool fusion_read_expression(const fusion_field *field, fusion_scope *scope, fusion_expression **expression)
 {
-    if (fusion_field_is(field, FUSION_NODE_LIST)) {
+    if (fusion_field_is(field, FUSION_YAML_LIST)) {
         double row[FUSION_MAX_STATES];
         if (!fusion_read_vector(field, fusion_state_axis(scope->system), row)) {
             return false;
@@ -184,7 +184,7 @@ bool fusion_read_expression(const fusion_field *field, fusion_scope *scope, fusi
         *expression = fusion_expression_from_row(scope->system->state_count, row);
         return true;
     }
-    if (!fusion_field_is(field, FUSION_NODE_SCALAR)) {
+    if (!fusion_field_is(field, FUSION_YAML_SCALAR)) {
         return fusion_field_expected(field, "an expression or a row of coefficients");
     }
     fusion_error cause;
@@ -215,7 +215,7 @@ static bool resolve_stateless(void *context, const char *name, fusion_symbol *sy
 
 bool fusion_read_stateless(const fusion_field *field, fusion_scope *scope, fusion_expression **expression, bool *varies)
 {
-    if (!fusion_field_is(field, FUSION_NODE_SCALAR)) {
+    if (!fusion_field_is(field, FUSION_YAML_SCALAR)) {
         return fusion_field_expected(field, "a number or an expression");
     }
     stateless_scope own = {scope, false};

@@ -6,14 +6,14 @@
 #include "io/geodesy.h"
 
 typedef struct {
-    const fusion_system *system;  /* its states and controls */
-    const fusion_node *states;    /* the map state.initial */
-    const fusion_node *constants; /* a map of numbers, or NULL */
-    const fusion_frame *frame;    /* or NULL */
+    const fusion_system *system;       /* its states and controls */
+    const fusion_yaml_node *states;    /* the map state.initial */
+    const fusion_yaml_node *constants; /* a map of numbers, or NULL */
+    const fusion_frame *frame;         /* or NULL */
     /* only within a sensor */
-    fusion_sensor *sensor;       /* gains each parameter at its first use */
-    const fusion_node *measures; /* a map whose keys are the values */
-    const fusion_node *columns;  /* a map whose other keys may be parameters, or NULL */
+    fusion_sensor *sensor;            /* gains each parameter at its first use */
+    const fusion_yaml_node *measures; /* a map whose keys are the values */
+    const fusion_yaml_node *columns;  /* a map whose other keys may be parameters, or NULL */
 } fusion_scope;
 
 static inline fusion_axis fusion_state_axis(const fusion_system *system)

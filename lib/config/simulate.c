@@ -55,7 +55,7 @@ static bool read_schedule(const fusion_field *field, const fusion_scope *scope, 
 static bool read_outliers(const fusion_field *field, fusion_sensor_plan *plan)
 {
     plan->outlier_size = DEFAULT_OUTLIER_SIZE;
-    if (!fusion_field_is(field, FUSION_NODE_MAP)) {
+    if (!fusion_field_is(field, FUSION_YAML_MAP)) {
         return read_probability(field, &plan->outlier_probability);
     }
     fusion_field probability = fusion_field_get(field, "probability");

@@ -69,7 +69,7 @@ static bool read_encoding(const fusion_field *field, char **encoding)
 
 bool fusion_read_source(const fusion_field *field, fusion_input_spec *spec)
 {
-    fusion_field file = fusion_field_is(field, FUSION_NODE_SCALAR) ? *field : fusion_field_get(field, "file");
+    fusion_field file = fusion_field_is(field, FUSION_YAML_SCALAR) ? *field : fusion_field_get(field, "file");
     fusion_field format = fusion_field_get(field, "format");
     fusion_field encoding = fusion_field_get(field, "encoding");
     fusion_field delimiter = fusion_field_get(field, "delimiter");
@@ -90,7 +90,7 @@ bool fusion_read_source(const fusion_field *field, fusion_input_spec *spec)
 /* One column, or two: {date: A, time: B} or {seconds: A, nanoseconds: B}. */
 static bool read_time_columns(const fusion_field *field, fusion_input_spec *spec)
 {
-    if (!fusion_field_is(field, FUSION_NODE_MAP)) {
+    if (!fusion_field_is(field, FUSION_YAML_MAP)) {
         return fusion_read_column(field, field->parent, &spec->time);
     }
     bool is_date = fusion_field_get(field, "date").node != NULL || fusion_field_get(field, "time").node != NULL;

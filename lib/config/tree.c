@@ -8,7 +8,7 @@
 void fusion_tree_clear(fusion_tree *tree)
 {
     while (tree->newest != NULL) {
-        fusion_node *node = tree->newest;
+        fusion_yaml_node *node = tree->newest;
         tree->newest = node->older;
         free(node->entries);
         free(node->by_key);
@@ -18,10 +18,10 @@ void fusion_tree_clear(fusion_tree *tree)
     tree->node_count = 0;
 }
 
-fusion_node *fusion_node_new_scalar(fusion_tree *tree, const char *text, size_t length, fusion_mark mark)
+fusion_yaml_node *fusion_yaml_node_new_scalar(fusion_tree *tree, const char *text, size_t length, fusion_mark mark)
 {
-    fusion_node *node = fusion_alloc(1, sizeof *node + length + 1);
-    node->kind = FUSION_NODE_SCALAR;
+    fusion_yaml_node *node = fusion_alloc(1, sizeof *node + length + 1);
+    node->kind = FUSION_YAML_SCALAR;
     node->mark = mark;
     memcpy(node->text, text, length);
     node->older = tree->newest;
@@ -30,14 +30,14 @@ fusion_node *fusion_node_new_scalar(fusion_tree *tree, const char *text, size_t 
     return node;
 }
 
-fusion_node *fusion_node_new(fusion_tree *tree, fusion_node_kind kind, fusion_mark mark)
+fusion_yaml_node *fusion_yaml_node_new(fusion_tree *tree, fusion_yaml_node_kind kind, fusion_mark mark)
 {
-    fusion_node *node = fusion_node_new_scalar(tree, "", 0, mark);
+    fusion_yaml_node *node = fusion_yaml_node_new_scalar(tree, "", 0, mark);
     node->kind = kind;
     return node;
 }
 
-void fusion_node_append(fusion_node *node, const fusion_node *key, const fusion_node *value)
+void fusion_yaml_node_append(fusion_yaml_node *node, const fusion_yaml_node *key, const fusion_yaml_node *value)
 {
     size_t count = node->count;
     if ((count & (count - 1)) == 0) { /* full at each power of two */
@@ -55,7 +55,7 @@ static int compare_keys(const void *left, const void *right, void *context)
     return order != 0 ? order : (a > b) - (a < b);
 }
 
-void fusion_node_index(fusion_node *map)
+void fusion_yaml_node_index(fusion_yaml_node *map)
 {
     map->by_key = fusion_resize(map->by_key, map->count, sizeof *map->by_key);
     for (size_t i = 0; i < map->count; i++) {
@@ -64,10 +64,10 @@ void fusion_node_index(fusion_node *map)
     qsort_r(map->by_key, map->count, sizeof *map->by_key, compare_keys, map->entries);
 }
 
-bool fusion_node_find(const fusion_node *map, const char *key, size_t *index)
+bool fusion_yaml_node_find(const fusion_yaml_node *map, const char *key, size_t *index)
 {
     size_t low = 0;
-    size_t high = map != NULL && map->kind == FUSION_NODE_MAP ? map->count : 0;
+    size_t high = map != NULL && map->kind == FUSION_YAML_MAP ? map->count : 0;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
         int order = strcmp(key, map->entries[map->by_key[middle]].key->text);
@@ -84,7 +84,7 @@ bool fusion_node_find(const fusion_node *map, const char *key, size_t *index)
     return false;
 }
 
-bool fusion_node_is_null(const fusion_node *node)
+bool fusion_yaml_node_is_null(const fusion_yaml_node *node)
 {
     static const char *const spellings[] = {"", "~", "null", "Null", "NULL"};
     if (node == NULL) {

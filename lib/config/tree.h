@@ -20,35 +20,35 @@ typedef struct {
 } fusion_mark;
 
 typedef enum {
-    FUSION_NODE_SCALAR,
-    FUSION_NODE_LIST,
-    FUSION_NODE_MAP,
-} fusion_node_kind;
+    FUSION_YAML_SCALAR,
+    FUSION_YAML_LIST,
+    FUSION_YAML_MAP,
+} fusion_yaml_node_kind;
 
-typedef struct fusion_node fusion_node;
+typedef struct fusion_yaml_node fusion_yaml_node;
 
 typedef struct {
-    const fusion_node *key; /* a scalar; NULL in a list */
-    const fusion_node *value;
+    const fusion_yaml_node *key; /* a scalar; NULL in a list */
+    const fusion_yaml_node *value;
 } fusion_entry;
 
-struct fusion_node {
-    fusion_node_kind kind;
+struct fusion_yaml_node {
+    fusion_yaml_node_kind kind;
     bool is_plain; /* a scalar without quotes */
     fusion_mark mark;
     size_t count;
     fusion_entry *entries;
-    size_t *by_key;     /* a map's entries, in the order of their keys */
-    fusion_node *older; /* in the tree's chain of all nodes */
-    char text[];        /* of a scalar; otherwise empty */
+    size_t *by_key;          /* a map's entries, in the order of their keys */
+    fusion_yaml_node *older; /* in the tree's chain of all nodes */
+    char text[];             /* of a scalar; otherwise empty */
 };
 
 /* Owns every node. Starts as zeros, but for `path` and `error`, which are borrowed. */
 typedef struct {
     const char *path;
     fusion_error *error;
-    const fusion_node *root;
-    fusion_node *newest;
+    const fusion_yaml_node *root;
+    fusion_yaml_node *newest;
     size_t node_count;
     bool has_absolute_path; /* among those read so far */
 } fusion_tree;
@@ -61,17 +61,17 @@ bool fusion_tree_read(fusion_tree *tree, const char *bytes, size_t length);
 /* Applies KEY.PATH=VALUE, which is borrowed for the tree's life. */
 bool fusion_tree_set(fusion_tree *tree, const char *setting);
 
-fusion_node *fusion_node_new(fusion_tree *tree, fusion_node_kind kind, fusion_mark mark);
-fusion_node *fusion_node_new_scalar(fusion_tree *tree, const char *text, size_t length, fusion_mark mark);
-void fusion_node_append(fusion_node *node, const fusion_node *key, const fusion_node *value);
+fusion_yaml_node *fusion_yaml_node_new(fusion_tree *tree, fusion_yaml_node_kind kind, fusion_mark mark);
+fusion_yaml_node *fusion_yaml_node_new_scalar(fusion_tree *tree, const char *text, size_t length, fusion_mark mark);
+void fusion_yaml_node_append(fusion_yaml_node *node, const fusion_yaml_node *key, const fusion_yaml_node *value);
 
 /* Sorts `by_key`, after a map's last append. Equal keys stay in their order. */
-void fusion_node_index(fusion_node *map);
+void fusion_yaml_node_index(fusion_yaml_node *map);
 
 /* Finds a key's place among the entries. `map` may be NULL, or another kind of node. */
-bool fusion_node_find(const fusion_node *map, const char *key, size_t *index);
+bool fusion_yaml_node_find(const fusion_yaml_node *map, const char *key, size_t *index);
 
 /* True for NULL, an empty value, ~ and null. */
-bool fusion_node_is_null(const fusion_node *node);
+bool fusion_yaml_node_is_null(const fusion_yaml_node *node);
 
 #endif

@@ -33,7 +33,7 @@ bool fusion_read_projection(const fusion_field *field, fusion_projection *projec
     if (!fusion_field_is_set(field)) {
         return true;
     }
-    if (!fusion_field_is(field, FUSION_NODE_SCALAR)) {
+    if (!fusion_field_is(field, FUSION_YAML_SCALAR)) {
         return read_taps(field, &projection->count, &projection->taps);
     }
     size_t choice = 0;

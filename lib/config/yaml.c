@@ -13,8 +13,8 @@
 
 typedef struct {
     const char *name;
-    const fusion_node *node; /* NULL while it is still being read */
-    size_t size;             /* with its own aliases written out */
+    const fusion_yaml_node *node; /* NULL while it is still being read */
+    size_t size;                  /* with its own aliases written out */
 } anchor;
 
 typedef struct {
@@ -27,7 +27,7 @@ typedef struct {
     int depth;
 } loader;
 
-static const fusion_node *read_node(loader *l, const fusion_field *place);
+static const fusion_yaml_node *read_node(loader *l, const fusion_field *place);
 
 static fusion_mark mark_of(const loader *l, yaml_mark_t mark)
 {
@@ -135,7 +135,7 @@ static bool grow(loader *l, const fusion_field *place, size_t size)
            fusion_field_fail(place, "too many keys and values: the limit is %d", FUSION_MAX_NODES);
 }
 
-static const fusion_node *read_alias(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_alias(loader *l, const fusion_field *place)
 {
     const char *name = (const char *)l->event.data.alias.anchor;
     const anchor *a = find_anchor(l, name);
@@ -150,7 +150,7 @@ static const fusion_node *read_alias(loader *l, const fusion_field *place)
     return grow(l, place, a->size) ? a->node : NULL;
 }
 
-static const fusion_node *read_scalar(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_scalar(loader *l, const fusion_field *place)
 {
     const char *text = (const char *)l->event.data.scalar.value;
     const char *tag = (const char *)l->event.data.scalar.tag;
@@ -164,51 +164,51 @@ static const fusion_node *read_scalar(loader *l, const fusion_field *place)
                           fusion_excerpt_of(text).text);
         return NULL;
     }
-    fusion_node *node = fusion_node_new_scalar(place->tree, text, length, place->mark);
+    fusion_yaml_node *node = fusion_yaml_node_new_scalar(place->tree, text, length, place->mark);
     node->is_plain =
         l->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE && (tag == NULL || strcmp(tag, YAML_STR_TAG) != 0);
     return grow(l, place, length) ? node : NULL;
 }
 
-static const fusion_node *read_list(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_list(loader *l, const fusion_field *place)
 {
-    fusion_node *list = fusion_node_new(place->tree, FUSION_NODE_LIST, place->mark);
+    fusion_yaml_node *list = fusion_yaml_node_new(place->tree, FUSION_YAML_LIST, place->mark);
     while (advance(l, place)) {
         if (l->event.type == YAML_SEQUENCE_END_EVENT) {
             return list;
         }
-        const fusion_node *item =
+        const fusion_yaml_node *item =
             read_node(l, &(fusion_field){.tree = place->tree, .parent = place, .index = list->count});
         if (item == NULL) {
             return NULL;
         }
-        fusion_node_append(list, NULL, item);
+        fusion_yaml_node_append(list, NULL, item);
     }
     return NULL;
 }
 
-static bool read_entry(loader *l, const fusion_field *place, fusion_node *map)
+static bool read_entry(loader *l, const fusion_field *place, fusion_yaml_node *map)
 {
-    const fusion_node *key = read_node(l, place);
+    const fusion_yaml_node *key = read_node(l, place);
     if (key == NULL) {
         return false;
     }
-    if (key->kind != FUSION_NODE_SCALAR) {
+    if (key->kind != FUSION_YAML_SCALAR) {
         fusion_field at = fusion_field_showing(place, key);
         return fusion_field_expected(&at, "a name as a key");
     }
     fusion_field child = {.tree = place->tree, .parent = place, .key = key->text};
-    const fusion_node *value = advance(l, &child) ? read_node(l, &child) : NULL;
+    const fusion_yaml_node *value = advance(l, &child) ? read_node(l, &child) : NULL;
     if (value != NULL) {
-        fusion_node_append(map, key, value);
+        fusion_yaml_node_append(map, key, value);
     }
     return value != NULL;
 }
 
-static const fusion_node *read_map(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_map(loader *l, const fusion_field *place)
 {
     bool in_braces = l->event.data.mapping_start.style == YAML_FLOW_MAPPING_STYLE;
-    fusion_node *map = fusion_node_new(place->tree, FUSION_NODE_MAP, place->mark);
+    fusion_yaml_node *map = fusion_yaml_node_new(place->tree, FUSION_YAML_MAP, place->mark);
     while (advance(l, place)) {
         if (l->event.type == YAML_MAPPING_END_EVENT) {
             return fusion_yaml_finish_map(place, map, in_braces) ? map : NULL;
@@ -233,10 +233,10 @@ static bool check_tag(const fusion_field *place, const char *tag)
            fusion_field_fail(place, "expected a value, found the tag \"%s\"", fusion_excerpt_of(tag).text);
 }
 
-typedef const fusion_node *content_reader(loader *l, const fusion_field *place);
+typedef const fusion_yaml_node *content_reader(loader *l, const fusion_field *place);
 
-static const fusion_node *read_content(loader *l, const fusion_field *place, content_reader *read,
-                                       const yaml_char_t *anchor_name, const yaml_char_t *tag)
+static const fusion_yaml_node *read_content(loader *l, const fusion_field *place, content_reader *read,
+                                            const yaml_char_t *anchor_name, const yaml_char_t *tag)
 {
     if (l->depth > FUSION_MAX_NESTING) {
         fusion_field_fail(place, "nested too deeply: the limit is %d levels", FUSION_MAX_NESTING);
@@ -248,7 +248,7 @@ static const fusion_node *read_content(loader *l, const fusion_field *place, con
     }
     anchor *a = anchor_name != NULL ? open_anchor(l, (const char *)anchor_name) : NULL;
     l->depth++;
-    const fusion_node *node = read(l, place);
+    const fusion_yaml_node *node = read(l, place);
     l->depth--;
     if (a != NULL && a->node == NULL) {
         a->node = node;
@@ -258,7 +258,7 @@ static const fusion_node *read_content(loader *l, const fusion_field *place, con
 }
 
 /* Reads the node that starts with the current event, and stops at its last event. */
-static const fusion_node *read_node(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_node(loader *l, const fusion_field *place)
 {
     const yaml_event_t *event = &l->event;
     fusion_field at = *place;
@@ -287,17 +287,17 @@ static bool enter_document(loader *l, const fusion_field *place)
     return true;
 }
 
-static const fusion_node *read_document(loader *l, const fusion_field *place)
+static const fusion_yaml_node *read_document(loader *l, const fusion_field *place)
 {
     if (!enter_document(l, place)) {
         return NULL;
     }
     if (l->event.type == YAML_STREAM_END_EVENT) {
-        fusion_node *nothing = fusion_node_new(place->tree, FUSION_NODE_SCALAR, place->mark);
+        fusion_yaml_node *nothing = fusion_yaml_node_new(place->tree, FUSION_YAML_SCALAR, place->mark);
         nothing->is_plain = true;
         return nothing;
     }
-    const fusion_node *node = read_node(l, place);
+    const fusion_yaml_node *node = read_node(l, place);
     if (node == NULL || !enter_document(l, place)) {
         return NULL;
     }
@@ -319,7 +319,7 @@ static size_t count_directives(const char *text)
     return count;
 }
 
-const fusion_node *fusion_yaml_parse(const fusion_field *place, const char *text, size_t length)
+const fusion_yaml_node *fusion_yaml_parse(const fusion_field *place, const char *text, size_t length)
 {
     if (count_directives(text) > MAX_DIRECTIVES) {
         fusion_field_fail(place, "too many %%TAG directives: the limit is %d", MAX_DIRECTIVES);
@@ -332,7 +332,7 @@ const fusion_node *fusion_yaml_parse(const fusion_field *place, const char *text
     }
     yaml_parser_set_encoding(&l.parser, YAML_UTF8_ENCODING);
     yaml_parser_set_input_string(&l.parser, (const unsigned char *)text, length);
-    const fusion_node *node = read_document(&l, place);
+    const fusion_yaml_node *node = read_document(&l, place);
     yaml_event_delete(&l.event);
     yaml_parser_delete(&l.parser);
     tdestroy(l.anchors, free);

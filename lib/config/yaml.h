@@ -11,9 +11,9 @@
 char *fusion_yaml_decode(const char *bytes, size_t length, size_t *decoded_length);
 
 /* Parses one document, which will stand at `place`. Returns NULL on failure. */
-const fusion_node *fusion_yaml_parse(const fusion_field *place, const char *text, size_t length);
+const fusion_yaml_node *fusion_yaml_parse(const fusion_field *place, const char *text, size_t length);
 
 /* Completes a map whose entries were appended as written: refuses repeated keys, merges `<<` and indexes it. */
-bool fusion_yaml_finish_map(const fusion_field *place, fusion_node *map, bool in_braces);
+bool fusion_yaml_finish_map(const fusion_field *place, fusion_yaml_node *map, bool in_braces);
 
 #endif
