@@ -106,14 +106,11 @@ void sockets_wait(daemon_sockets *sockets, sockets_poll *poll, int signals, fusi
         [ROUTER] = {.socket = sockets->router.listener.socket},
         [PUBLISHER] = {.socket = sockets->publisher.listener.socket},
         [SIGNALS] = {.fd = signals},
-        [ROUTER_MONITOR] = {.socket = sockets->router.listener.monitor},
-        [PUBLISHER_MONITOR] = {.socket = sockets->publisher.listener.monitor},
+        [ROUTER_MONITOR] = fusion_monitor_item(sockets->router.listener.monitor),
+        [PUBLISHER_MONITOR] = fusion_monitor_item(sockets->publisher.listener.monitor),
         [WEB] = {.fd = sockets->web != NULL ? fusion_web_fd(sockets->web, now, &wake) : -1},
         [KEEPER] = {.socket = sockets->keeper.socket, .fd = -1},
     }};
-    for (size_t i = 0; i < ITEMS; i++) {
-        poll->items[i].events = ZMQ_POLLIN;
-    }
     int milliseconds = fusion_clock_wait(clock, wake);
     fusion_upstream_prepare_poll(&sockets->upstream, poll->items + UPSTREAM, &milliseconds);
     fusion_poll(poll->items, ITEMS, milliseconds);

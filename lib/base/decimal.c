@@ -1,5 +1,6 @@
 #include "base/decimal.h"
 
+#include <endian.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
@@ -7,50 +8,67 @@
 #define DIGITS 15
 #define BILLION 1000000000
 
-/* Eight digits, first digit first. The number is split in the lanes of one word: into fours, twos and ones. */
-static void write_eight(uint32_t number, char *text)
+/* Digits stay in words, a digit to a byte with the first one lowest, until they are written. Reading back text that was
+ * just written in pieces would stall the processor. */
+typedef struct {
+    uint64_t head;
+    uint64_t tail;
+} sixteen_digits;
+
+/* The number is split in the lanes of one word: into fours, twos and ones. */
+static inline uint64_t eight_digits(uint32_t number)
 {
     uint64_t fours = number / 10000 | (uint64_t)(number % 10000) << 32;
     uint64_t hundreds = (fours * 10486 >> 20) & UINT64_C(0x7f0000007f);
     uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
     uint64_t tens = (twos * 103 >> 10) & UINT64_C(0x000f000f000f000f);
-    uint64_t ones = (tens | (twos - 10 * tens) << 8) + UINT64_C(0x3030303030303030);
-    memcpy(text, &ones, sizeof ones); /* every supported host is little-endian */
+    return tens | (twos - 10 * tens) << 8;
 }
 
-static void write_sixteen(uint64_t number, char *text)
+static inline sixteen_digits digits_of(uint64_t number)
 {
-    write_eight((uint32_t)(number / 100000000), text);
-    write_eight((uint32_t)(number % 100000000), text + 8);
+    return (sixteen_digits){eight_digits((uint32_t)(number / 100000000)), eight_digits((uint32_t)(number % 100000000))};
 }
 
-/* The length of a text with a point in it, less its trailing zeros, and less the point if nothing follows it. */
-static size_t trimmed(const char *text, size_t length)
+/* `count` is from 1 to 15. */
+static inline sixteen_digits without_first(sixteen_digits digits, size_t count)
 {
-    while (text[length - 1] == '0') {
-        length--;
-    }
-    return text[length - 1] == '.' ? length - 1 : length;
+    size_t shift = 8 * (count % 8);
+    return count < 8 ? (sixteen_digits){digits.head >> shift | digits.tail << (64 - shift), digits.tail >> shift}
+                     : (sixteen_digits){digits.tail >> shift, 0};
+}
+
+/* How many there are before the trailing zeros. They must not all be 0. */
+static inline size_t significant(sixteen_digits digits)
+{
+    return (size_t)(digits.tail != 0 ? 16 - __builtin_clzll(digits.tail) / 8 : 8 - __builtin_clzll(digits.head) / 8);
+}
+
+static inline void write_digits(sixteen_digits digits, char *text)
+{
+    uint64_t head = htole64(digits.head | UINT64_C(0x3030303030303030));
+    uint64_t tail = htole64(digits.tail | UINT64_C(0x3030303030303030));
+    memcpy(text, &head, sizeof head);
+    memcpy(text + sizeof head, &tail, sizeof tail);
 }
 
 size_t fusion_decimal_billionths(int64_t count, char *text)
 {
     uint64_t magnitude = count < 0 ? 0 - (uint64_t)count : (uint64_t)count;
-    uint32_t fraction = (uint32_t)(magnitude % BILLION);
-    char whole[32] = {0};
-    size_t zeros = 6; /* there are at most ten digits */
-    write_sixteen(magnitude / BILLION, whole);
-    while (zeros < 15 && whole[zeros] == '0') {
-        zeros++;
-    }
+    sixteen_digits whole = digits_of(magnitude / BILLION); /* at most ten digits */
+    int zero_bits =
+        whole.head != 0 ? __builtin_ctzll(whole.head) : 64 + __builtin_ctzll(whole.tail | UINT64_C(1) << 56);
     size_t length = count < 0 ? 1 : 0;
     text[0] = '-';
-    memcpy(text + length, whole + zeros, 16);
-    length += 16 - zeros;
+    write_digits(without_first(whole, (size_t)zero_bits / 8), text + length);
+    length += 16 - (size_t)zero_bits / 8;
+    if (magnitude % BILLION == 0) {
+        return length;
+    }
+    sixteen_digits fraction = digits_of(magnitude % BILLION * 10000000);
     text[length] = '.';
-    text[length + 1] = (char)('0' + fraction / 100000000);
-    write_eight(fraction % 100000000, text + length + 2);
-    return trimmed(text, length + 10);
+    write_digits(fraction, text + length + 1);
+    return length + 1 + significant(fraction);
 }
 
 #ifdef __SIZEOF_INT128__
@@ -86,13 +104,15 @@ static const uint64_t powers_of_five[] = {1,
                                           1490116119384765625,
                                           7450580596923828125};
 
-/* mantissa 2^twos 10^tens, rounded to the nearest whole number, and to the even one of two. The product is exact. */
-static uint64_t scaled(uint64_t mantissa, int twos, int tens)
+/* mantissa 2^twos 10^tens, rounded to the nearest whole number, and to the even one of two. The factors are shifted up
+ * so that the result lies in the high word of their exact product. Of the low word it only matters whether it is 0. */
+static inline uint64_t scaled(uint64_t mantissa, int twos, int tens)
 {
-    wide product = (wide)mantissa * powers_of_five[tens];
-    int shift = -(twos + tens);
-    uint64_t odd = (uint64_t)(product >> shift) & 1;
-    return (uint64_t)((product + ((wide)1 << (shift - 1)) - 1 + odd) >> shift);
+    int spare = __builtin_clzll(powers_of_five[tens]);
+    wide product = (wide)(mantissa << 10) * (powers_of_five[tens] << spare);
+    uint64_t high = (uint64_t)(product >> 64) | ((uint64_t)product != 0 ? 1 : 0);
+    int shift = 10 + spare - 64 - twos - tens; /* from 8 to 16 */
+    return (high + (UINT64_C(1) << (shift - 1)) - 1 + (high >> shift & 1)) >> shift;
 }
 
 /* The 15 digits and the power of ten of the first. Returns false outside about 1e-13 to 1e14. */
@@ -130,22 +150,22 @@ size_t fusion_decimal_number(double value, char *text)
     if (!find_digits(bits, &number, &exponent)) {
         return (size_t)snprintf(text, FUSION_DECIMAL_ROOM, "%.15g", value);
     }
-    char digits[32] = {0};
+    sixteen_digits digits = digits_of(number * 10);
+    size_t count = significant(digits);
     size_t sign = (size_t)(bits >> 63);
-    write_sixteen(number * 10, digits);
     text[0] = '-';
     text += sign;
     if (exponent < 0 && exponent >= -4) {
         size_t lead = (size_t)(1 - exponent);
         memcpy(text, "0.00000", 8);
-        memcpy(text + lead, digits, 16);
-        return sign + trimmed(text, lead + DIGITS);
+        write_digits(digits, text + lead);
+        return sign + lead + count;
     }
     size_t whole = exponent >= 0 ? (size_t)exponent + 1 : 1;
-    memcpy(text, digits, 16);
+    write_digits(digits, text);
     text[whole] = '.';
-    memcpy(text + whole + 1, digits + whole, 16);
-    size_t length = trimmed(text, DIGITS + 1);
+    write_digits(without_first(digits, whole), text + whole + 1);
+    size_t length = count > whole ? count + 1 : whole;
     if (exponent < 0) {
         const char suffix[] = {'e', '-', (char)('0' - exponent / 10), (char)('0' - exponent % 10)};
         memcpy(text + length, suffix, sizeof suffix);

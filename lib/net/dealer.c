@@ -51,8 +51,8 @@ fusion_uplink_transport fusion_dealer_transport(fusion_dealer *dealer)
 
 void fusion_dealer_poll_items(const fusion_dealer *dealer, zmq_pollitem_t *items)
 {
-    items[0] = (zmq_pollitem_t){.socket = dealer->socket, .events = ZMQ_POLLIN};
-    items[1] = (zmq_pollitem_t){.socket = dealer->monitor, .events = ZMQ_POLLIN};
+    items[0] = (zmq_pollitem_t){.socket = dealer->socket};
+    items[1] = fusion_monitor_item(dealer->monitor);
 }
 
 void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_uplink *uplink,

@@ -1,9 +1,11 @@
 #include "net/socket.h"
 
+#include "base/memory.h"
 #include "io/process.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -121,21 +123,30 @@ bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame)
     return any;
 }
 
+static int socket_option(void *socket, int option)
+{
+    int value = 0;
+    zmq_getsockopt(socket, option, &value, &(size_t){sizeof value});
+    return value;
+}
+
+/* zmq_poll would ask every socket again after waking, at two system calls each, while a sample waits. */
 void fusion_poll(zmq_pollitem_t *items, size_t count, int milliseconds)
 {
-    zmq_pollitem_t used[MAX_POLLED];
-    size_t places[MAX_POLLED];
-    int used_count = 0;
-    for (size_t i = 0; i < count && i < MAX_POLLED; i++) {
-        items[i].revents = 0;
-        if (items[i].socket != NULL || items[i].fd >= 0) {
-            places[used_count] = i;
-            used[used_count++] = items[i];
-        }
+    struct pollfd descriptors[MAX_POLLED];
+    count = fusion_min_size(count, MAX_POLLED);
+    for (size_t i = 0; i < count; i++) {
+        void *socket = items[i].socket;
+        bool has_input = socket != NULL && (socket_option(socket, ZMQ_EVENTS) & ZMQ_POLLIN) != 0;
+        items[i].revents = has_input ? ZMQ_POLLIN : 0;
+        milliseconds = has_input ? 0 : milliseconds;
+        descriptors[i] = (struct pollfd){socket != NULL ? socket_option(socket, ZMQ_FD) : items[i].fd, POLLIN, 0};
     }
-    zmq_poll(used, used_count, milliseconds);
-    for (int i = 0; i < used_count; i++) {
-        items[places[i]].revents = used[i].revents;
+    poll(descriptors, count, milliseconds);
+    for (size_t i = 0; i < count; i++) {
+        if (descriptors[i].revents != 0) {
+            items[i].revents = ZMQ_POLLIN;
+        }
     }
 }
 
@@ -147,7 +158,13 @@ void *fusion_monitor_new(void *context, void *socket, int events)
     fusion_socket_set(monitor, ZMQ_RCVHWM, 0); /* a full queue would block ZeroMQ's own thread */
     zmq_socket_monitor(socket, endpoint, events);
     zmq_connect(monitor, endpoint);
+    socket_option(monitor, ZMQ_EVENTS); /* its descriptor signals only once it has been found empty */
     return monitor;
+}
+
+zmq_pollitem_t fusion_monitor_item(void *monitor)
+{
+    return (zmq_pollitem_t){.fd = socket_option(monitor, ZMQ_FD)};
 }
 
 int fusion_monitor_take(void *monitor, uint32_t *value)

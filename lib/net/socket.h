@@ -31,11 +31,15 @@ void fusion_endpoint_from_afar(const char *bound, const char *known, char reacha
 /* Discards the frames that follow this one in its message. Returns whether there were any. */
 bool fusion_socket_skip_rest(void *socket, zmq_msg_t *frame);
 
-/* Like zmq_poll, but passes over the items that have neither a socket nor a descriptor. */
+/* Like zmq_poll, for input only. It passes over the items that have neither a socket nor a descriptor, and may mark a
+ * socket that turns out to have no message. */
 void fusion_poll(zmq_pollitem_t *items, size_t count, int milliseconds);
 
 /* A socket that gets these events of another. */
 void *fusion_monitor_new(void *context, void *socket, int events);
+
+/* A cheap item for fusion_poll. Whenever it is marked, take all events. */
+zmq_pollitem_t fusion_monitor_item(void *monitor);
 
 /* The next event, or 0 if there is none. Does not wait. */
 int fusion_monitor_take(void *monitor, uint32_t *value);

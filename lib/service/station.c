@@ -57,8 +57,8 @@ bool fusion_station_wait(fusion_station *station, int first, int second, fusion_
 {
     zmq_pollitem_t *items = station->items;
     fusion_dealer_poll_items(&station->dealer, items);
-    items[2] = (zmq_pollitem_t){.fd = first, .events = ZMQ_POLLIN};
-    items[3] = (zmq_pollitem_t){.fd = second, .events = ZMQ_POLLIN};
+    items[2] = (zmq_pollitem_t){.fd = first};
+    items[3] = (zmq_pollitem_t){.fd = second};
     fusion_poll(items, FUSION_COUNT(station->items), fusion_clock_wait(&station->clock, wake));
     return items[2].revents != 0;
 }
