@@ -73,7 +73,7 @@ static double *linear_form(const fusion_filter *filter, size_t index)
         return NULL;
     }
     size_t m = sensor->value_count;
-    double *form = fusion_doubles(m * (filter->size + 1));
+    double *form = fusion_doubles(m * (2 * filter->size + 1));
     fusion_point origin = {.state = filter->trial->mean};
     for (size_t i = 0; i < m; i++) {
         form[m * filter->size + i] = fusion_expression_evaluate(sensor->measures[i], &origin, form + i * filter->size);
@@ -81,6 +81,14 @@ static double *linear_form(const fusion_filter *filter, size_t index)
     if (!fusion_all_finite(m * (filter->size + 1), form)) {
         free(form);
         return NULL;
+    }
+    double *independent = form + m * (filter->size + 1);
+    fusion_copy(m * filter->size, form, independent);
+    for (size_t j = 0; j < m; j++) {
+        for (size_t i = j + 1; i < m; i++) {
+            fusion_add_scaled(filter->size, -sensor->noise.factor[j * m + i], independent + j * filter->size,
+                              independent + i * filter->size);
+        }
     }
     return form;
 }
@@ -117,7 +125,8 @@ fusion_filter *fusion_filter_new(const fusion_system *system, size_t sensors, si
         .propagator = fusion_propagator_new(system),
         .backup = fusion_estimate_new(size),
         .trial = fusion_estimate_new(size),
-        .observation = {0, fusion_doubles(widest * size), fusion_doubles(widest), fusion_doubles(widest)},
+        .rows = fusion_doubles(widest * size),
+        .observation = {0, NULL, fusion_doubles(widest), fusion_doubles(widest)},
         .residuals = fusion_doubles(widest),
         .linear = fusion_alloc(system->sensor_count, sizeof(double *)),
         .shifted_residuals = fusion_doubles(widest),
@@ -140,7 +149,7 @@ void fusion_filter_destroy(fusion_filter *filter)
     fusion_propagator_destroy(filter->propagator);
     free(filter->backup);
     free(filter->trial);
-    free(filter->observation.rows);
+    free(filter->rows);
     free(filter->observation.residuals);
     free(filter->observation.variances);
     free(filter->residuals);

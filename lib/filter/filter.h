@@ -36,12 +36,13 @@ typedef struct {
     fusion_estimate *prior;
     bool has_angles;
     fusion_kernels kernels; /* NULL where only the plain code is used */
-    double **linear;        /* per sensor: H by rows and then h(0), if those never change; otherwise NULL */
+    double **linear;        /* per sensor, unless they change: H by rows, h(0), and L^-1 H where R = L D L' */
     /* workspace */
     fusion_propagator *propagator;
     fusion_estimate *backup;
     fusion_estimate *trial;
-    fusion_observation observation;
+    fusion_observation observation; /* its rows are `rows`, or lie in `linear` */
+    double *rows;
     double *residuals;
     double *shifted_residuals;
     double *variances;
@@ -76,6 +77,12 @@ fusion_status fusion_predict_by(fusion_filter *filter, fusion_estimate *estimate
 
 /* n = correlation n + w for a sensor's coloured noise: once for each of its samples, before the update. */
 void fusion_advance_sensor_noise(fusion_filter *filter, fusion_estimate *estimate, size_t sensor);
+
+/* An observation without rows yet, in the filter's workspace. It has room for as many as the core state has entries. */
+static inline fusion_observation fusion_filter_blank_observation(const fusion_filter *filter)
+{
+    return (fusion_observation){0, filter->rows, filter->observation.residuals, filter->observation.variances};
+}
 
 /* Fills filter->observation and filter->residuals with a sample, linearised about the mean of `at`. */
 fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at, size_t sensor, const double *sample);

@@ -41,23 +41,24 @@ fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, c
                              const double *offset, double nis_limit, fusion_innovation *innovation)
 {
     size_t size = estimate->size;
-    fusion_observation about_mean = *observation;
+    fusion_observation shifted;
     if (offset != NULL) {
-        about_mean.residuals = filter->shifted_residuals;
+        shifted = *observation;
+        shifted.residuals = filter->shifted_residuals;
         for (size_t k = 0; k < observation->count; k++) {
-            about_mean.residuals[k] =
-                observation->residuals[k] - fusion_dot(size, observation->rows + k * size, offset);
+            shifted.residuals[k] = observation->residuals[k] - fusion_dot(size, observation->rows + k * size, offset);
         }
+        observation = &shifted;
     }
     *innovation = (fusion_innovation){.degrees = observation->count, .variances = filter->variances};
     fusion_kernel_result result = FUSION_KERNEL_DECLINED;
     if (filter->kernels.observe != NULL) {
-        result = filter->kernels.observe(size, &about_mean, nis_limit, estimate->mean, &innovation->nis,
+        result = filter->kernels.observe(size, observation, nis_limit, estimate->mean, &innovation->nis,
                                          filter->variances, filter->scratch);
     }
     innovation->accepted = result == FUSION_KERNEL_DONE;
     return result != FUSION_KERNEL_DECLINED ? FUSION_OK
-                                            : observe_plainly(filter, estimate, &about_mean, nis_limit, innovation);
+                                            : observe_plainly(filter, estimate, observation, nis_limit, innovation);
 }
 
 double fusion_innovation_log_determinant(const fusion_innovation *innovation)

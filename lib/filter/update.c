@@ -78,17 +78,21 @@ static bool linearise_by_matrix(fusion_filter *filter, const fusion_estimate *at
     size_t size = filter->size;
     size_t m = model->value_count;
     const double *form = filter->linear[sensor];
+    const double *noise = model->noise.factor;
     for (size_t value = 0; value < m; value++) {
         double residual = sample[value] - form[m * size + value] - fusion_dot(size, form + value * size, at->mean);
         if (!isfinite(residual)) {
             return false;
         }
-        filter->residuals[value] = observation->residuals[value] =
-            model->is_angle[value] ? fusion_wrap(residual) : residual;
+        residual = filter->residuals[value] = model->is_angle[value] ? fusion_wrap(residual) : residual;
+        for (size_t j = 0; j < value; j++) {
+            residual -= noise[j * m + value] * observation->residuals[j];
+        }
+        observation->residuals[value] = residual;
+        observation->variances[value] = noise[value * m + value];
     }
     observation->count = m;
-    fusion_copy(m * size, form, observation->rows);
-    decorrelate(observation, size, model->noise.factor);
+    observation->rows = filter->linear[sensor] + m * (size + 1);
     return true;
 }
 
@@ -105,6 +109,7 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
         return FUSION_BEFORE_START;
     }
     observation->count = 0;
+    observation->rows = filter->rows;
     for (size_t value = 0; value < model->value_count; value++) {
         filter->residuals[value] = NAN;
         if (isnan(sample[value])) {

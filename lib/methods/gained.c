@@ -15,7 +15,7 @@ fusion_gained *fusion_gained_new(const fusion_centre *centre)
     fusion_gained *gained = fusion_alloc(1, sizeof *gained);
     *gained = (fusion_gained){
         .after = fusion_estimate_new(n),
-        .observation = centre->filter->observation,
+        .observation = fusion_filter_blank_observation(centre->filter),
         .offset = fusion_doubles(n),
         .before = fusion_estimate_new(n),
         .pivots = fusion_alloc(n, sizeof(size_t)),

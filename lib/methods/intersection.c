@@ -53,23 +53,22 @@ static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusio
 {
     const intersection *self = centre->work;
     const double *factor = fusion_estimate_factor(local);
-    fusion_observation *observation = &centre->filter->observation;
+    fusion_observation observation = fusion_filter_blank_observation(centre->filter);
     size_t n = local->size;
-    observation->count = 0;
     for (size_t j = 0; j < n; j++) {
         double variance = factor[j * n + j] / weight;
         if (variance > 0 && isfinite(variance)) {
-            double *row = observation->rows + observation->count * n;
+            double *row = observation.rows + observation.count * n;
             fusion_zero(n, row);
             row[j] = 1;
             fusion_factor_solve_transposed(n, factor, row);
-            observation->residuals[observation->count] = 0;
-            observation->variances[observation->count++] = variance;
+            observation.residuals[observation.count] = 0;
+            observation.variances[observation.count++] = variance;
         }
     }
     fusion_innovation innovation;
     fusion_state_difference(centre->system, estimate->mean, local->mean, self->offset);
-    fusion_observe(centre->filter, estimate, observation, self->offset, nis_limit, &innovation);
+    fusion_observe(centre->filter, estimate, &observation, self->offset, nis_limit, &innovation);
     return innovation.accepted;
 }
 
