@@ -4,8 +4,8 @@
 
 #include <stdlib.h>
 
-/* Where LAPACK's blocked QR overtakes our own loops; tests/bench/run measures both sides of it. */
-#define LAPACK_FROM_AVX2 56
+/* Where LAPACK's blocked QR overtakes our own loops; tests/bench/run measures around it. */
+#define LAPACK_FROM_AVX2 64
 #define LAPACK_FROM_PORTABLE 32
 
 fusion_kernels fusion_best_kernels(size_t n)

@@ -14,6 +14,7 @@ void bench_latency(void);
 void bench_scale(void);
 void bench_memory(void);
 void bench_idle(void);
+void bench_live(void);
 
 /* Monotonic. */
 double now_seconds(void);
