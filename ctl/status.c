@@ -139,6 +139,12 @@ static void print_status(const json_t *status, const fusion_config *config)
     fusion_columns_add(&title, "fusiond %s on %s: %s, up %s, %.0f final rows", text_at(status, "version"),
                        text_at(status, "listen"), text_at(status, "method"),
                        fusion_show_duration(number_at(status, "uptime")).text, number_at(status, "rows"));
+    const json_t *upstream = json_object_get(status, "upstream");
+    if (json_is_object(upstream)) {
+        fusion_columns_add(&title, "upstream %s: %s, %.0f rows unacknowledged, %.0f dropped",
+                           text_at(upstream, "address"), text_at(upstream, "state"),
+                           number_at(upstream, "unacknowledged"), number_at(upstream, "dropped"));
+    }
     fusion_columns_print(&title, stdout);
     printf("\n");
     print_sensors(json_object_get(status, "sensors"));

@@ -114,7 +114,7 @@ static bool reload(server *self, const fusion_instant *now, fusion_error *error)
         fusion_config_destroy(wanted);
     }
     fusion_error cause;
-    if (good && !fusion_upstream_open(&self->sockets.upstream, &cause)) {
+    if (good && !fusion_upstream_reload(&self->sockets.upstream, self->config, &cause)) {
         fusion_log(FUSION_LOG_ERROR, "%s", cause.text);
     }
     fusion_supervisor_ready(&self->supervisor);
@@ -149,7 +149,7 @@ static fusion_view view_of(const server *self, fusion_instant now)
     return (fusion_view){self->service,           now,
                          self->started_at,        sockets->router.listener.endpoint,
                          sockets->keeper.refused, sockets->publisher.overflows,
-                         self->failed_reloads};
+                         self->failed_reloads,    sockets->upstream.open ? &sockets->upstream : NULL};
 }
 
 static bool serve(server *self, fusion_error *error)
@@ -159,7 +159,8 @@ static bool serve(server *self, fusion_error *error)
         fusion_instant now = fusion_clock_now(&self->clock);
         fusion_time wake;
         sockets_pump(&self->sockets, &poll, self->service, &now);
-        if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) ||
+        /* The daemon above is heard first, since its acknowledgements make room for more rows. */
+        if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) || !fusion_upstream_tick(upstream, error) ||
             !fusion_service_tick(self->service, &now, &wake, error) || !fusion_upstream_tick(upstream, error)) {
             return false;
         }

@@ -55,7 +55,7 @@ void fusion_engine_destroy(fusion_engine *engine)
 static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
 {
     fusion_counts *counts = &engine->lanes[notice.sensor].counts;
-    bool late = notice.kind == FUSION_NOTICE_LATE;
+    bool late = notice.kind == FUSION_NOTICE_LATE || notice.kind == FUSION_NOTICE_UNFILTERED;
     *(late ? &counts->late : &counts->dropped) += 1;
     engine->lanes[notice.sensor].late_running += late ? 1 : 0;
     notice.count = 1;
@@ -139,6 +139,7 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
         return lane->stepped_back ? FUSION_OFFER_SET_ASIDE : FUSION_OFFER_LATE;
     }
     if ((flags & FUSION_REPORT_UNFILTERED) != 0 && setup->options->method->content != FUSION_CONTENT_SAMPLE) {
+        notice.kind = (flags & FUSION_REPORT_NO_ROOM) != 0 ? FUSION_NOTICE_TRACKS_FULL : FUSION_NOTICE_UNFILTERED;
         refuse(engine, notice);
         return FUSION_OFFER_SET_ASIDE;
     }

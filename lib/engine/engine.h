@@ -16,6 +16,7 @@ typedef enum {
     FUSION_NOTICE_LATE,
     FUSION_NOTICE_FAILED,        /* see `status` */
     FUSION_NOTICE_EPOCH_FULL,    /* beyond FUSION_MAX_REPORTS_IN_EPOCH */
+    FUSION_NOTICE_UNFILTERED,    /* its node has no estimate for it, and the method needs one; counted as late */
     FUSION_NOTICE_TRACKS_FULL,   /* a new track beyond the cap */
     FUSION_NOTICE_CLOCK_AHEAD,   /* stamps far after the other sensors' were set aside */
     FUSION_NOTICE_CLOCK_BEHIND,  /* and far before */

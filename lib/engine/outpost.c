@@ -7,6 +7,7 @@
 
 #define HISTORY_SAMPLES 256
 #define HISTORY_BYTES ((size_t)4 << 20)
+#define SPARE_TRACKS 1024
 
 /* A recent sample. Its values are followed by the track's state before it. */
 typedef struct {
@@ -42,6 +43,7 @@ fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, boo
                              .revises = true};
     fusion_tracks_init(&self->tracks, setup->tracks,
                        self->local->state_bytes + fusion_last_report_bytes(setup->system));
+    fusion_outpost_limit_tracks(self, setup->tracks.idle, setup->tracks.most);
     self->thinner = (fusion_thinner){fusion_rule_for(setup, sensor), .system = setup->system};
     fusion_fit_init(&self->fit, setup->system->sensors[sensor].value_count);
     self->history.item_size = sizeof(past_sample) + sample_size(self) * sizeof(double) + self->local->state_bytes;
@@ -62,6 +64,15 @@ void fusion_outpost_destroy(fusion_outpost *outpost)
     fusion_local_destroy(outpost->local);
     free(outpost->record);
     free(outpost);
+}
+
+/* A node cannot know which tracks the centre has let in, so it has room for many that were not. A tier's are bounded
+ * by its own engine. */
+void fusion_outpost_limit_tracks(fusion_outpost *outpost, fusion_time idle, size_t most)
+{
+    bool is_tier = outpost->setup.system->sensors[outpost->local->sensor].is_tier;
+    outpost->tracks.settings.idle = idle;
+    outpost->tracks.settings.most = is_tier ? SIZE_MAX : 2 * most + SPARE_TRACKS;
 }
 
 void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch, fusion_status status)
@@ -86,12 +97,34 @@ bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sam
            (track == NULL || track->state == NULL || track->last < epoch);
 }
 
-/* The track with a state, held; or NULL at the cap. */
-static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_time epoch)
+/* Whether a track is new again is decided at its own next sample, so it does not depend on when tracks are swept. */
+static bool restart_if_idle(fusion_outpost *self, fusion_track *track, fusion_time epoch)
 {
+    fusion_time last = fusion_local_estimate(track->state)->time;
+    if (last == FUSION_TIME_NONE || !fusion_tracks_expired(&self->tracks, last, epoch)) {
+        return false;
+    }
+    memset(track->state, 0, self->tracks.state_bytes);
+    fusion_local_start(self->local, track->state);
+    return true;
+}
+
+/* Frees the tracks that no sample to come can need. A live node may yet go back over its history, or by `reorder`. */
+static void sweep(fusion_outpost *self, fusion_time epoch)
+{
+    if (self->live && self->history.count > 0 && self->tracks.active_count < self->tracks.settings.most) {
+        epoch = fusion_earlier(epoch, past_at(self, 0)->epoch) -
+                (self->setup.reorder != NULL ? self->setup.reorder[self->local->sensor] : 0);
+    }
     for (fusion_track *idle; (idle = fusion_tracks_next_expired(&self->tracks, epoch)) != NULL;) {
         fusion_tracks_deactivate(&self->tracks, idle);
     }
+}
+
+/* The track with a state, held; or NULL at the cap. */
+static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_time epoch)
+{
+    sweep(self, epoch);
     fusion_track *track = fusion_tracks_hold(&self->tracks, name);
     if (track->state == NULL) {
         if (!fusion_tracks_activate(&self->tracks, track)) {
@@ -121,6 +154,7 @@ static bool is_reported(fusion_outpost *self, const fusion_track *track, const f
 static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values, uint32_t flags,
                    bool direct)
 {
+    direct &= !restart_if_idle(self, track, epoch);
     fusion_local_result result = fusion_local_step(self->local, track->state, epoch, values, self->record);
     bool restarted = result.prediction != FUSION_OK;
     bool is_row = (flags & FUSION_REPORT_REVISION) == 0;
@@ -177,20 +211,21 @@ static size_t first_after(const fusion_outpost *self, const fusion_track *track,
     return index;
 }
 
-static void pass_unfiltered(fusion_outpost *self, const char *track, fusion_time epoch, const double *values)
+static void pass_unfiltered(fusion_outpost *self, const char *track, fusion_time epoch, const double *values,
+                            uint32_t flags)
 {
     size_t estimates = self->local->record_size - sample_size(self);
     fusion_zero(estimates, self->record);
     fusion_copy(sample_size(self), values, self->record + estimates);
     self->sink.record(self->sink.context,
-                      &(fusion_record){epoch, track, FUSION_REPORT_UNFILTERED, .values = self->record});
+                      &(fusion_record){epoch, track, FUSION_REPORT_UNFILTERED | flags, .values = self->record});
 }
 
 static void rewind_for(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values)
 {
     size_t index = first_after(self, track, epoch);
     if (index == self->history.count || fusion_local_estimate(state_before(self, past_at(self, index)))->time > epoch) {
-        pass_unfiltered(self, track->name, epoch, values);
+        pass_unfiltered(self, track->name, epoch, values, 0);
         return;
     }
     memcpy(track->state, state_before(self, past_at(self, index)), self->local->state_bytes);
@@ -220,8 +255,7 @@ void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
     outpost->newest = fusion_later(outpost->newest, epoch);
     fusion_track *track = hold_active(outpost, sample->track, epoch);
     if (track == NULL) { /* the centre has its own cap, and may still have use for the sample */
-        fusion_outpost_notify(outpost, FUSION_NOTICE_TRACKS_FULL, epoch, FUSION_OK);
-        pass_unfiltered(outpost, sample->track, epoch, sample->values);
+        pass_unfiltered(outpost, sample->track, epoch, sample->values, FUSION_REPORT_NO_ROOM);
         return;
     }
     if (epoch < track->last) {
@@ -312,6 +346,9 @@ void fusion_outpost_step_back(fusion_outpost *outpost, fusion_time time)
         fusion_track *track = TAILQ_FIRST(&outpost->tracks.active);
         fusion_local_state *state = track->state;
         undo_jump(outpost, track, epoch);
+        if (fusion_local_estimate(state)->time > epoch + fusion_jump_tolerance(&outpost->setup)) {
+            restart_if_idle(outpost, track, outpost->newest); /* on the clock as it was */
+        }
         fusion_local_estimate(state)->time = fusion_earlier(fusion_local_estimate(state)->time, epoch);
         state->gate.last = fusion_earlier(state->gate.last, epoch);
         fusion_tracks_touch(&outpost->tracks, track, fusion_earlier(track->last, epoch));

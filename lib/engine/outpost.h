@@ -49,6 +49,9 @@ fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, boo
                                    fusion_outpost_sink sink);
 void fusion_outpost_destroy(fusion_outpost *outpost);
 
+/* Takes tracks.idle and tracks.max anew. */
+void fusion_outpost_limit_tracks(fusion_outpost *outpost, fusion_time idle, size_t most);
+
 /* Tells the sink about one sample. */
 void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch,
                            fusion_status status);

@@ -4,6 +4,7 @@
 
 static const char *const causes[FUSION_NOTICE_KINDS] = {
     [FUSION_NOTICE_LATE] = "late: newer rows or samples were fused before",
+    [FUSION_NOTICE_UNFILTERED] = "late: its node could not go back to it, or had spooled it for another method",
     [FUSION_NOTICE_EPOCH_FULL] = "dropped: too many samples have this one time; has the sensor's clock stopped?",
     [FUSION_NOTICE_TRACKS_FULL] = "dropped: it would begin a track beyond tracks.max",
     [FUSION_NOTICE_CLOCK_AHEAD] = "set aside: the clock is far ahead of the other sensors'",

@@ -9,7 +9,7 @@
 #define MEDIUM_BLOCKS (MEDIUM / LANES)
 #define FOR_BLOCKS(b, first)                                                                                           \
     UNROLL                                                                                                             \
-    for (size_t b = (first); b < padded / LANES; b++)
+    for (size_t b = (first); (b) < padded / LANES; (b)++)
 
 typedef struct {
     double at[MEDIUM];

@@ -17,8 +17,9 @@ enum {
     FUSION_REPORT_FAILED = 2,
     FUSION_REPORT_REOPENED = 4,    /* accepted only after the local filter widened its covariance */
     FUSION_REPORT_REVISION = 8,    /* replaces an earlier report of this epoch, because an older sample turned up */
-    FUSION_REPORT_UNFILTERED = 16, /* too old for the local filter to go back to: only the sample is valid */
-    FUSION_REPORT_FLAGS = 31,
+    FUSION_REPORT_UNFILTERED = 16, /* only the sample is valid, as when it was too old for the local filter */
+    FUSION_REPORT_NO_ROOM = 32,    /* unfiltered, because the node has no room for its track */
+    FUSION_REPORT_FLAGS = 63,
 };
 
 typedef struct fusion_track fusion_track;

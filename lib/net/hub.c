@@ -110,7 +110,7 @@ static uint64_t credit_for(const fusion_hub *hub, const fusion_session *session)
     if (room < window / 2 && lane->standing == FUSION_CLOCK_TRUSTED && fusion_lane_at(lane, 0)->time == lane->passed) {
         room = window / 2;
     }
-    uint64_t credit = hub->ledgers[sensor].received + room;
+    uint64_t credit = hub->ledgers[sensor].received + (hub->holds_recordings && session->recording ? 0 : room);
     return credit > session->credit ? credit : session->credit;
 }
 
@@ -132,6 +132,8 @@ void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_tim
     welcome.report_period = (uint64_t)rule.period;
     welcome.report_threshold = rule.threshold;
     welcome.batch = (uint64_t)setup->batch;
+    welcome.track_idle = setup->tracks.enabled ? (uint64_t)setup->tracks.idle : 0;
+    welcome.track_max = setup->tracks.enabled ? setup->tracks.most : 0;
     ping.wants_estimate = now < hub->shown_until;
     ping.track = ping.wants_estimate ? hub->shown_track : "";
     ack.stored = session->stored;
@@ -244,6 +246,9 @@ void fusion_hub_receive(fusion_hub *hub, const fusion_sender *sender, const uint
     fusion_count_up(&session->up, up, size, session->sealed);
     session->heard_at = now->monotonic;
     fusion_hub_take_reports(hub, session, up, now);
+    if (up->wants_ack) {
+        session->ack_wanted = hub->ledgers[fusion_hub_sensor(hub, session)].received;
+    }
     if (up->request != NULL) {
         fusion_hub_take_request(hub, session, up->request);
     }
@@ -272,7 +277,7 @@ static bool acknowledgement_due(const fusion_hub *hub, const fusion_session *ses
     uint64_t unacknowledged = session->stored - session->acknowledged;
     return session->welcome_due || session->ping_due || session->missed_reports ||
            session->end_stored != session->told_done || unacknowledged >= ACKNOWLEDGE_EVERY ||
-           (session->stopping && unacknowledged > 0) ||
+           ((session->stopping || session->acknowledged < session->ack_wanted) && unacknowledged > 0) ||
            credit_for(hub, session) - session->credit >= window_of(session) / 4;
 }
 

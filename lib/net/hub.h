@@ -89,6 +89,7 @@ typedef struct fusion_session {
     fusion_time told_offset;
     uint64_t credit;
     uint64_t acknowledged;
+    uint64_t ack_wanted; /* the node has asked to hear of the reports up to this number without delay */
     bool said_finished;
     bool end_stored;
     bool told_done;
@@ -113,8 +114,9 @@ typedef struct {
     void (*on_report)(void *context, size_t sensor, const fusion_sample *content, uint32_t flags,
                       fusion_offer_result result);
     void *report_context;
-    bool changed; /* something to store has happened since fusion_hub_stored */
-    bool urgent;  /* and a node is waiting for that */
+    bool changed;          /* something to store has happened since fusion_hub_stored */
+    bool holds_recordings; /* set by the owner while it has no room for more rows */
+    bool urgent;           /* and a node is waiting for that */
     uint64_t bad_messages;
     uint64_t refusals;
     fusion_time shown_until; /* the nodes are asked for their local estimates of a track until then */

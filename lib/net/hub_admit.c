@@ -191,7 +191,8 @@ fusion_session *fusion_hub_admit(fusion_hub *hub, const fusion_sender *sender, c
         return NULL;
     }
     fusion_session *session = &hub->sessions[sensor];
-    bool same_peer = fusion_hub_find(hub, sender->peer) == session;
+    const fusion_session *known = fusion_hub_find(hub, sender->peer);
+    bool same_peer = known != NULL && known == session;
     if (session->connected && !same_peer && session->instance != hello->instance &&
         !challenge_holder(hub, session, sender, hello, now)) {
         return NULL;

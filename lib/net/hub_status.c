@@ -22,7 +22,7 @@ static fusion_sensor_status status_of_connected(const fusion_hub *hub, const fus
                                                 const fusion_lane *lane, fusion_time now)
 {
     if (session->arrived_at < session->connected_at) {
-        return (fusion_sensor_status){FUSION_SENSOR_WAITING, "its node is connected, and has no sample yet"};
+        return (fusion_sensor_status){FUSION_SENSOR_WAITING, "its node is connected, and has sent no sample since"};
     }
     if (!session->recording && hub->ledgers[fusion_hub_sensor(hub, session)].received >= session->credit) {
         return (fusion_sensor_status){FUSION_SENSOR_LIVE, "held back: it is too far ahead of the final rows"};

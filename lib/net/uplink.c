@@ -7,6 +7,7 @@
 
 #define RETRY_INTERVAL (200 * FUSION_MILLISECOND)
 #define LONGEST_SETTING (UINT64_C(1) << 56) /* ns: two years */
+#define MOST_TRACKS (1U << 30)
 #define BLOCKED_INTERVAL (10 * FUSION_MILLISECOND)
 
 static void begin_greeting(fusion_uplink *uplink, fusion_time now, fusion_time hello_due)
@@ -89,11 +90,25 @@ void fusion_uplink_request(fusion_uplink *uplink, const fusion_sample *sample)
     name_track(uplink->request.track, sample->track);
 }
 
+/* A tier's messages stand in a daemon's log, among those about its own nodes. */
+static const char *log_prefix(const fusion_uplink *uplink)
+{
+    return uplink->outpost->setup.system->sensors[uplink->outpost->local->sensor].is_tier ? "upstream: " : "";
+}
+
+void fusion_uplink_restart(fusion_uplink *uplink, fusion_time now)
+{
+    uplink->complaint = NULL;
+    uplink->hung_up = false;
+    begin_greeting(uplink, now, now);
+}
+
 static void reconnect(fusion_uplink *uplink, fusion_time now, const char *cause)
 {
     bool was_welcomed = uplink->phase == FUSION_UPLINK_WELCOMED;
     if (was_welcomed || uplink->complaint == NULL || (uplink->hung_up && uplink->complaint != cause)) {
-        fusion_log_limited(&uplink->complaints, FUSION_LOG_WARNING, "%s; trying until it answers", cause);
+        fusion_log_limited(&uplink->complaints, FUSION_LOG_WARNING, "%s%s; trying until it answers", log_prefix(uplink),
+                           cause);
     }
     uplink->complaint = cause;
     uplink->hung_up = false;
@@ -121,6 +136,9 @@ static void take_settings(fusion_uplink *uplink, const Fusion__Wire__Welcome *we
         uplink->batch_delay = uplink->outpost->live ? (fusion_time)welcome->batch : 0;
         uplink->outpost->thinner.rule = uplink->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0};
     }
+    if (welcome->track_idle > 0 && welcome->track_idle <= LONGEST_SETTING && welcome->track_max <= MOST_TRACKS) {
+        fusion_outpost_limit_tracks(uplink->outpost, (fusion_time)welcome->track_idle, (size_t)welcome->track_max);
+    }
 }
 
 static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welcome, fusion_time now)
@@ -146,7 +164,8 @@ static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welco
     uplink->request.open &= uplink->feeds_back;
     uplink->complaint = NULL;
     uplink->hung_up = false;
-    fusion_log_limited(&uplink->complaints, FUSION_LOG_INFO, "connected; the method is %.64s", welcome->method);
+    fusion_log_limited(&uplink->complaints, FUSION_LOG_INFO, "%sconnected; the method is %.64s", log_prefix(uplink),
+                       welcome->method);
 }
 
 void fusion_uplink_refuse(fusion_uplink *uplink, const char *reason)

@@ -43,20 +43,20 @@ typedef struct {
     fusion_time offset;
 
     /* private */
-    uint16_t connection;
     fusion_time heard_at;
     fusion_time hello_due;   /* FUSION_TIME_NEVER once it is sent */
     fusion_time retry_since; /* FUSION_TIME_NONE unless the name is in use */
     const char *complaint;   /* the last one since it was welcomed */
-    bool hung_up;            /* a connection has closed before the welcome */
     uint64_t resumed;        /* the daemon had the reports up to this number before this connection */
     uint64_t sent;
     uint64_t echo;
-    bool estimate_wanted;
     char wanted_track[FUSION_TRACK_NAME_SIZE];
     double *estimate;
     fusion_time batch_delay;
     fusion_time batch_due; /* FUSION_TIME_NEVER while no report is kept back */
+    uint16_t connection;
+    bool hung_up; /* a connection has closed before the welcome */
+    bool estimate_wanted;
     bool told_end;
     bool told_stop;
     struct {
@@ -87,6 +87,9 @@ typedef struct {
 /* The caller has set the first block of fields, and the rest to zero. The transport has begun to connect. */
 void fusion_uplink_start(fusion_uplink *uplink, fusion_time now);
 void fusion_uplink_clear(fusion_uplink *uplink);
+
+/* The transport has begun to connect anew, at the owner's wish. This also ends a refusal. */
+void fusion_uplink_restart(fusion_uplink *uplink, fusion_time now);
 
 /* Spools a record of the outpost. */
 void fusion_uplink_add(fusion_uplink *uplink, const fusion_record *record);

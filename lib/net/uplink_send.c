@@ -116,6 +116,7 @@ bool fusion_uplink_send_due(fusion_uplink *uplink, fusion_time wall)
         bool caught_up = progress.sent == fusion_spool_last(uplink->spool);
         progress.finished = caught_up && uplink->finished;
         progress.stopping = caught_up && uplink->stopping;
+        up.wants_ack = up.n_reports > 0 && uplink->spool->entries.count >= uplink->spool->limit / 2;
         if (caught_up && uplink->request.open && uplink->request.due) {
             request.after = progress.sent;
             request.time = uplink->request.time;

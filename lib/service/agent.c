@@ -165,10 +165,10 @@ const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, 
     return cause;
 }
 
-void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate)
+void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate, bool may_overfill)
 {
     agent->changed = true;
-    if (fusion_spool_full(&agent->spool)) {
+    if (fusion_spool_full(&agent->spool) && !may_overfill) {
         agent->outpost->counts.dropped++;
         fusion_log_limited(&agent->complaints, FUSION_LOG_WARNING, "upstream: dropped a row: the spool is full");
     } else {
@@ -258,7 +258,7 @@ bool fusion_agent_tick(fusion_agent *agent, const fusion_instant *now, fusion_ti
     if (agent->options.live) {
         *wake = fusion_earlier(*wake, fusion_screen_due(&agent->screen));
     }
-    if (agent->uplink.phase == FUSION_UPLINK_REFUSED) {
+    if (agent->uplink.phase == FUSION_UPLINK_REFUSED && !agent->outlasts_refusal) {
         *error = agent->uplink.refusal;
         return false;
     }

@@ -27,6 +27,7 @@ typedef struct {
     fusion_uplink uplink;
     fusion_input_place place; /* the owner sets it with each row, before passing the row on */
     bool input_ended;
+    bool outlasts_refusal; /* set by the owner: a tick then does not fail, and the spool goes on filling */
     /* private */
     fusion_node_store *store;
     fusion_node_memory memory;
@@ -51,8 +52,9 @@ bool fusion_agent_is_stranded(const fusion_agent *agent);
 /* Takes a sample with the sensor's own stamp. Returns NULL, or why it was dropped at once. */
 const char *fusion_agent_push(fusion_agent *agent, const fusion_sample *sample, const fusion_instant *now);
 
-/* For a tier: takes a final estimate. One that does not fit the spool is dropped, and the next makes up for it. */
-void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate);
+/* For a tier: takes a final estimate. One that does not fit the spool is dropped, and the next makes up for it; but an
+ * owner that holds its input back may overfill the spool with what was under way. */
+void fusion_agent_relay(fusion_agent *agent, const char *track, const fusion_estimate *estimate, bool may_overfill);
 
 void fusion_agent_count_malformed(fusion_agent *agent);
 void fusion_agent_count_dropped(fusion_agent *agent);

@@ -35,7 +35,7 @@ static void on_final(void *context, const fusion_result *result)
         fusion_row_file_add(service->printed, &result->row, result->track);
     }
     if (service->options.relay.take != NULL) {
-        service->options.relay.take(service->options.relay.context, result);
+        service->options.relay.take(service->options.relay.context, result, !fusion_engine_is_live(service->engine));
     }
     if (!fusion_engine_is_live(service->engine) && publishes_on_arrival(service)) { /* recordings have no other */
         on_live(service, result);
@@ -90,6 +90,10 @@ static bool open_store(fusion_service *service, fusion_time now, fusion_error *e
     if (service->store != NULL && service->engine->frontier != FUSION_TIME_NONE) {
         fusion_log(FUSION_LOG_INFO, "resuming from %s, after the row at time %s", storage->dir,
                    fusion_time_format(service->engine->frontier).text);
+    }
+    /* Nodes that had finished may be about to come back with more. */
+    for (size_t i = 0; i < service->engine->setup.system->sensor_count; i++) {
+        service->hub->ledgers[i].departed = false;
     }
     return service->store != NULL;
 }
@@ -224,6 +228,8 @@ bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fus
     } else if (has_changed(service) && !commit(service, now, error)) {
         return false;
     }
+    const fusion_relay *relay = &service->options.relay;
+    service->hub->holds_recordings = relay->is_full != NULL && relay->is_full(relay->context);
     *wake = fusion_earlier(*wake, fusion_hub_tick(service->hub, now->monotonic));
     bool finished = true;
     for (size_t i = 0; finished && i < service->engine->setup.system->sensor_count; i++) {

@@ -12,9 +12,10 @@
 /* Where final rows go on to another daemon. All zeros if they don't. */
 typedef struct {
     void *context;
-    void (*take)(void *context, const fusion_result *result);
+    void (*take)(void *context, const fusion_result *result, bool of_recordings);
     void (*step_back)(void *context, fusion_time epoch);
     bool (*store)(void *context, fusion_error *error); /* before each commit, after which no row is made again */
+    bool (*is_full)(void *context);                    /* recordings are then held back */
 } fusion_relay;
 
 typedef struct {

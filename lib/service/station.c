@@ -5,16 +5,24 @@
 
 #define LINGER_MS 300
 
+static bool load_keys(const fusion_config *config, size_t sensor, fusion_client_keys *keys, fusion_error *error)
+{
+    const char *dir = config->network.keys;
+    return dir == NULL ||
+           fusion_client_keys_load(dir, FUSION_KEY_NODE, config->system.sensors[sensor].name, keys, error);
+}
+
+static bool dial(fusion_station *station, const fusion_config *config, fusion_error *error)
+{
+    return fusion_dealer_open(&station->dealer, station->context, config->network.connect,
+                              config->network.keys != NULL ? &station->keys : NULL, error);
+}
+
 bool fusion_station_open(fusion_station *station, fusion_config *config, size_t sensor, bool live,
                          fusion_row_file *estimates, fusion_error *error)
 {
-    const char *dir = config->network.keys;
     station->context = fusion_context_new();
-    station->misconfigured =
-        (dir != NULL &&
-         !fusion_client_keys_load(dir, FUSION_KEY_NODE, config->system.sensors[sensor].name, &station->keys, error)) ||
-        !fusion_dealer_open(&station->dealer, station->context, config->network.connect,
-                            dir != NULL ? &station->keys : NULL, error);
+    station->misconfigured = !load_keys(config, sensor, &station->keys, error) || !dial(station, config, error);
     if (station->misconfigured) {
         return false;
     }
@@ -23,6 +31,28 @@ bool fusion_station_open(fusion_station *station, fusion_config *config, size_t 
         estimates};
     station->agent = fusion_agent_new(&options, fusion_clock_now(&station->clock).monotonic, error);
     return station->agent != NULL;
+}
+
+void fusion_station_hang_up(fusion_station *station)
+{
+    fusion_dealer_close(&station->dealer, 0);
+    memset(station->items, 0, sizeof station->items);
+}
+
+bool fusion_station_redial(fusion_station *station, fusion_error *error)
+{
+    const fusion_agent_options *options = &station->agent->options;
+    fusion_client_keys keys = {0};
+    bool good = load_keys(options->config, options->sensor, &keys, error);
+    if (good) {
+        fusion_uplink_say_goodbye(&station->agent->uplink);
+        fusion_station_hang_up(station);
+        station->keys = keys;
+        good = dial(station, options->config, error);
+        fusion_uplink_restart(&station->agent->uplink, fusion_clock_now(&station->clock).monotonic);
+    }
+    explicit_bzero(&keys, sizeof keys);
+    return good;
 }
 
 void fusion_station_close(fusion_station *station)

@@ -22,6 +22,13 @@ typedef struct {
 bool fusion_station_open(fusion_station *station, fusion_config *config, size_t sensor, bool live,
                          fusion_row_file *estimates, fusion_error *error);
 
+/* After a refusal: closes the socket, which must then not be polled, and keeps the agent. */
+void fusion_station_hang_up(fusion_station *station);
+
+/* Connects anew, with the config's address and its keys as they are now. If the keys cannot be read, nothing changes.
+ */
+bool fusion_station_redial(fusion_station *station, fusion_error *error);
+
 /* Says goodbye, if there is a daemon to hear it. */
 void fusion_station_close(fusion_station *station);
 

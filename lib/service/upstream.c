@@ -5,12 +5,10 @@
 
 #include <stdlib.h>
 
-static bool check_fit(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error)
+static bool check_fit(const fusion_config *upper, const fusion_config *lower, size_t *sensor, fusion_error *error)
 {
-    const fusion_config *upper = upstream->config;
     const char *name = lower->upstream.sensor;
-    if (!fusion_system_find_sensor(&upper->system, name, &upstream->sensor) ||
-        !upper->system.sensors[upstream->sensor].is_tier) {
+    if (!fusion_system_find_sensor(&upper->system, name, sensor) || !upper->system.sensors[*sensor].is_tier) {
         return fusion_fail(error, "%s has no sensor \"%s\" with \"tier: true\"", upper->path, name);
     }
     if (fusion_state_fingerprint(&upper->system) != fusion_state_fingerprint(&lower->system) ||
@@ -26,14 +24,26 @@ static bool check_fit(fusion_upstream *upstream, const fusion_config *lower, fus
                        lower->options.method->name);
 }
 
+/* NULL on failure. */
+static fusion_config *load_upper(const fusion_config *lower, size_t *sensor, fusion_error *error)
+{
+    fusion_config *upper = fusion_config_load(lower->upstream.file, NULL, 0, error);
+    if (upper == NULL || !check_fit(upper, lower, sensor, error)) {
+        fusion_fail(error, "%s: upstream: %s", lower->path, error->text);
+        fusion_config_destroy(upper);
+        return NULL;
+    }
+    return upper;
+}
+
 bool fusion_upstream_load(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error)
 {
     if (lower->upstream.file == NULL) {
         return true;
     }
-    fusion_config *upper = upstream->config = fusion_config_load(lower->upstream.file, NULL, 0, error);
-    if (upper == NULL || !check_fit(upstream, lower, error)) {
-        return fusion_fail(error, "%s: upstream: %s", lower->path, error->text);
+    fusion_config *upper = upstream->config = load_upper(lower, &upstream->sensor, error);
+    if (upper == NULL) {
+        return false;
     }
     free(upper->storage.dir);
     upper->storage = lower->storage;
@@ -42,34 +52,57 @@ bool fusion_upstream_load(fusion_upstream *upstream, const fusion_config *lower,
     return true;
 }
 
-static void shut(fusion_upstream *upstream)
+static void log_target(const fusion_upstream *upstream)
 {
-    if (upstream->open) {
-        fusion_station_close(&upstream->station);
-    }
-    upstream->station = (fusion_station){0};
-    upstream->open = false;
+    fusion_log(FUSION_LOG_INFO, "reporting to %s as its sensor %s", upstream->config->network.connect,
+               upstream->config->system.sensors[upstream->sensor].name);
 }
 
 bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error)
 {
-    if (upstream->config == NULL || upstream->open) {
+    if (upstream->config == NULL) {
         return true;
     }
     upstream->open = true;
-    upstream->refused = false;
     if (!fusion_station_open(&upstream->station, upstream->config, upstream->sensor, true, NULL, error)) {
-        shut(upstream);
         return fusion_fail(error, "upstream: %s", error->text);
     }
-    fusion_log(FUSION_LOG_INFO, "reporting to %s as its sensor %s", upstream->config->network.connect,
-               upstream->config->system.sensors[upstream->sensor].name);
+    upstream->station.agent->outlasts_refusal = true;
+    log_target(upstream);
     return true;
+}
+
+bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error)
+{
+    size_t sensor;
+    fusion_config *wanted = upstream->open ? load_upper(lower, &sensor, error) : NULL;
+    if (wanted == NULL) {
+        return !upstream->open;
+    }
+    fusion_network_config *network = &upstream->config->network;
+    bool stays = upstream->station.agent->uplink.phase != FUSION_UPLINK_GREETING && !upstream->refused &&
+                 strcmp(network->connect, wanted->network.connect) == 0;
+    bool good = true;
+    if (!stays) {
+        fusion_network_config before = *network;
+        *network = wanted->network;
+        good = fusion_station_redial(&upstream->station, error) || fusion_fail(error, "upstream: %s", error->text);
+        bool dialled = upstream->station.dealer.endpoint == network->connect; /* it borrows the address */
+        *(dialled ? &wanted->network : network) = before;
+        upstream->refused &= !dialled;
+    }
+    if (!stays && good) {
+        log_target(upstream);
+    }
+    fusion_config_destroy(wanted);
+    return good;
 }
 
 void fusion_upstream_close(fusion_upstream *upstream)
 {
-    shut(upstream);
+    if (upstream->open) {
+        fusion_station_close(&upstream->station);
+    }
     fusion_config_destroy(upstream->config);
 }
 
@@ -78,33 +111,38 @@ bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
     if (!upstream->open) {
         return true;
     }
+    const fusion_uplink *uplink = &upstream->station.agent->uplink;
     fusion_instant now = fusion_station_listen(&upstream->station);
-    if (fusion_station_tick(&upstream->station, &now, &upstream->wake, error)) {
-        return true;
-    }
-    if (!upstream->station.misconfigured) {
+    if (!fusion_station_tick(&upstream->station, &now, &upstream->wake, error)) {
         return false;
     }
-    fusion_log(FUSION_LOG_ERROR, "upstream: %s. Fusion goes on here, and a reload tries again", error->text);
-    shut(upstream);
-    upstream->refused = true;
+    if (uplink->phase == FUSION_UPLINK_REFUSED && !upstream->refused) {
+        fusion_log(FUSION_LOG_ERROR,
+                   "upstream: %s. Fusion goes on here, its rows are spooled, and a reload tries again",
+                   uplink->refusal.text);
+        fusion_station_hang_up(&upstream->station);
+        upstream->refused = true;
+    }
     return true;
 }
 
-static void take_row(void *context, const fusion_result *result)
+static void take_row(void *context, const fusion_result *result, bool of_recordings)
 {
     fusion_upstream *upstream = context;
-    if (upstream->open) {
-        fusion_agent_relay(upstream->station.agent, result->track, result->row.estimate);
-    }
+    fusion_agent_relay(upstream->station.agent, result->track, result->row.estimate,
+                       of_recordings && !upstream->refused);
+}
+
+static bool is_full(void *context)
+{
+    const fusion_upstream *upstream = context;
+    return !upstream->refused && fusion_spool_full(&upstream->station.agent->spool);
 }
 
 static void step_back(void *context, fusion_time epoch)
 {
     fusion_upstream *upstream = context;
-    if (upstream->open) {
-        fusion_outpost_step_back(upstream->station.agent->outpost, epoch - 1);
-    }
+    fusion_outpost_step_back(upstream->station.agent->outpost, epoch - 1);
 }
 
 static bool store_rows(void *context, fusion_error *error)
@@ -114,7 +152,8 @@ static bool store_rows(void *context, fusion_error *error)
 
 fusion_relay fusion_upstream_relay(fusion_upstream *upstream)
 {
-    return upstream->config != NULL ? (fusion_relay){upstream, take_row, step_back, store_rows} : (fusion_relay){0};
+    return upstream->config != NULL ? (fusion_relay){upstream, take_row, step_back, store_rows, is_full}
+                                    : (fusion_relay){0};
 }
 
 bool fusion_upstream_finish(fusion_upstream *upstream)
@@ -123,13 +162,13 @@ bool fusion_upstream_finish(fusion_upstream *upstream)
         fusion_agent_end_input(upstream->station.agent);
         upstream->wake = FUSION_TIME_NONE;
     }
-    return !upstream->open || upstream->station.agent->uplink.phase == FUSION_UPLINK_DONE;
+    return !upstream->open || upstream->refused || upstream->station.agent->uplink.phase == FUSION_UPLINK_DONE;
 }
 
 void fusion_upstream_prepare_poll(fusion_upstream *upstream, zmq_pollitem_t *items, int *milliseconds)
 {
     items[0] = items[1] = (zmq_pollitem_t){.fd = -1};
-    if (upstream->open) {
+    if (upstream->open && !upstream->refused) {
         int longest = fusion_clock_wait(&upstream->station.clock, upstream->wake);
         *milliseconds = longest < *milliseconds ? longest : *milliseconds;
         fusion_dealer_poll_items(&upstream->station.dealer, items);

@@ -18,14 +18,18 @@ typedef struct {
 /* Reads the upper system's file, if `lower` names one, and checks that the two fit. Close it also after a failure. */
 bool fusion_upstream_load(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error);
 
-/* Starts to connect, unless it is open or there is nothing above. Its store is in the lower system's storage.dir. */
+/* Starts to connect, unless there is nothing above. Its store is in the lower system's storage.dir. */
 bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error);
 void fusion_upstream_close(fusion_upstream *upstream);
+
+/* Reads the upper file again. Unless all is well and its address is the same, connects anew with the keys as they are.
+ */
+bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error);
 
 /* What takes a service's final rows to it. */
 fusion_relay fusion_upstream_relay(fusion_upstream *upstream);
 
-/* Hears the daemon above, and stores and sends what is due. A refusal is logged and closes it, so that fusion here goes
+/* Hears the daemon above, and stores and sends what is due. A refusal is only logged, so that fusion here goes
  * on. Returns false only if the store fails. */
 bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error);
 

@@ -3,9 +3,11 @@
 #include "base/hash.h"
 #include "base/memory.h"
 #include "engine/carry_over.h"
+#include "io/log.h"
 #include "model/fingerprint.h"
 #include "store/daemon_format.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -129,6 +131,10 @@ static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
                     name);
             }
             store->sensors[sensor] = stored;
+        } else if (stored.saved.pending > 0) {
+            fusion_log(FUSION_LOG_WARNING,
+                       "sensor %s is no longer in the file; dropped its %" PRIu64 " pending reports", name,
+                       stored.saved.pending);
         }
         layout->sensors[layout->sensor_count++] = (fusion_layout_sensor){sensor, (size_t)noise_size};
     }

@@ -64,6 +64,10 @@ static void add_daemon(page *self)
     add_single(self, "subscriber_overflows_total", "counter", "Times that a slow subscriber began to miss estimates.",
                (double)view->subscriber_overflows);
     add_single(self, "failed_reloads_total", "counter", "Reloads that were refused.", (double)view->failed_reloads);
+    if (view->upstream != NULL) {
+        add_single(self, "upstream_connected", "gauge", "1 while the daemon above takes this one's rows.",
+                   view->upstream->station.agent->uplink.phase == FUSION_UPLINK_WELCOMED);
+    }
 }
 
 static void add_states_and_counts(page *self)

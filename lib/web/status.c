@@ -100,6 +100,21 @@ void fusion_status_add_locals(const fusion_view *view, const char *track, json_t
     }
 }
 
+static json_t *upstream_json(const fusion_upstream *upstream)
+{
+    static const char *const states[] = {[FUSION_UPLINK_GREETING] = "connecting",
+                                         [FUSION_UPLINK_WELCOMED] = "connected",
+                                         [FUSION_UPLINK_DONE] = "finished",
+                                         [FUSION_UPLINK_REFUSED] = "refused"};
+    if (upstream == NULL) {
+        return json_null();
+    }
+    const fusion_agent *agent = upstream->station.agent;
+    return json_pack("{ss ss sI sI}", "address", upstream->config->network.connect, "state",
+                     states[agent->uplink.phase], "unacknowledged", (json_int_t)agent->spool.entries.count, "dropped",
+                     (json_int_t)agent->outpost->counts.dropped);
+}
+
 json_t *fusion_status_json(const fusion_view *view, const char *track)
 {
     const fusion_engine *engine = view->service->engine;
@@ -111,14 +126,14 @@ json_t *fusion_status_json(const fusion_view *view, const char *track)
     }
     estimate_list estimates = {system, json_array()};
     fusion_outlook_newest(view->service->outlook, track, FUSION_STATUS_TRACKS, add_estimate, &estimates);
-    return json_pack("{ss ss ss sf sI so sI sI sI sI so so so}", "version", FUSION_VERSION, "method",
+    return json_pack("{ss ss ss sf sI so sI sI sI sI so so so so}", "version", FUSION_VERSION, "method",
                      engine->setup.options->method->name, "listen", view->listen, "uptime",
                      fusion_seconds(view->now.monotonic - view->started_at), "rows", (json_int_t)engine->row_count,
                      "final_time", seconds_or_null(engine->frontier, engine->frontier != FUSION_TIME_NONE),
                      "bad_messages", (json_int_t)hub->bad_messages, "refusals",
-                     (json_int_t)(hub->refusals + view->refused_connections), "subscriber_overflows",
+                     (json_int_t)hub->refusals + (json_int_t)view->refused_connections, "subscriber_overflows",
                      (json_int_t)view->subscriber_overflows, "failed_reloads", (json_int_t)view->failed_reloads,
                      "tracks",
                      engine->setup.tracks.enabled ? json_integer((json_int_t)engine->tracks.count) : json_null(),
-                     "sensors", sensors, "estimates", estimates.list);
+                     "upstream", upstream_json(view->upstream), "sensors", sensors, "estimates", estimates.list);
 }

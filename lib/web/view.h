@@ -2,7 +2,7 @@
 #ifndef FUSION_WEB_VIEW_H
 #define FUSION_WEB_VIEW_H
 
-#include "service/service.h"
+#include "service/upstream.h"
 
 #include <jansson.h>
 
@@ -17,6 +17,7 @@ typedef struct {
     uint64_t refused_connections;
     uint64_t subscriber_overflows;
     uint64_t failed_reloads;
+    const fusion_upstream *upstream; /* NULL if there is none */
 } fusion_view;
 
 /* /status. With a track's name, only its estimate is in it. docs/monitoring.md describes the fields. */

@@ -36,8 +36,8 @@ static footprint measure(size_t rows_each, size_t tracks)
     process *nodes[NODES];
     footprint result = {0};
     for (size_t i = 0; i < NODES; i++) {
-        nodes[i] = start("/usr/bin/time", "--format=%M", PROGRAM_DIR "/fusion-node", "--quiet", "--config=system.yaml",
-                         text_of("--sensor=s%zu", i));
+        nodes[i] = start("/usr/bin/time", "--format=%M", (PROGRAM_DIR "/fusion-node"), "--quiet",
+                         "--config=system.yaml", text_of("--sensor=s%zu", i));
     }
     for (size_t i = 0; i < NODES; i++) {
         assert_int_equal(finish(nodes[i]), 0);

@@ -75,8 +75,10 @@ static double pass_sample(chain *self)
     int size = snprintf(text, sizeof text, "%.3f,1.2345,-6.7890\n", (double)++self->sent / 1000);
     double began = now_seconds();
     assert_int_equal(write(self->input, text, (size_t)size), size);
-    bool came =
-        zmq_recv(self->subscriber, text, sizeof text, 0) >= 0 && zmq_recv(self->subscriber, text, sizeof text, 0) >= 0;
+    bool came = true;
+    for (int frame = 0; came && frame < 2; frame++) {
+        came = zmq_recv(self->subscriber, text, sizeof text, 0) >= 0;
+    }
     return came ? now_seconds() - began : -1;
 }
 

@@ -132,9 +132,10 @@ static void the_daemon_resumes_after_a_full_disk(void **state)
     for (size_t of_rows = 0; of_rows < 2; of_rows++) {
         rig_prepare(of_rows ? 4000 : 20000);
         rig_set("storage.dir=state");
+        rig_set("fusion.max_delay=1h");
         process *daemon = rig_start("ulimit -f 400; exec \"$@\"", rig_words("fusiond"));
-        process *a = rig_node("a");
-        process *b = of_rows ? rig_node("b") : NULL; /* without it, a's reports stay pending */
+        process *a = of_rows ? rig_node("a") : rig_node("a", "--pace=1e6"); /* a recording would be held back */
+        process *b = of_rows ? rig_node("b") : NULL;                        /* without it, a's reports stay pending */
         const char *log = expect_end(daemon, 1);
         assert_contains(log, of_rows ? "File too large" : "File too large. All that was stored before is intact");
         daemon = rig_serve();

@@ -7,15 +7,20 @@
 #define STEPS 300
 
 /* The upper system has the rig's state and model, the rig's daemon as "hall", and these further sensors and keys. */
-static void prepare_tiers(const char *sensors, const char *more)
+static void write_upper(const char *sensors, const char *more)
 {
-    rig_prepare(STEPS);
     write_text(
         "upper.yaml",
         text_of("%ssensors: {hall: {tier: true}%s}\nfusion: {method: covariance-intersection, max_delay: 2min%s}\n"
                 "network: {listen: 'tcp://127.0.0.1:%d', publish: 'tcp://127.0.0.1:*', http: off, keys: upper-keys}\n"
                 "output: {file: upper.csv}\n",
                 lines_of(read_text("system.yaml"), 0, 2), sensors, more, free_port()));
+}
+
+static void prepare_tiers(const char *sensors, const char *more)
+{
+    rig_prepare(STEPS);
+    write_upper(sensors, more);
     run_expecting(0, "fusionctl", "keygen", "upper.yaml");
     rig_set("upstream={file: upper.yaml, sensor: hall}");
 }
@@ -104,6 +109,8 @@ static void fusion_goes_on_below_when_the_daemon_above_refuses(void **state)
 {
     (void)state;
     prepare_tiers("", "");
+    const char *http = text_of("127.0.0.1:%d", free_port());
+    rig_set("network.http=%s", http);
     process *upper = start("fusiond", "-c", "upper.yaml", "--set=state.covariance=9");
     process *lower = rig_serve();
     await_text(lower->err, "upstream: refused by the daemon");
@@ -112,11 +119,28 @@ static void fusion_goes_on_below_when_the_daemon_above_refuses(void **state)
     expect_end(a, 0);
     assert_rows(await_lines("rows.csv", STEPS + 1), rig_replay(), 0);
     expect_stop(upper);
+    assert_contains(read_text(run_expecting(0, "fusionctl", "status", "system.yaml", text_of("--from=%s", http))->out),
+                    text_of("refused, %d rows unacknowledged, 0 dropped", STEPS));
+    write_upper("", ""); /* at another address */
     upper = start_upper();
     kill(lower->pid, SIGHUP);
-    await_text(upper->err, "its node is connected");
+    await_lines("upper.csv", STEPS);
     expect_stop(lower);
     expect_stop(upper);
+    assert_rows(read_text("upper.csv"), rig_replay(), 0);
+}
+
+static void recordings_wait_for_room_in_a_small_spool(void **state)
+{
+    (void)state;
+    prepare_tiers("", "");
+    rig_prepare(10000);
+    rig_set("upstream={file: upper.yaml, sensor: hall}");
+    rig_set("storage.spool=10kB"); /* some 100 rows, so each must be acknowledged long before the next heartbeat */
+    process *upper = start_upper();
+    run_lower();
+    expect_end(upper, 0);
+    assert_rows(read_text("upper.csv"), rig_replay(), 0);
 }
 
 int main(void)
@@ -126,6 +150,7 @@ int main(void)
         scene_test(a_tier_is_intersected_like_a_node),
         scene_test(a_killed_tier_loses_no_row_and_repeats_none),
         scene_test(tiers_that_do_not_fit_are_refused_with_the_reason),
+        scene_test(recordings_wait_for_room_in_a_small_spool),
         scene_test(fusion_goes_on_below_when_the_daemon_above_refuses),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

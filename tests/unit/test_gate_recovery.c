@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-#define METHODS 7
+#define METHODS ((size_t)7)
 
 static const char *const methods[METHODS] = {"centralized",  "sequential",      "feedback",
                                              "non-feedback", "matrix-weighted", "covariance-intersection",
