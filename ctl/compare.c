@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "config/command_line.h"
+#include "io/file_name.h"
 #include "io/log.h"
 #include "io/number.h"
 #include "io/source/address.h"
@@ -257,6 +258,10 @@ static int compare(comparison *study, const flag_values *flags, size_t format)
 {
     fusion_error error;
     html_report *report = NULL;
+    if (flags->report != NULL && fusion_same_file(flags->report, study->data.truth_path)) {
+        refuse("--report: that is the file of --truth");
+        return FUSION_EXIT_USAGE;
+    }
     if (!setups_choose(study, &error) ||
         (flags->report != NULL && (report = report_open(flags->report, "compare", study->config, &error)) == NULL)) {
         refuse(error.text);

@@ -9,6 +9,7 @@
 #define HOPELESS 10          /* the same, whatever its covariance says */
 #define RUNAWAY_NEES 100     /* with an error that keeps growing */
 #define INNOVATIONS_ALIKE 10 /* in a row, at most */
+#define DOUBTFUL_MEAN 2      /* if the bounds allow more than this, the data is too short to vouch for it */
 #define MOST_REFUSED 0.25    /* of the samples, beyond what the gates refuse by design */
 
 double score_error(const score *sums)
@@ -42,6 +43,9 @@ static verdict_kind consistency(const comparison *study, const setup *choice, co
     mean_range bounds = statistic_bounds(study, choice, statistic);
     if (mean > bounds.high) {
         return VERDICT_OVERCONFIDENT;
+    }
+    if (mean > DOUBTFUL_MEAN) {
+        return VERDICT_UNKNOWN;
     }
     return mean < bounds.low ? VERDICT_CONSERVATIVE : VERDICT_CONSISTENT;
 }

@@ -1,6 +1,7 @@
 #include "feed.h"
 
 #include "config/command_line.h"
+#include "io/file_name.h"
 #include "io/number.h"
 #include "io/process.h"
 #include "io/supervisor.h"
@@ -8,7 +9,6 @@
 
 #include <signal.h>
 #include <stdio.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define STOP_WAIT FUSION_SECOND /* for the last acknowledgement */
@@ -114,14 +114,6 @@ static bool work(node *self, fusion_error *error)
     }
 }
 
-static bool is_same_file(const char *path, const char *other)
-{
-    struct stat first;
-    struct stat second;
-    return path != NULL && other != NULL && stat(path, &first) == 0 && S_ISREG(first.st_mode) &&
-           stat(other, &second) == 0 && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
-
 static bool check_paths(const node *self, fusion_error *error)
 {
     const fusion_config *config = self->config;
@@ -134,9 +126,10 @@ static bool check_paths(const node *self, fusion_error *error)
         return fusion_fail(error, "sensor %s has no input; set %s, or give --input", self->feed.sensor,
                            self->feed.spec->key);
     }
-    bool is_read = is_same_file(output, fusion_address_file(self->feed.path)) || is_same_file(output, config->path);
+    bool is_read =
+        fusion_same_file(output, fusion_address_file(self->feed.path)) || fusion_same_file(output, config->path);
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        is_read |= is_same_file(output, fusion_address_file(config->inputs[i].path));
+        is_read |= fusion_same_file(output, fusion_address_file(config->inputs[i].path));
     }
     return !is_read || fusion_fail(error, "--output: %s is an input or the system file", output);
 }

@@ -24,7 +24,7 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
     fusion_contributors_init(&engine->contributors, system->sensor_count);
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_lane *lane = &engine->lanes[i];
-        lane->value_count = fusion_content_size(system, i, setup->options->method->content);
+        lane->value_count = fusion_content_room(system, i, setup->options->method->content);
         lane->queue.item_size = sizeof(fusion_pending) + lane->value_count * sizeof(double);
         lane->passed = lane->repeats_until = lane->revised_epoch = lane->run_start = FUSION_TIME_NONE;
         lane->cadence = FUSION_CADENCE_START;

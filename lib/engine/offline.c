@@ -37,8 +37,9 @@ static void offer_record(void *context, const fusion_record *record)
     forward_innovation(context, record);
     const fusion_setup *setup = &self->engine->setup;
     const double *values = fusion_record_part(setup->system, record->values, setup->options->method->content);
-    fusion_engine_offer(self->engine, self->sensor, &(fusion_sample){record->epoch, record->track, values},
-                        record->flags, NULL);
+    fusion_engine_offer(
+        self->engine, self->sensor, &(fusion_sample){record->epoch, record->track, values},
+        fusion_record_flags(setup->system, record->values, record->flags, setup->options->method->content), NULL);
 }
 
 static void forward_notice(void *context, const fusion_notice *notice)

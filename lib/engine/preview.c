@@ -45,7 +45,7 @@ struct fusion_preview {
 
 static size_t value_count(const fusion_preview *preview, size_t sensor)
 {
-    return fusion_content_size(preview->centre->system, sensor, preview->centre->options->method->content);
+    return fusion_content_room(preview->centre->system, sensor, preview->centre->options->method->content);
 }
 
 fusion_preview *fusion_preview_new(fusion_centre *centre, fusion_tracks *tracks)

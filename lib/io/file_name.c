@@ -1,6 +1,7 @@
 #include "io/file_name.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 void fusion_append_file_name(const char *name, fusion_bytes *path)
 {
@@ -8,4 +9,12 @@ void fusion_append_file_name(const char *name, fusion_bytes *path)
         bool plain = *c >= 0x80 || strchr("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.", *c);
         fusion_bytes_printf(path, plain ? "%c" : "%%%02X", *c);
     }
+}
+
+bool fusion_same_file(const char *path, const char *other)
+{
+    struct stat first;
+    struct stat second;
+    return path != NULL && other != NULL && stat(path, &first) == 0 && S_ISREG(first.st_mode) &&
+           stat(other, &second) == 0 && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }

@@ -6,4 +6,7 @@
 /* Appends a user's name as part of a file's name, with any byte that could upset a path or a shell as %XX. */
 void fusion_append_file_name(const char *name, fusion_bytes *path);
 
+/* Whether both paths lead to one regular file. Either may be NULL. */
+bool fusion_same_file(const char *path, const char *other);
+
 #endif

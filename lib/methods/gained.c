@@ -9,13 +9,13 @@
 
 #define STRAY_PULL 1e-7 /* standard deviations; less is rounding */
 
-fusion_gained *fusion_gained_new(const fusion_centre *centre)
+fusion_gained *fusion_gained_new(const fusion_centre *centre, bool takes_samples)
 {
     size_t n = centre->system->core_size;
     fusion_gained *gained = fusion_alloc(1, sizeof *gained);
     *gained = (fusion_gained){
         .after = fusion_estimate_new(n),
-        .observation = fusion_filter_blank_observation(centre->filter),
+        .takes_samples = takes_samples,
         .offset = fusion_doubles(n),
         .before = fusion_estimate_new(n),
         .pivots = fusion_alloc(n, sizeof(size_t)),
@@ -195,10 +195,20 @@ fusion_outcome fusion_gained_read(fusion_gained *gained, fusion_centre *centre, 
     }
     fusion_estimate_unpack(n, report->values, report->time, gained->after);
     fusion_estimate_unpack(n, report->values + fusion_packed_size(n), report->time, gained->before);
-    recover_observation(gained, system, fusion_min_size(n, sensor->value_count));
-    fusion_state_difference(system, fused->mean, gained->after->mean, gained->offset);
-
     fusion_filter *filter = centre->filter;
+    if (gained->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
+        fusion_status status =
+            fusion_linearise(filter, gained->before, report->sensor, report->values + 2 * fusion_packed_size(n));
+        if (status != FUSION_OK) {
+            return (fusion_outcome){.verdict = FUSION_FAILED, .status = status};
+        }
+        gained->observation = filter->observation;
+        fusion_state_difference(system, fused->mean, gained->before->mean, gained->offset);
+    } else {
+        gained->observation = fusion_filter_blank_observation(filter);
+        recover_observation(gained, system, fusion_min_size(n, sensor->value_count));
+        fusion_state_difference(system, fused->mean, gained->after->mean, gained->offset);
+    }
     gate->on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
     if (gate->on_trial) {
         fusion_innovation innovation;

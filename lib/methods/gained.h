@@ -12,12 +12,15 @@ typedef struct {
     fusion_observation observation; /* about after->mean; its arrays are the centre's filter's */
     double *offset;                 /* the fused mean less after->mean */
     fusion_estimate *before;        /* the node's estimate before the sample; the caller may spoil it */
+    bool takes_samples;
     /* workspace */
     size_t *pivots;
     double *scratch;
 } fusion_gained;
 
-fusion_gained *fusion_gained_new(const fusion_centre *centre);
+/* With `takes_samples`, a report that has its sample gives that sample's own rows, which may be more than the states.
+ * The observation and the offset are then about before->mean. */
+fusion_gained *fusion_gained_new(const fusion_centre *centre, bool takes_samples);
 void fusion_gained_destroy(void *gained);
 
 /* Reads a report of FUSION_CONTENT_UPDATE and decides on it. The node's gate has the word, unless that gate was

@@ -7,7 +7,7 @@
 
 static size_t create(fusion_centre *centre)
 {
-    centre->work = fusion_gained_new(centre);
+    centre->work = fusion_gained_new(centre, true);
     return 0;
 }
 

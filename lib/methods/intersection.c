@@ -11,10 +11,15 @@
 #include <math.h>
 #include <stdlib.h>
 
+/* Shares of a deviation and of a mean that their accumulated rounding stays well below. */
+#define DEVIATION_ROUNDING 1e-11
+#define MEAN_ROUNDING 1e-13
+
 typedef struct {
     const fusion_estimate **members;
     double *weights;
     double *offset;
+    double *rounding;
     double *scratch;
 } intersection;
 
@@ -31,9 +36,10 @@ static size_t create(fusion_centre *centre)
     size_t n = centre->filter->size;
     intersection *self = fusion_alloc(1, sizeof *self);
     self->members = fusion_alloc(nodes, sizeof(void *));
-    self->weights = fusion_doubles(nodes + n + fusion_weights_scratch(centre->options->weights, nodes, n));
+    self->weights = fusion_doubles(nodes + 2 * n + fusion_weights_scratch(centre->options->weights, nodes, n));
     self->offset = self->weights + nodes;
-    self->scratch = self->offset + n;
+    self->rounding = self->offset + n;
+    self->scratch = self->rounding + n;
     centre->work = self;
     return nodes * fusion_estimate_bytes(n);
 }
@@ -47,7 +53,8 @@ static void destroy(void *work)
 }
 
 /* Adds weight P_i^-1 to the information of `estimate`: with P_i = L D L', the rows of L^-1 measure x_i with the
- * variances D / weight. Returns whether that passed the limit. */
+ * variances D / weight. None is taken for surer than rounding allows, or a P_i that is nearly singular would turn
+ * rounding into news. Returns whether that passed the limit. */
 static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusion_estimate *local, double weight,
                    double nis_limit)
 {
@@ -55,6 +62,10 @@ static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusio
     const double *factor = fusion_estimate_factor(local);
     fusion_observation observation = fusion_filter_blank_observation(centre->filter);
     size_t n = local->size;
+    for (size_t i = 0; i < n; i++) {
+        self->rounding[i] =
+            DEVIATION_ROUNDING * fusion_estimate_deviation(local, i) + MEAN_ROUNDING * fabs(local->mean[i]);
+    }
     for (size_t j = 0; j < n; j++) {
         double variance = factor[j * n + j] / weight;
         if (variance > 0 && isfinite(variance)) {
@@ -63,7 +74,11 @@ static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusio
             row[j] = 1;
             fusion_factor_solve_transposed(n, factor, row);
             observation.residuals[observation.count] = 0;
-            observation.variances[observation.count++] = variance;
+            double least = 0;
+            for (size_t i = 0; i <= j; i++) {
+                least += fabs(row[i]) * self->rounding[i];
+            }
+            observation.variances[observation.count++] = variance > least * least ? variance : least * least;
         }
     }
     fusion_innovation innovation;

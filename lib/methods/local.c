@@ -5,6 +5,10 @@
 
 #include <stdlib.h>
 
+/* A pivot of the prior at or below either share has lost too many digits to say what a sample has added. */
+#define LEAST_SHARE_OF_VARIANCE 1e-10
+#define LEAST_SHARE_OF_SQUARED_MEAN 1e-20
+
 fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusion_filter *shared)
 {
     const fusion_sensor *model = &system->sensors[sensor];
@@ -72,4 +76,36 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
 const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content)
 {
     return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(system->core_size) : record;
+}
+
+/* A state that is known exactly gains nothing, here as at the centre. But without state.time, the centre's filter may
+ * have started earlier, and know it less well. */
+static bool is_nearly_singular(const fusion_system *system, const double *packed)
+{
+    size_t n = system->core_size;
+    const double *triangle = packed + n;
+    for (size_t i = 0; i < n; i++) {
+        const double *row = triangle + fusion_triangle_size(i);
+        double variance = row[i];
+        for (size_t j = 0; j < i; j++) {
+            variance += row[j] * row[j] * triangle[fusion_triangle_size(j) + j];
+        }
+        bool is_known = variance == 0 && system->start != FUSION_TIME_NONE;
+        if (!is_known &&
+            row[i] <= LEAST_SHARE_OF_VARIANCE * variance + LEAST_SHARE_OF_SQUARED_MEAN * packed[i] * packed[i]) {
+            return true;
+        }
+    }
+    return false;
+}
+
+uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content)
+{
+    if (content == FUSION_CONTENT_SAMPLE) {
+        return flags & FUSION_REPORT_REVISION;
+    }
+    bool adds_sample = content == FUSION_CONTENT_UPDATE &&
+                       (flags & (FUSION_REPORT_GATED | FUSION_REPORT_FAILED | FUSION_REPORT_UNFILTERED)) == 0 &&
+                       is_nearly_singular(system, record + fusion_packed_size(system->core_size));
+    return flags | (adds_sample ? FUSION_REPORT_WITH_SAMPLE : 0);
 }

@@ -51,4 +51,7 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
 /* The part of a record that a report of this content carries. */
 const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
 
+/* The flags that go with that part. They add the sample where the estimates are too near to singular to convey it. */
+uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content);
+
 #endif

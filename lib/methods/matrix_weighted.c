@@ -50,7 +50,7 @@ static size_t create(fusion_centre *centre)
     self->nodes = centre->system->sensor_count;
     size_t size = self->size = self->nodes * n;
     size_t stride = self->stride = 2 * size + n;
-    self->gained = fusion_gained_new(centre);
+    self->gained = fusion_gained_new(centre, false);
     self->offsets = fusion_doubles(3 * size + (2 * size + n + 2) * stride + size * size + n * n);
     self->floors = self->offsets + size;
     self->solved = self->floors + size;

@@ -13,6 +13,12 @@ size_t fusion_content_size(const fusion_system *system, size_t sensor, fusion_co
     return (content == FUSION_CONTENT_UPDATE ? 2 : 1) * fusion_packed_size(system->core_size);
 }
 
+size_t fusion_content_room(const fusion_system *system, size_t sensor, fusion_content content)
+{
+    return fusion_content_size(system, sensor, content) +
+           (content == FUSION_CONTENT_UPDATE ? fusion_sample_size(&system->sensors[sensor]) : 0);
+}
+
 static bool sample_valid(const fusion_sensor *sensor, const double *sample)
 {
     for (size_t i = 0; i < sensor->value_count; i++) {

@@ -15,11 +15,12 @@ typedef enum {
 enum {
     FUSION_REPORT_GATED = 1,
     FUSION_REPORT_FAILED = 2,
-    FUSION_REPORT_REOPENED = 4,    /* accepted only after the local filter widened its covariance */
-    FUSION_REPORT_REVISION = 8,    /* replaces an earlier report of this epoch, because an older sample turned up */
-    FUSION_REPORT_UNFILTERED = 16, /* only the sample is valid, as when it was too old for the local filter */
-    FUSION_REPORT_NO_ROOM = 32,    /* unfiltered, because the node has no room for its track */
-    FUSION_REPORT_FLAGS = 63,
+    FUSION_REPORT_REOPENED = 4,     /* accepted only after the local filter widened its covariance */
+    FUSION_REPORT_REVISION = 8,     /* replaces an earlier report of this epoch, because an older sample turned up */
+    FUSION_REPORT_UNFILTERED = 16,  /* only the sample is valid, as when it was too old for the local filter */
+    FUSION_REPORT_NO_ROOM = 32,     /* unfiltered, because the node has no room for its track */
+    FUSION_REPORT_WITH_SAMPLE = 64, /* under FUSION_CONTENT_UPDATE: the sample follows the estimates */
+    FUSION_REPORT_FLAGS = 127,
 };
 
 typedef struct fusion_track fusion_track;
@@ -33,6 +34,9 @@ typedef struct {
 } fusion_report;
 
 size_t fusion_content_size(const fusion_system *system, size_t sensor, fusion_content content);
+
+/* The same with a sample after the estimates, if the content may have one. The centre keeps this many numbers. */
+size_t fusion_content_room(const fusion_system *system, size_t sensor, fusion_content content);
 
 /* Whether values from outside, of the right count, can be fused. */
 bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_content content, const double *values);

@@ -26,6 +26,10 @@ static uint64_t live_window(const fusion_engine *engine, size_t sensor)
 fusion_hub *fusion_hub_new(fusion_engine *engine, fusion_hub_transport transport, fusion_time now)
 {
     const fusion_system *system = engine->setup.system;
+    size_t widest = 0;
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        widest = fusion_max_size(widest, engine->lanes[i].value_count);
+    }
     fusion_hub *hub = fusion_alloc(1, sizeof *hub);
     *hub = (fusion_hub){
         .engine = engine,
@@ -39,7 +43,7 @@ fusion_hub *fusion_hub_new(fusion_engine *engine, fusion_hub_transport transport
         .next_review = now,
         .waiting_since = now,
         .prior = fusion_estimate_new(system->core_size),
-        .values = fusion_doubles(2 * fusion_packed_size(system->core_size)),
+        .values = fusion_doubles(widest),
     };
     for (size_t i = 0; i < system->sensor_count; i++) {
         hub->sessions[i] = (fusion_session){.status = {FUSION_SENSOR_WAITING, "no node has connected"},

@@ -26,7 +26,7 @@ static fusion_basis *feedback_slot(const fusion_hub *hub, fusion_session *sessio
     return basis_slot(hub, session, 1 + (size_t)(answers % FUSION_FEEDBACK_SLOTS));
 }
 
-/* Puts the report's estimate into hub->values, and after it the prior that the node left out. */
+/* Puts the prior that the node left out into hub->values, after the report's estimate. */
 static bool restore_prior(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Report *report, uint64_t number)
 {
     const fusion_system *system = hub->engine->setup.system;
@@ -41,7 +41,6 @@ static bool restore_prior(fusion_hub *hub, fusion_session *session, const Fusion
     if (fusion_predict(hub->engine->centre->filter, hub->prior, fusion_epoch_of(system, report->time)) != FUSION_OK) {
         return false;
     }
-    fusion_copy(report->n_values, report->values, hub->values);
     fusion_estimate_pack(hub->prior, n, hub->values + report->n_values);
     return true;
 }
@@ -58,9 +57,17 @@ static const double *checked_content(fusion_hub *hub, fusion_session *session, c
     const fusion_setup *setup = &hub->engine->setup;
     const fusion_method *method = setup->options->method;
     size_t sensor = fusion_hub_sensor(hub, session);
-    bool short_form = method->feeds_back && report->basis != FUSION_BASIS_SENT;
-    size_t expected = hub->engine->lanes[sensor].value_count / (short_form ? 2 : 1);
-    const double *values = short_form ? hub->values : report->values;
+    bool is_update = method->content == FUSION_CONTENT_UPDATE;
+    bool with_sample = is_update && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0;
+    bool short_form = method->feeds_back && report->basis != FUSION_BASIS_SENT && !with_sample;
+    size_t size = fusion_content_size(setup->system, sensor, method->content);
+    size_t room = hub->engine->lanes[sensor].value_count;
+    size_t expected = with_sample ? room : size / (short_form ? 2 : 1);
+    const double *values = is_update ? hub->values : report->values;
+    if (is_update && report->n_values == expected) {
+        fusion_copy(expected, report->values, hub->values);
+        fusion_zero(room - expected, hub->values + expected);
+    }
     if (report->n_values != expected) {
         fusion_fail(cause, "expected %zu values under %s, found %zu", expected, method->name, report->n_values);
     } else if (!fusion_time_valid(report->time)) {
@@ -69,7 +76,8 @@ static const double *checked_content(fusion_hub *hub, fusion_session *session, c
         fusion_fail(cause, "its track's name is not valid here");
     } else if (short_form && !restore_prior(hub, session, report, number)) {
         fusion_fail(cause, "its basis is not known");
-    } else if (!fusion_content_valid(setup->system, sensor, method->content, values)) {
+    } else if (!fusion_content_valid(setup->system, sensor, method->content, values) ||
+               (with_sample && !fusion_content_valid(setup->system, sensor, FUSION_CONTENT_SAMPLE, values + size))) {
         fusion_fail(cause, "it has a number that is not finite, or a negative variance");
     } else {
         return values;

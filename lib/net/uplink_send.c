@@ -48,19 +48,21 @@ static uint64_t fill_batch(fusion_uplink *uplink, Fusion__Wire__Up *up)
     const fusion_system *system = uplink->outpost->setup.system;
     fusion_spool *spool = uplink->spool;
     size_t size = fusion_content_size(system, uplink->outpost->local->sensor, uplink->content);
+    size_t room = fusion_content_room(system, uplink->outpost->local->sensor, uplink->content);
     uint64_t last = spool->ready < uplink->credit ? spool->ready : uplink->credit;
     uint64_t number = uplink->sent;
     up->reports = uplink->batch_list;
     while (number < last && up->n_reports < FUSION_BATCH_REPORTS &&
-           up->n_reports * size * sizeof(double) < FUSION_BATCH_BYTES) {
+           up->n_reports * room * sizeof(double) < FUSION_BATCH_BYTES) {
         fusion_spooled *entry = fusion_spool_at(spool, ++number);
         Fusion__Wire__Report *report = &uplink->batch[up->n_reports];
         *report = (Fusion__Wire__Report)FUSION__WIRE__REPORT__INIT;
         report->time = entry->epoch;
-        report->flags = uplink->content == FUSION_CONTENT_SAMPLE ? entry->flags & FUSION_REPORT_REVISION : entry->flags;
-        report->basis = usable_basis(uplink, entry, number);
+        report->flags = fusion_record_flags(system, entry->values, entry->flags, uplink->content);
+        bool with_sample = (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0;
+        report->basis = with_sample ? FUSION_BASIS_SENT : usable_basis(uplink, entry, number);
         report->values = (double *)fusion_record_part(system, entry->values, uplink->content);
-        report->n_values = report->basis == FUSION_BASIS_SENT ? size : size / 2;
+        report->n_values = with_sample ? room : (report->basis == FUSION_BASIS_SENT ? size : size / 2);
         report->track = fusion_spool_track(spool, entry);
         up->reports[up->n_reports++] = report;
     }

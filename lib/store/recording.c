@@ -121,7 +121,7 @@ static void prepare_lanes(fusion_recording *self)
     const fusion_system *system = self->engine->setup.system;
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_lane *lane = &self->lanes[i];
-        lane->value_count = fusion_content_size(system, i, self->method->content);
+        lane->value_count = fusion_content_room(system, i, self->method->content);
         lane->queue.item_size = sizeof(fusion_pending) + lane->value_count * sizeof(double);
         self->given[i] = fusion_alloc(1, lane->queue.item_size);
     }

@@ -138,6 +138,8 @@ static void a_coarse_truth_is_interpolated_with_its_angles_wrapped(void **state)
     score("s.yaml", "--truth=truth.csv");
     assert_near(figure("sequential", "rmse"), sqrt((0.01 + 0 + 0.01 + 0.04 + 0.09) / 5), 1e-9);
     assert_near(figure("sequential", "nees"), (1 + 9) / 2.0, 1e-9);
+    assert_string_equal(words("sequential", "verdict"), "unknown");
+    assert_contains(refusal("s.yaml", "--truth=truth.csv", "--report=./truth.csv"), "the file of --truth");
     score("s.yaml", "--truth=truth.csv", "--from=2", "--to=3");
     assert_near(figure("sequential", "rmse"), sqrt((0.01 + 0.04) / 2), 1e-9);
     assert_contains(refusal("s.yaml", "--truth=truth.csv", "--states=b"), "\"b\"");

@@ -92,12 +92,31 @@ static void wire_bytes_of_a_live_run_with_heartbeats(void **state)
     assert_true(rig_load("nodes.a.down.frames") >= 4);
 }
 
+static void a_nearly_singular_estimate_brings_its_sample(void **state)
+{
+    (void)state;
+    for (int feeds_back = 0; feeds_back < 2; feeds_back++) {
+        rig_prepare(100);
+        rig_set("state.covariance=[[1, 1], [1, 1]]");
+        rig_set("model.noise.covariance=0");
+        const char *expected = rig_replay();
+        process *run = rig_ctl("run", feeds_back ? "--set=fusion.method=feedback" : "--set=fusion.method=non-feedback");
+        expect_end(run, 0);
+        assert_rows(read_text(run->out), expected, 1e-9);
+        assert_int_equal(rig_load("nodes.b.up.scalars"), 50 * (10 + 2));
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        scene_test(each_method_sends_its_own_content), scene_test(a_lone_report_costs_its_scalars_and_32_bytes),
-        scene_test(wire_bytes_of_a_short_run),         scene_test(wire_bytes_of_a_long_run),
-        scene_test(wire_bytes_under_feedback),         scene_test(wire_bytes_of_a_live_run_with_heartbeats),
+        scene_test(each_method_sends_its_own_content),
+        scene_test(a_lone_report_costs_its_scalars_and_32_bytes),
+        scene_test(wire_bytes_of_a_short_run),
+        scene_test(wire_bytes_of_a_long_run),
+        scene_test(wire_bytes_under_feedback),
+        scene_test(wire_bytes_of_a_live_run_with_heartbeats),
+        scene_test(a_nearly_singular_estimate_brings_its_sample),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

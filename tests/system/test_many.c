@@ -136,6 +136,22 @@ static void two_hundred_node_processes_give_replays_rows(void **state)
     assert_rows(read_text(run_expecting(0, "fusionctl", "run", "system.yaml")->out), expected, 0);
 }
 
+/* Node b sees a track first that the daemon has no room for. */
+static void a_track_under_the_cap_gets_every_sensor(void **state)
+{
+    (void)state;
+    prepare_tracks(2);
+    rig_set("tracks.max=1");
+    write_text("a.csv", "time,id,z\n1,first,5\n");
+    write_text("b.csv", "time,id,p,q\n2,second,5,1\n3,first,6,1\n4,first,7,1\n");
+    const char *expected = rig_replay();
+    process *run = rig_ctl("run", "--set=fusion.method=non-feedback");
+    expect_end(run, 0);
+    assert_rows(rows_of_track(read_text(run->out), "first"), rows_of_track(expected, "first"), 1e-9);
+    assert_int_equal(rig_load("nodes.b.counts.used"), 2);
+    assert_int_equal(rig_load("nodes.b.counts.dropped"), 1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -143,6 +159,7 @@ int main(void)
         scene_test(an_idle_track_expires_and_makes_room_under_the_cap),
         scene_test(tracks_survive_a_kill_and_show_in_status_and_watch),
         scene_test(two_hundred_node_processes_give_replays_rows),
+        scene_test(a_track_under_the_cap_gets_every_sensor),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

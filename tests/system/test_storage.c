@@ -270,6 +270,23 @@ static void stores_of_format_1_are_resumed(void **state)
     }
 }
 
+static void a_finished_run_goes_on_with_appended_rows(void **state)
+{
+    (void)state;
+    rig_prepare(80);
+    rig_set("storage.dir=state");
+    rig_set("sensors.b=null");
+    const char *whole = read_text("a.csv");
+    for (size_t lines = 41; lines <= 81; lines += 40) {
+        write_text("a.csv", lines_of(whole, 0, lines));
+        process *daemon = rig_daemon("--exit-when-done");
+        await_text(daemon->err, "listening on");
+        expect_end(rig_node("a"), 0);
+        expect_end(daemon, 0);
+    }
+    assert_rows(read_text("rows.csv"), rig_replay(), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -285,6 +302,7 @@ int main(void)
         scene_test(a_sensor_may_be_added),
         scene_test(a_sensor_may_be_removed),
         scene_test(stores_of_format_1_are_resumed),
+        scene_test(a_finished_run_goes_on_with_appended_rows),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -58,7 +58,7 @@ static scenario choose_scenario(uint64_t seed, fusion_random *random)
     plan.coloured = plan.discrete && chance(random, 0.3);
     plan.tracks = chance(random, 0.2);
     plan.storage = chance(random, 0.6);
-    plan.disordered = !plan.tracks && chance(random, 0.3);
+    plan.disordered = chance(random, 0.3);
     plan.thinned = !plan.disordered && chance(random, 0.5);
     return plan;
 }

@@ -226,6 +226,31 @@ static void stamps_can_be_corrected_delayed_or_made_on_arrival(void **state)
     }
 }
 
+/* Node 0 has two tracks, and two stamps that lie far beyond tracks.idle. */
+static void stamps_that_are_set_aside_expire_no_track(void **state)
+{
+    (void)state;
+    char *rows[2];
+    for (size_t wild = 0; wild < 2; wild++) {
+        world *w = clock_world("covariance-intersection", 3, "");
+        w->config->tracks = (fusion_track_settings){true, seconds(60), 10};
+        for (size_t node = 0; node < 3; node++) {
+            w->nodes[node].config->tracks = w->config->tracks;
+            add_samples(w, node, 0.1, 5, WORLD_WALL);
+            add_samples(w, node, 5, wild && node == 0 ? 5.2 : 5, WORLD_WALL + HOUR);
+            add_samples(w, node, 5.2, 10, WORLD_WALL);
+            for (size_t i = 0; i < w->nodes[node].rows.count; i++) {
+                ((world_row *)fusion_ring_at(&w->nodes[node].rows, i))->track[0] = i % 2 == 0 ? 'p' : 'q';
+            }
+        }
+        world_finish(w);
+        expect_counts(w, 0, 0, 2 * wild);
+        rows[wild] = world_rows(w);
+        world_destroy(w);
+    }
+    assert_true(rows_agree(rows[1], rows[0], 1e-9));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -238,6 +263,7 @@ int main(void)
         scene_test(gaps_in_piped_data_are_no_wild_stamps),
         scene_test(the_offset_and_round_trip_are_measured),
         scene_test(stamps_can_be_corrected_delayed_or_made_on_arrival),
+        scene_test(stamps_that_are_set_aside_expire_no_track),
     };
     fusion_log_start("world", getenv("VERBOSE") != NULL ? FUSION_LOG_INFO : FUSION_LOG_ERROR);
     return cmocka_run_group_tests(tests, NULL, NULL);

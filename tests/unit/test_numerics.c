@@ -331,6 +331,45 @@ static void each_method_linearises_where_it_should(void **state)
     }
 }
 
+/* Three tanks level out. Without process noise, their differences' variances sink below the rounding of the rest. */
+static void rounding_in_a_vanishing_variance_is_no_news(void **state)
+{
+    (void)state;
+    const char *text =
+        "state: {initial: {a: 20, b: 10, c: 5}, covariance: 4, time: 0}\n"
+        "model: {rate: {a: [-0.5, 0.5, 0], b: [0.5, -0.8, 0.3], c: [0, 0.3, -0.3]}, noise: {std: 0}}\n"
+        "sensors: {p: {measures: {z: a}, noise: {std: 0.5}}, q: {measures: {z: c}, noise: {std: 0.5}}}\n";
+    readings samples = {0};
+    for (int second = 1; second <= 100; second++) {
+        add_reading(&samples, 0, second, COLUMN(12 + 8 * exp(-0.5 * second) + 0.7 * sin(2.1 * second)));
+        add_reading(&samples, 1, second, COLUMN(12 - 7 * exp(-0.4 * second) + 0.7 * cos(1.3 * second)));
+    }
+    beliefs expected = run_text(text, "sequential", samples);
+    for (size_t i = 0; i < EXACT_METHODS; i++) {
+        assert_beliefs(run_text(text, method_names[i], samples), expected, 1e-8, method_names[i]);
+    }
+    beliefs bounds = run_text(text, "covariance-intersection", samples);
+    for (size_t row = 0; row < expected.count; row++) { /* it may differ from the best only as far as it admits */
+        double distance = fabs((double)(AT(bounds.at[row].mean, 0, 0) - AT(expected.at[row].mean, 0, 0)));
+        assert_true(distance < sqrt((double)AT(bounds.at[row].covariance, 0, 0)));
+    }
+}
+
+/* Its own filter begins with b known, while the centre's has lost that knowledge by then. */
+static void a_late_node_with_a_singular_prior_still_counts(void **state)
+{
+    (void)state;
+    const char *text = "state: {initial: {a: 0, b: 0}, covariance: [1, 0]}\n"
+                       "model: {rate: {a: b}, noise: {covariance: [0, 0.1]}}\n"
+                       "sensors: {p: {measures: {z: a}, noise: {std: 1}}, q: {measures: {z: b}, noise: {std: 0.1}}}\n";
+    readings samples = {0};
+    add_reading(&samples, 0, 0, COLUMN(1));
+    add_reading(&samples, 1, 1, COLUMN(3));
+    beliefs rows = run_text(text, "non-feedback", samples);
+    assert_near((double)AT(last_of(rows).mean, 1, 0), 3 * 0.1 / (0.1 + 0.01), 1e-12);
+    assert_beliefs(rows, run_text(text, "sequential", samples), 1e-12, "non-feedback");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -348,6 +387,8 @@ int main(void)
         pool_test(a_failed_update_changes_nothing),
         pool_test(a_prediction_that_overflows_starts_from_the_prior),
         pool_test(each_method_linearises_where_it_should),
+        pool_test(rounding_in_a_vanishing_variance_is_no_news),
+        pool_test(a_late_node_with_a_singular_prior_still_counts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

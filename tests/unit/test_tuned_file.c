@@ -12,7 +12,7 @@
 #define HEAD "state: {initial: {x: 0}, covariance: 1}\nfusion: {method: sequential}\n"
 #define MODEL "model: {rate: {x: 0}, noise: {covariance: 1}}\n"
 #define LIST(type, ...) ((const type[]){__VA_ARGS__})
-#define FACTORS(...) LIST(double, __VA_ARGS__)
+#define FACTORS(...) ((const double[8]){__VA_ARGS__})
 #define SETTINGS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* The text with each variance other than 0 multiplied by its factor. It must load. Release it with free(). */
