@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "io/clock.h"
+#include "io/format/chronology.h"
 #include "io/format/parser.h"
 #include "io/log.h"
 #include "io/sorter.h"
@@ -37,13 +38,14 @@ struct fusion_reader {
     stage stage;
     size_t reads_left; /* in this call */
     bool is_idle;
-    fusion_time surveyed; /* the latest time so far */
+    fusion_chronology chronology;
+    uint64_t malformed_rows; /* in the first pass */
     bool is_unsorted;
     fusion_sorter *sorter;
     uint64_t gathered;
     uint64_t empty_rows;
     fusion_read_result ending; /* once it has stopped */
-    fusion_error cause;
+    fusion_error cause;        /* of that; or in the first pass, of the first row that a key may mend */
 };
 
 fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char *path, unsigned flags,
@@ -60,8 +62,7 @@ fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char
     }
     bool surveys = source.is_file && (flags & FUSION_OPEN_AS_WRITTEN) == 0;
     fusion_reader *reader = fusion_alloc(1, sizeof *reader);
-    *reader = (fusion_reader){spec, source, fusion_parser_new(spec), surveys ? SURVEYING : STREAMING,
-                              .surveyed = FUSION_TIME_NONE};
+    *reader = (fusion_reader){spec, source, fusion_parser_new(spec), .stage = surveys ? SURVEYING : STREAMING};
     fusion_sampler *sampler = &reader->parser->sampler;
     sampler->times_only = surveys;
     sampler->is_quiet = (flags & FUSION_OPEN_QUIETLY) != 0;
@@ -141,22 +142,41 @@ static size_t track_room(const fusion_input_spec *spec)
 }
 
 /* Returns FUSION_READ_END when it is done. */
-static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
+static fusion_read_result read_times(fusion_reader *reader, fusion_error *message)
 {
-    fusion_sampler *sampler = &reader->parser->sampler;
+    const fusion_sampler *sampler = &reader->parser->sampler;
     fusion_read_result result;
     while (fusion_read_is_row(result = parse(reader, message))) {
         if (result == FUSION_READ_SAMPLE) {
-            reader->is_unsorted |= sampler->time < reader->surveyed;
-            reader->surveyed = sampler->time;
+            fusion_chronology_note(&reader->chronology, sampler, reader->parser->line);
+        } else if (result == FUSION_READ_MALFORMED) {
+            reader->malformed_rows++;
+            if (sampler->key_faults > 0 && reader->cause.text[0] == '\0') {
+                reader->cause = *message;
+            }
         }
     }
+    return result;
+}
+
+/* Returns FUSION_READ_END when it is done. */
+static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
+{
+    fusion_sampler *sampler = &reader->parser->sampler;
+    fusion_read_result result = read_times(reader, message);
     if (result != FUSION_READ_END) {
         return result;
     }
+    if (reader->chronology.rows == 0 && 2 * sampler->key_faults > reader->malformed_rows) {
+        fusion_fail(message, "%s (no row can be read)", reader->cause.text);
+        return stop(reader, FUSION_READ_MISMATCH, message);
+    }
     sampler->times_only = false;
+    sampler->survey.is_done = true;
+    fusion_chronology_warn(&reader->chronology, sampler);
     fusion_source_rewind(&reader->source);
     fusion_parser_rewind(reader->parser);
+    reader->is_unsorted = reader->chronology.descents > 0;
     reader->stage = reader->is_unsorted || sampler->has_doubtful_time ? GATHERING : STREAMING;
     if (reader->stage == GATHERING) {
         size_t size = sizeof(record) + reader->spec->column_count * sizeof(double) + track_room(reader->spec);
@@ -209,7 +229,7 @@ static fusion_read_result merge(fusion_reader *reader, fusion_input_row *row, fu
 static void note_empty(fusion_reader *reader)
 {
     if (reader->empty_rows++ == 0 && !reader->parser->sampler.is_quiet) {
-        fusion_log(FUSION_LOG_INFO, "%s:%" PRIu64 ": no value for %s; such rows are counted as dropped",
+        fusion_log(FUSION_LOG_INFO, "%s:%" PRIu64 ": this row has no reading; such rows are counted as dropped (%s)",
                    reader->source.name, reader->parser->line, fusion_sampler_key(&reader->parser->sampler));
     }
 }
@@ -237,6 +257,9 @@ fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *r
                               parser->line, parser->interruptions};
     if (result == FUSION_READ_EMPTY) {
         note_empty(reader);
+    } else if (result == FUSION_READ_SAMPLE && sampler->is_day_inferred && !sampler->survey.is_done) {
+        fusion_chronology_note(&reader->chronology, sampler, parser->line);
+        fusion_chronology_warn_of_days(&reader->chronology, sampler);
     }
     return result;
 }

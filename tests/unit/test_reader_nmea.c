@@ -1,5 +1,6 @@
 #include "support/reading.h"
 
+#include "base/memory.h"
 #include "io/calendar.h"
 #include "io/clock.h"
 
@@ -199,6 +200,85 @@ static void conditions_choose_a_talker_and_a_quality(void **state)
     assert_int_equal(fusion_reader_excluded(in.reader), 2);
 }
 
+#define CHECKED_RMC "$GPRMC,100001,A,5006.0,N,00830.0,W,10.0,90.0,010324,,*0B\r\n"
+#define FRAME "\xB5\x62\x01\x07\0$\"\n7\r\x99\0\n5"
+
+static void binary_frames_between_sentences_lose_nothing(void **state)
+{
+    (void)state;
+    static const char text[] =
+        FRAME CHECKED_RMC FRAME "\0$GPRMC,100002,A,5012.0,N,00830.0,W,10.0,90.0,010324,,*00\r\n" FRAME
+                                "\0$GPRMC,100003,A,5012.0,N,00830.0,W,10.0,90.0,010324\r\n0.0,010324,,*0B\r\n" FRAME;
+    want("latitude", "speed");
+    given_bytes(text, sizeof text - 1);
+    expect_fix("2024-03-01T10:00:01Z", 50.1, 10 * KNOT);
+    expect_malformed(8, "GPRMC: expected the checksum");
+    expect_malformed(12, "expected text");
+    expect_malformed(13, "expected an NMEA sentence");
+    expect_read(FUSION_READ_END);
+    expect_mismatch("\xB5\x62\x01\x07\n", "UBX");
+}
+
+#define KNOTS(speed) "$GPVTG,30.0,T,,M," speed ",N,,K,A\r\n"
+#define AT(seconds) "2024-03-01T10:00:0" seconds "Z "
+#define FIRST GGA("100000", "06.0")
+#define SECOND GGA("100001", "12.0")
+
+static void a_vtg_goes_with_its_own_fix_in_either_order(void **state)
+{
+    (void)state;
+    static const char *const texts[] = {
+        KNOTS("1") FIRST KNOTS("2") SECOND,
+        FIRST KNOTS("1") SECOND KNOTS("2"),
+        AT("0.1") KNOTS("1") AT("0.2") FIRST AT("1.1") KNOTS("2") AT("1.2") SECOND,
+        AT("0.1") KNOTS("1") AT("0.11") FIRST AT("0.3") KNOTS("2") AT("0.31") SECOND,
+        AT("0.1") FIRST AT("0.2") KNOTS("1") AT("1.1") SECOND AT("1.2") KNOTS("2"),
+    };
+    want("latitude", "speed");
+    in.spec.has_date = fusion_day_start(2024, 3, 1, &in.spec.date);
+    for (size_t i = 0; i < FUSION_COUNT(texts); i++) {
+        given(texts[i]);
+        expect_fix("2024-03-01T10:00:00Z", 50.1, KNOT);
+        expect_fix("2024-03-01T10:00:01Z", 50.2, 2 * KNOT);
+        expect_read(FUSION_READ_END);
+    }
+    want("speed", "speed");
+    given(texts[0]);
+    expect_fix("2024-03-01T10:00:00Z", KNOT, KNOT);
+    expect_fix("2024-03-01T10:00:01Z", 2 * KNOT, 2 * KNOT);
+}
+
+static void an_unreadable_prefix_matters_only_where_its_time_is_needed(void **state)
+{
+    (void)state;
+    want("latitude", "speed");
+    given("03/01/2024,10:00:01.200," CHECKED_RMC);
+    expect_fix("2024-03-01T10:00:01Z", 50.1, 10 * KNOT);
+    in.spec.time.name = "logger";
+    expect_mismatch("03/01/2024,10:00:01.200," CHECKED_RMC, "or set its time_format");
+    in.spec.time_unit = FUSION_MILLISECOND;
+    given("1709287200200;N;" CHECKED_RMC);
+    expect_fix("2024-03-01T10:00:00.2Z", 50.1, 10 * KNOT);
+    in.spec.time.name = "time";
+    want("heading", "heading");
+    expect_mismatch("10:00:00 $HEHDT,0,T\n10:00:01 $HEHDT,0,T\n", ":1: expected a logger's time");
+    given("10:00:00 $HEHDT,90,T\n" AT("1") "$HEHDT,0,T\n");
+    expect_malformed(1, "expected a logger's time");
+    expect_fix("2024-03-01T10:00:01Z", 0, 0);
+}
+
+static void gpsd_ais_and_gns_are_recognised(void **state)
+{
+    (void)state;
+    want("latitude", "height");
+    given("{\"class\":\"VERSION\"}\n{\"class\":\"WATCH\"}\n$GPZDA,100000,01,03,2024,,\n"
+          "$GNGNS,100000,5006.0,N,00830.0,W,AN,12,0.8,10,40,,\n$GNGNS,100001,5006.0,N,00830.0,W,NN,0,,,,,\n");
+    expect_fix("2024-03-01T10:00:00Z", 50.1, 50);
+    expect_read(FUSION_READ_EMPTY);
+    given("!AIVDM,1*4A\n");
+    expect_read(FUSION_READ_END);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -212,6 +292,10 @@ int main(void)
         reading_test(a_live_fix_leaves_as_soon_as_it_is_whole),
         reading_test(a_live_receiver_without_dates_gets_the_hosts),
         reading_test(conditions_choose_a_talker_and_a_quality),
+        reading_test(binary_frames_between_sentences_lose_nothing),
+        reading_test(a_vtg_goes_with_its_own_fix_in_either_order),
+        reading_test(an_unreadable_prefix_matters_only_where_its_time_is_needed),
+        reading_test(gpsd_ais_and_gns_are_recognised),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

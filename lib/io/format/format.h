@@ -35,6 +35,10 @@ extern const fusion_format fusion_nmea_format;
 bool fusion_looks_like_jsonl(const fusion_line *line);
 bool fusion_looks_like_nmea(const fusion_line *line);
 
+/* Takes binary bytes off the front of a sentence that has a checksum. Returns false for a line that is only part of a
+ * u-blox frame, or gpsd's greeting. `has_frames` starts false, and `is_nmea` is false while the format is unknown. */
+bool fusion_nmea_sift(fusion_line *line, bool is_nmea, bool *has_frames);
+
 /* The name of a table's column, from 0; NULL past the last, or without a header. */
 const char *fusion_table_column_name(const void *state, size_t index);
 

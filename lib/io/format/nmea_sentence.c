@@ -127,6 +127,20 @@ static bool decode_gga(const decoding *d)
     return good;
 }
 
+/* The mode has a letter for each constellation. */
+static bool decode_gns(const decoding *d)
+{
+    double *q = d->sentence->quantities;
+    const char *mode = d->fields[6];
+    double geoid = 0;
+    bool good = take_clock(d, 1) && take_position(d, 2) && take(d, 7, FUSION_NMEA_SATELLITES, 1) &&
+                take(d, 8, FUSION_NMEA_HDOP, 1) && take_number(d, 9, -1e5, 1e8, &q[FUSION_NMEA_ALTITUDE]) &&
+                take_number(d, 10, -1e3, 1e3, &geoid);
+    q[FUSION_NMEA_HEIGHT] = q[FUSION_NMEA_ALTITUDE] + geoid;
+    d->sentence->is_invalid = *mode != '\0' && strspn(mode, "N") == strlen(mode);
+    return good;
+}
+
 static bool decode_rmc(const decoding *d)
 {
     return take_clock(d, 1) && take_status(d, 2, 12) && take_position(d, 3) && take(d, 7, FUSION_NMEA_SPEED, KNOT) &&
@@ -177,10 +191,9 @@ static const struct {
     size_t fields; /* at least, after the address */
     bool (*decode)(const decoding *d);
 } types[] = {{"GGA", 12, decode_gga}, {"RMC", 9, decode_rmc}, {"GLL", 4, decode_gll}, {"VTG", 6, decode_vtg},
-             {"HDT", 2, decode_hdt},  {"GST", 8, decode_gst}, {"ZDA", 4, decode_zda}};
+             {"HDT", 2, decode_hdt},  {"GST", 8, decode_gst}, {"ZDA", 4, decode_zda}, {"GNS", 12, decode_gns}};
 
-/* Where a $ or ! has an address and a comma after it, or NULL. */
-static const char *find_start(const fusion_line *line)
+const char *fusion_nmea_start(const fusion_line *line)
 {
     const char *end = line->text + line->length;
     for (const char *at = line->text; at < end; at++) {
@@ -206,12 +219,6 @@ static fusion_nmea_type type_at(const char *start)
     return start[0] == '$' && start[1] != 'P' ? (fusion_nmea_type)type : FUSION_NMEA_TYPES;
 }
 
-bool fusion_looks_like_nmea(const fusion_line *line)
-{
-    const char *start = find_start(line);
-    return start != NULL && fusion_comment_mark(line) == 0 && type_at(start) != FUSION_NMEA_TYPES;
-}
-
 static char *trimmed(char *text)
 {
     text += strspn(text, PREFIX_PADDING);
@@ -235,8 +242,9 @@ static bool parse_logged(const fusion_sampler *sampler, char *text, fusion_time 
     while (last > text && strchr(" \t,;", last[-1]) == NULL) {
         last--;
     }
-    if (last == text || (*last >= '0' && *last <= '9') || strspn(last, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") == strlen(last)) {
-        return false; /* capitals may be a zone */
+    if (last == text || (*last >= '0' && *last <= '9') ||
+        (last[-1] == ' ' && strspn(last, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") == strlen(last))) {
+        return false; /* capitals after a space may be a zone */
     }
     *last = '\0';
     return parse_logged(sampler, trimmed(text), time);
@@ -283,6 +291,19 @@ static bool check_sum(char *text, fusion_error *message)
                        fusion_excerpt_of(star + 1).text);
 }
 
+/* A sentence of a type that is not read must prove itself by its checksum. */
+bool fusion_looks_like_nmea(const fusion_line *line)
+{
+    const char *start = fusion_nmea_start(line);
+    if (start == NULL || fusion_comment_mark(line) > 0) {
+        return false;
+    }
+    char text[MAX_SENTENCE + 1] = "";
+    fusion_error ignored;
+    memcpy(text, start + 1, fusion_min_size((size_t)(line->text + line->length - start) - 1, MAX_SENTENCE));
+    return type_at(start) != FUSION_NMEA_TYPES || (strchr(text, '*') != NULL && check_sum(text, &ignored));
+}
+
 static bool decode_fields(decoding *d, char *text)
 {
     for (size_t i = 0; i < MAX_FIELDS; i++) {
@@ -301,23 +322,30 @@ static bool decode_fields(decoding *d, char *text)
 fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusion_line *line,
                                       fusion_nmea_sentence *sentence, fusion_error *message)
 {
+    *sentence = (fusion_nmea_sentence){FUSION_NMEA_TYPES, .logged = FUSION_TIME_NONE, .time_of_day = FUSION_TIME_NONE,
+                                       .date = FUSION_TIME_NONE};
     if (fusion_line_is_idle(line)) {
         return FUSION_LINE_NO_ROW;
     }
-    const char *start = find_start(line);
+    const char *start = fusion_nmea_start(line);
     if (start == NULL) {
         fusion_fail(message, "expected an NMEA sentence, such as $GPGGA,...");
         return FUSION_LINE_MALFORMED;
     }
-    *sentence = (fusion_nmea_sentence){type_at(start),   {start[1], start[2]}, false,
-                                       FUSION_TIME_NONE, FUSION_TIME_NONE,     .date = FUSION_TIME_NONE};
+    size_t before = (size_t)(start - line->text);
+    sentence->type = type_at(start);
+    memcpy(sentence->talker, start + 1, 2);
+    sentence->has_odd_prefix = before > 0 && !take_prefix(sampler, line->text, before, &sentence->logged, message);
     if (sentence->type == FUSION_NMEA_TYPES) {
         return FUSION_LINE_NO_ROW;
     }
     for (size_t i = 0; i < FUSION_NMEA_QUANTITIES; i++) {
         sentence->quantities[i] = NAN;
     }
-    size_t before = (size_t)(start - line->text);
+    if (sentence->has_odd_prefix && memchr(line->text, '$', before) != NULL) {
+        fusion_fail(message, "expected one sentence, found the start of another before it");
+        return FUSION_LINE_MALFORMED;
+    }
     size_t length = line->length - before - 1;
     while (length > 0 && strchr(" \t\"", start[length]) != NULL) {
         length--;
@@ -329,7 +357,5 @@ fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusio
     char text[MAX_SENTENCE + 1] = "";
     memcpy(text, start + 1, length);
     decoding d = {sentence, .message = message};
-    bool good = check_sum(text, message) && decode_fields(&d, text) &&
-                (before == 0 || take_prefix(sampler, line->text, before, &sentence->logged, message));
-    return good ? FUSION_LINE_SAMPLE : FUSION_LINE_MALFORMED;
+    return check_sum(text, message) && decode_fields(&d, text) ? FUSION_LINE_SAMPLE : FUSION_LINE_MALFORMED;
 }

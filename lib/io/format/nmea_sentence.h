@@ -12,6 +12,7 @@ typedef enum {
     FUSION_NMEA_HDT,
     FUSION_NMEA_GST,
     FUSION_NMEA_ZDA,
+    FUSION_NMEA_GNS,
     FUSION_NMEA_TYPES,
 } fusion_nmea_type;
 
@@ -42,11 +43,15 @@ typedef struct {
     fusion_time time_of_day;
     fusion_time date;
     double quantities[FUSION_NMEA_QUANTITIES];
+    bool has_odd_prefix; /* what stands before it is no time that can be read; the message says so */
 } fusion_nmea_sentence;
 
 /* FUSION_LINE_SAMPLE for a sentence of a known type, FUSION_LINE_NO_ROW for any other, or FUSION_LINE_MALFORMED.
- * The sampler reads the logger's time. */
+ * The sampler reads the logger's time, which is set for any other line too. */
 fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusion_line *line,
                                       fusion_nmea_sentence *sentence, fusion_error *message);
+
+/* Where a $ or ! has an address and a comma after it, or NULL. */
+const char *fusion_nmea_start(const fusion_line *line);
 
 #endif

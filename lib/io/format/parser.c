@@ -34,6 +34,7 @@ void fusion_parser_rewind(fusion_parser *parser)
     use_format(parser, formats[sampler->spec->format]);
     parser->is_decided = sampler->spec->format != FUSION_INPUT_DETECTED;
     parser->excluded = 0;
+    parser->has_frames = false;
     sampler->last_time = FUSION_TIME_NONE;
     sampler->has_judged_unit = false;
 }
@@ -115,6 +116,15 @@ static void detect_format(fusion_parser *parser, const fusion_line *line)
     }
 }
 
+/* Returns false if nothing of the line is left to read. */
+static bool sift(fusion_parser *parser, fusion_line *line)
+{
+    bool is_nmea = parser->format == &fusion_nmea_format;
+    bool may_be_nmea = is_nmea || (!parser->is_decided && fusion_table_column_name(parser->state, 0) == NULL &&
+                                   !has_numbered_column(&parser->sampler));
+    return !may_be_nmea || line->too_long || fusion_nmea_sift(line, is_nmea, &parser->has_frames);
+}
+
 /* Makes the line UTF-8, unless it cannot be read at all. */
 static bool prepare(fusion_parser *parser, fusion_line *line, fusion_error *message)
 {
@@ -145,6 +155,7 @@ static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
 {
     fusion_line_cursor after = parser->lines.at;
     bool is_over = parser->format->foresee == NULL;
+    bool had_frames = parser->has_frames;
     parser->lines.at = *from;
     for (size_t left = parser->sampler.is_live ? LINES_AHEAD_LIVE : LINES_AHEAD_IN_FILE; !is_over; left--) {
         fusion_line line;
@@ -153,10 +164,12 @@ static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
             is_over = !can_wait(parser, from);
             break;
         }
-        is_over = left == 0 || !is_in_reach(parser, from) ||
-                  (prepare(parser, &line, &ignored) && parser->format->foresee(parser->state, &line));
+        is_over =
+            left == 0 || !is_in_reach(parser, from) ||
+            (sift(parser, &line) && prepare(parser, &line, &ignored) && parser->format->foresee(parser->state, &line));
     }
     parser->lines.at = after;
+    parser->has_frames = had_frames;
     return is_over;
 }
 
@@ -165,6 +178,9 @@ static fusion_line_result offer_line(fusion_parser *parser, const fusion_line *l
 {
     fusion_offer offer = {*line, is_whole, .of = line->number};
     parser->line = line->number;
+    if (!sift(parser, &offer.line)) {
+        return FUSION_LINE_NO_ROW;
+    }
     if (!prepare(parser, &offer.line, message)) {
         return FUSION_LINE_MALFORMED;
     }
@@ -177,6 +193,7 @@ static fusion_line_result offer_line(fusion_parser *parser, const fusion_line *l
             return FUSION_LINE_NEEDS_MORE;
         }
         offer.line = *line;
+        sift(parser, &offer.line);
         prepare(parser, &offer.line, message);
         parser->sampler.must_settle = true;
         result = parser->format->read(parser->state, &offer, message);
@@ -252,6 +269,10 @@ static fusion_line_result run_dry(fusion_parser *parser, fusion_error *message)
             parser->format->start_over(parser->state);
         }
         return FUSION_LINE_NEEDS_MORE;
+    }
+    if (parser->has_frames && !parser->is_decided) {
+        fusion_fail(message, "expected text, found u-blox's binary UBX; have the receiver send NMEA");
+        return FUSION_LINE_MISMATCH;
     }
     fusion_offer offer = {.of = parser->line};
     fusion_line_result result =

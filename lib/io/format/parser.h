@@ -18,6 +18,7 @@ typedef struct {
     bool has_ended;
     bool is_interrupted;
     bool is_done;
+    bool has_frames; /* binary ones, between sentences */
     fusion_decoder decoder;
     fusion_lines lines;
 } fusion_parser;

@@ -3,6 +3,7 @@
 #define FUSION_IO_FORMAT_SAMPLER_H
 
 #include "base/error.h"
+#include "io/format/nmea_order.h"
 #include "io/input_spec.h"
 #include "io/text/numeral.h"
 
@@ -37,6 +38,12 @@ typedef struct {
     int axis;                    /* of the frame, for a column that `position` makes; otherwise -1 */
 } fusion_input_field;
 
+/* What a file's first pass has found out, for the second. */
+typedef struct {
+    bool is_done;
+    fusion_nmea_order order;
+} fusion_survey;
+
 typedef struct {
     const fusion_input_spec *spec;
     size_t field_count;
@@ -60,6 +67,9 @@ typedef struct {
     bool doubts_comma;      /* and not a point */
     fusion_time last_time;  /* FUSION_TIME_NONE before the first */
     bool has_judged_unit;
+    bool is_day_inferred; /* the sample has only a time of day, and takes its day from the one before */
+    uint64_t key_faults;  /* malformed rows whose message names a key that may mend them */
+    fusion_survey survey;
     fusion_numeral plain;
 } fusion_sampler;
 
