@@ -125,6 +125,7 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
             return fusion_field_expected(&value, "the text or number that the column must hold");
         }
         spec->conditions[i].value = fusion_string_copy(value.node->text);
+        spec->conditions[i].column.is_text = !value.node->is_plain;
     }
     return true;
 }

@@ -74,10 +74,12 @@ static bool take_word(reading *r, const char *word, size_t length)
     return found;
 }
 
+/* Spreadsheets put a narrow or a no-break space before AM and PM. */
 static void skip_spaces(reading *r)
 {
-    while (*r->at == ' ' || *r->at == '\t') {
-        r->at++;
+    for (bool found = true; found;) {
+        found = take_any(r, " \t") ||
+                ((*r->at & 0x80) != 0 && (take_word(r, "\xE2\x80\xAF", 3) || take_word(r, "\xC2\xA0", 2)));
     }
 }
 
@@ -247,10 +249,21 @@ static bool take_directive(reading *r, char letter, bool has_own_fraction)
     }
 }
 
+/* Whether the rest of a pattern is the whole time of day, and no more than that. */
+static bool is_clock_pattern(const char *rest)
+{
+    return rest[0] == '%' && rest[1] != '\0' && strchr("HIT", rest[1]) != NULL && strpbrk(rest, "YymbBdjF") == NULL;
+}
+
 static bool take_pattern(reading *r, const char *pattern, bool has_own_fraction)
 {
-    for (; *pattern != '\0'; pattern++) {
-        if (*pattern == ' ') {
+    for (const char *start = r->at; *pattern != '\0'; pattern++) {
+        if (*pattern == ' ' && *r->at == '\0' && r->at > start && is_clock_pattern(pattern + 1)) {
+            return true;
+        }
+        if ((*pattern == '.' || *pattern == ',') && *r->at != *pattern && strncmp(pattern + 1, "%f", 2) == 0) {
+            pattern += 2;
+        } else if (*pattern == ' ') {
             skip_spaces(r);
         } else if (pattern[0] == '%' && pattern[1] != '\0' ? !take_directive(r, *++pattern, has_own_fraction)
                                                            : !take_word(r, pattern, 1)) {
@@ -264,6 +277,29 @@ bool fusion_parse_patterned_time(const char *text, const char *pattern, fusion_t
 {
     reading r = {text, .year = 1970, .month = 1, .day = 1, .zone = zone};
     return take_pattern(&r, pattern, strstr(pattern, "%f") != NULL) && conclude(&r, time);
+}
+
+bool fusion_parse_elapsed_time(const char *text, fusion_time *time)
+{
+    reading r = {text, .year = 1970, .month = 1, .day = 1};
+    int days = 0;
+    int hours = 0;
+    if (!take_digits(&r, 1, 4, &hours)) {
+        return false;
+    }
+    if (take_word(&r, " days", 5) || take_word(&r, " day", 4)) {
+        days = hours;
+        take_any(&r, ",");
+        if (!take_any(&r, " ") || !take_digits(&r, 1, 2, &hours)) {
+            return false;
+        }
+    }
+    if (!take_any(&r, ":") || !take_digits(&r, 2, 2, &r.minute) || !take_any(&r, ":") || !take_seconds(&r, 2) ||
+        !conclude(&r, time)) {
+        return false;
+    }
+    *time += days * FUSION_DAY + MINUTE * 60 * hours;
+    return true;
 }
 
 bool fusion_check_time_pattern(const char *pattern, bool *has_date, fusion_error *error)
@@ -287,6 +323,11 @@ bool fusion_check_time_pattern(const char *pattern, bool *has_date, fusion_error
     }
     if ((strchr(used, 'I') != NULL) != (strchr(used, 'p') != NULL)) {
         return fusion_fail(error, "%%I and %%p go together; the hour from 0 to 23 is %%H");
+    }
+    if (!year && strchr(used, 'M') != NULL && strpbrk(used, "HI") == NULL) {
+        return fusion_fail(error,
+                           "expected an hour, %%H, since minutes alone start over; a spreadsheet saves only what "
+                           "it shows, so have it show the hours");
     }
     *has_date = year;
     return year || strpbrk(used, "HIT") != NULL ||
@@ -312,6 +353,28 @@ bool fusion_is_local_date(const char *text)
     }
     const char mark[] = {*r.at, '\0'};
     return take_any(&r, "-/.") && take_digits(&r, 1, 2, &part) && take_any(&r, mark) && take_digits(&r, 2, 4, &part);
+}
+
+size_t fusion_bare_date_length(const char *text)
+{
+    reading iso = {.at = text};
+    size_t length = strspn(text, "0123456789-/.");
+    const char *rest = text + length;
+    bool is_date = fusion_is_local_date(text) || (take_iso_date(&iso) && iso.at == rest && !is_digit(text[4]));
+    bool is_bare = *rest == '\0' || (strchr(" T", *rest) != NULL && strspn(rest + 1, "0:.") == strlen(rest + 1));
+    return is_date && is_bare ? length : 0;
+}
+
+bool fusion_is_time_of_day(const char *text)
+{
+    reading r = {text, .year = 1970, .month = 1, .day = 1};
+    fusion_time unused;
+    if (strchr(text, ':') == NULL || !take_iso_clock(&r)) {
+        return false;
+    }
+    skip_spaces(&r);
+    take_half_day(&r);
+    return conclude(&r, &unused);
 }
 
 fusion_time fusion_nearest_repeat(fusion_time time, fusion_time period, fusion_time reference)

@@ -15,6 +15,7 @@ typedef struct {
     char *key;     /* the key under `input` that chooses it, for messages: "columns.range"; may be NULL */
     double scale;  /* value = scale * cell + offset; 0 stands for 1 */
     double offset;
+    bool is_text; /* of a condition: the cell must be the very text, so that 007 is not 7 */
 } fusion_column;
 
 static inline bool fusion_column_is_set(const fusion_column *column)

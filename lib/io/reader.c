@@ -159,11 +159,29 @@ static fusion_read_result read_times(fusion_reader *reader, fusion_error *messag
     return result;
 }
 
+static void repeat_survey(fusion_reader *reader)
+{
+    fusion_sampler *sampler = &reader->parser->sampler;
+    reader->chronology = (fusion_chronology){0};
+    reader->malformed_rows = sampler->key_faults = 0;
+    reader->cause.text[0] = '\0';
+    for (size_t i = 0; i < sampler->field_count; i++) {
+        sampler->fields[i].mark = reader->spec->decimal;
+        sampler->fields[i].has_hundreds = false;
+    }
+    fusion_source_rewind(&reader->source);
+    fusion_parser_rewind(reader->parser);
+}
+
 /* Returns FUSION_READ_END when it is done. */
 static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
 {
     fusion_sampler *sampler = &reader->parser->sampler;
     fusion_read_result result = read_times(reader, message);
+    if (result == FUSION_READ_END && sampler->survey.must_repeat) {
+        repeat_survey(reader);
+        result = read_times(reader, message);
+    }
     if (result != FUSION_READ_END) {
         return result;
     }

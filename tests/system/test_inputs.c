@@ -47,6 +47,15 @@ static void a_file_newest_first_gives_the_sorted_rows(void **state)
     assert_string_equal(read_text(CTL(0, "run", "system.yaml", "--pace", "100")->out), sorted);
 }
 
+static void a_condition_in_quotes_is_a_text(void **state)
+{
+    (void)state;
+    write_text("system.yaml", PLAIN);
+    write_text("a.csv", "time,z,id\n1,4,007\n2,9,7\n");
+    assert_null(strstr(rows_by("replay", "sensors.a.input.where={id: \"007\"}"), "\n2,"));
+    assert_contains(rows_by("replay", "sensors.a.input.where={id: 007}"), "\n2,");
+}
+
 static void empty_cells_are_counted_without_a_warning(void **state)
 {
     (void)state;
@@ -145,11 +154,13 @@ static void check_warns_of_units_and_opens_no_live_source(void **state)
     (void)state;
     static const char *const cases[][3] = {
         {"time,z\n1700000000,1\n1700000001,1\n", "time_unit=ms", "looks like s since 1970"},
-        {"time,z\n1700000000000,1\n", "time_unit=s", "time_unit: it looks like ms"},
         {"t_ms,z\n100,1\n200,1\n", "time=t_ms", "if it holds ms, set time_unit"},
         {"time,z\n0,1\n100000,1\n", "time=time", "1e+05 s apart"},
     };
     write_text("system.yaml", PLAIN);
+    write_text("a.csv", "time,z\n1700000000000,1\n");
+    assert_contains(read_text(CTL(2, "check", "system.yaml")->err), "time_unit: it looks like ms");
+    assert_contains(read_text(CTL(2, "replay", "system.yaml")->err), "time_unit: it looks like ms");
     for (size_t i = 0; i < FUSION_COUNT(cases); i++) {
         write_text("a.csv", cases[i][0]);
         assert_contains(
@@ -290,6 +301,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         scene_test(a_file_newest_first_gives_the_sorted_rows),
+        scene_test(a_condition_in_quotes_is_a_text),
         scene_test(empty_cells_are_counted_without_a_warning),
         scene_test(noise_comes_from_each_row_under_every_method),
         scene_test(the_filter_and_the_wire_refuse_a_bad_noise),

@@ -198,7 +198,7 @@ static void iso_times(void **state)
     in.spec.time_zone = 7200 * FUSION_SECOND;
     assert_int_equal(time_of("2024-03-01 12:00:00"), MARCH_FIRST);
     assert_int_equal(time_of("2024-03-01 10:00:00Z"), MARCH_FIRST);
-    given("time,x,y\n2023-02-29 10:00,1,2\n2024-03-01 10:00 CET,1,2\n");
+    given("time,x,y\n2023-02-29 10:00,1,2\n2024-03-01 10:00 CET,1,2\n2024-03-01,1,2\n");
     expect_malformed(2, "column \"time\": expected a time");
     expect_malformed(3, "column \"time\": expected a time");
 }

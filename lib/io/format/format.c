@@ -16,12 +16,21 @@ static bool has_at(const fusion_line *line, size_t at, const char *text)
     return line->length - at >= strlen(text) && memcmp(line->text + at, text, strlen(text)) == 0;
 }
 
-/* #N/A is a spreadsheet's missing value. */
+static bool has_error_cell_at(const fusion_line *line, size_t at)
+{
+    size_t end = at;
+    while (end < line->length && strchr(",;|\t ", line->text[end]) == NULL) {
+        end++;
+    }
+    bool begins_sentence = end < line->length && line->text[end] == ' ' && line->text[end - 1] == '!';
+    return !begins_sentence && fusion_is_error_cell(line->text + at, end - at);
+}
+
 size_t fusion_comment_mark(const fusion_line *line)
 {
     size_t at = indent_of(line);
     if (has_at(line, at, "#") || has_at(line, at, "%")) {
-        return has_at(line, at, "#N/A") ? 0 : at + 1;
+        return has_error_cell_at(line, at) ? 0 : at + 1;
     }
     return has_at(line, at, "//") ? at + 2 : 0;
 }

@@ -30,6 +30,7 @@ static void *create(fusion_sampler *sampler)
     for (size_t i = 0; i < sampler->field_count && sampler->spec->decimal == 0; i++) {
         sampler->fields[i].mark = '.';
     }
+    sampler->is_mark_assumed = sampler->spec->decimal == 0;
     return j;
 }
 
@@ -42,6 +43,11 @@ static void destroy(void *state)
     free(j);
 }
 
+static char decimal_mark(const jsonl *j)
+{
+    return j->sampler->spec->decimal == ',' ? ',' : '.';
+}
+
 static bool is_in_word(char c)
 {
     return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '-' || c == '+' ||
@@ -49,8 +55,8 @@ static bool is_in_word(char c)
 }
 
 /* Puts each value in quotes that has none. Jansson would round a stamp of 1700000000.123456789 to a double, and refuse
- * the NaN that Python writes. */
-static void quote_values(const fusion_line *line, fusion_bytes *quoted)
+ * the NaN that Python writes. Each gets the decimal mark of the numbers that were in quotes. */
+static void quote_values(const fusion_line *line, char mark, fusion_bytes *quoted)
 {
     quoted->size = 0;
     char *start = fusion_bytes_reserve(quoted, 3 * line->length + 1);
@@ -59,8 +65,8 @@ static void quote_values(const fusion_line *line, fusion_bytes *quoted)
     for (const char *at = line->text, *end = at + line->length; at < end;) {
         if (!in_string && is_in_word(*at)) {
             *out++ = '"';
-            while (at < end && is_in_word(*at)) {
-                *out++ = *at++;
+            for (; at < end && is_in_word(*at); at++) {
+                *out++ = (char)(*at == '.' ? mark : *at);
             }
             *out++ = '"';
             continue;
@@ -117,7 +123,8 @@ static const char *join_stamp(jsonl *j, json_t *stamp)
         strspn(part, "0123456789") != strlen(part)) {
         return "{...}";
     }
-    snprintf(j->stamp, sizeof j->stamp, "%s.%.*s%s", whole, (int)(9 - strlen(part)), "000000000", part);
+    snprintf(j->stamp, sizeof j->stamp, "%s%c%.*s%s", whole, decimal_mark(j), (int)(9 - strlen(part)), "000000000",
+             part);
     return j->stamp;
 }
 
@@ -247,7 +254,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     if (!j->has_object && !check_names(j, message)) {
         return FUSION_LINE_MISMATCH;
     }
-    quote_values(&offer->line, &j->quoted);
+    quote_values(&offer->line, decimal_mark(j), &j->quoted);
     json_error_t error;
     json_t *value = json_loadb((const char *)j->quoted.data, j->quoted.size, JSON_REJECT_DUPLICATES, &error);
     fusion_line_result result = json_is_object(value) ? read_object(j, value, offer->of, message)

@@ -68,15 +68,28 @@ void fusion_sampler_warn(const fusion_sampler *sampler, const char *format, ...)
     fusion_log(FUSION_LOG_WARNING, "%s: %s", fusion_sampler_key(sampler), warning.text);
 }
 
+static bool is_truth_value(const char *text)
+{
+    return strcasecmp(text, "true") == 0 || strcasecmp(text, "false") == 0;
+}
+
 bool fusion_sampler_meets(const fusion_sampler *sampler, size_t condition)
 {
-    const char *text = fusion_condition_field(sampler, condition)->text;
+    const fusion_input_field *field = fusion_condition_field(sampler, condition);
+    const char *text = field->text;
     const char *wanted = sampler->spec->conditions[condition].value;
-    if (strcmp(text, wanted) == 0 || fusion_same_number(text, wanted)) {
+    if (strcmp(text, wanted) == 0) {
+        return true;
+    }
+    if (field->column->is_text) {
+        return false;
+    }
+    if (fusion_same_number(text, wanted) || (strcasecmp(text, wanted) == 0 && is_truth_value(text))) {
         return true;
     }
     fusion_numeral plain;
-    return strchr(text, ',') != NULL && fusion_numeral_plain(text, sampler->has_comma ? ',' : '.', &plain) &&
+    char mark = sampler->has_comma || sampler->spec->decimal == ',' ? ',' : '.';
+    return strchr(text, ',') != NULL && fusion_numeral_plain(text, mark, &plain) &&
            fusion_same_number(plain.text, wanted);
 }
 
@@ -99,6 +112,8 @@ void fusion_sampler_learn(fusion_sampler *sampler)
         fusion_input_field *field = &sampler->fields[i];
         if (field->mark == 0 && field->column != NULL && i != FUSION_FIELD_TRACK) {
             field->mark = learn_mark(sampler, field->text);
+            field->has_hundreds =
+                field->has_hundreds || (strspn(field->text, "0123456789") == 3 && field->text[3] == '\0');
         }
     }
 }
@@ -141,13 +156,24 @@ static fusion_line_result doubt(fusion_sampler *sampler, size_t field, fusion_er
         sampler->has_doubtful_time = true;
         return FUSION_LINE_NO_ROW;
     }
-    if (!sampler->must_settle) {
+    if (!sampler->must_settle && !sampler->is_mark_assumed) {
         return FUSION_LINE_UNSETTLED;
     }
     fusion_sampler_refuse(sampler, field, "a number that reads only one way", message);
     fusion_fail(message, "%s, whose mark may be decimal or between thousands; set %s.decimal to comma or point",
                 message->text, fusion_sampler_key(sampler));
-    return FUSION_LINE_MISMATCH;
+    return sampler->is_mark_assumed && sampler->fields[field].has_number ? FUSION_LINE_MALFORMED : FUSION_LINE_MISMATCH;
+}
+
+/* 998 beside 1.234, in a file with no sure decimal point. */
+static void warn_of_thousands(const fusion_sampler *sampler, const fusion_input_field *field)
+{
+    if (field->has_hundreds && !sampler->has_point && strcspn(field->text, ".") < 3) {
+        fusion_sampler_warn(sampler,
+                            "\"%s\" is read with a decimal point, but its column also has whole hundreds; if the point "
+                            "stands between thousands, set decimal to comma, and otherwise to point",
+                            fusion_excerpt_of(field->text).text);
+    }
 }
 
 /* A column's first cell that proves a mark decides. Until then 1,234 has a decimal comma only among other columns
@@ -161,6 +187,10 @@ fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field,
         mark = own->mark = learn_mark(sampler, own->text);
     }
     const char *sign = strpbrk(own->text, ".,");
+    if (sampler->is_mark_assumed && sign != NULL && *sign == ',' && fusion_numeral_mark(own->text) == 0 &&
+        fusion_is_numeral(own->text)) {
+        return doubt(sampler, field, message);
+    }
     if (mark == 0 && sign != NULL && fusion_is_numeral(own->text)) {
         if ((*sign == ',') != has_only_commas(sampler)) {
             return doubt(sampler, field, message);
@@ -169,6 +199,9 @@ fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field,
         sampler->has_doubtful_time |= sampler->times_only && *sign == ',';
         if (!sampler->times_only) { /* a first pass may yet find proof */
             own->mark = mark;
+            if (mark == '.') {
+                warn_of_thousands(sampler, own);
+            }
         }
     }
     if (!fusion_numeral_plain(own->text, mark == ',' ? ',' : '.', &sampler->plain)) {
@@ -178,18 +211,6 @@ fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field,
     }
     *plain = sampler->plain.text;
     return FUSION_LINE_SAMPLE;
-}
-
-/* C's printf writes some NaNs as -nan. */
-bool fusion_is_missing(const char *text)
-{
-    static const char *const marks[] = {"", "NaN", "-NaN", "NA", "N/A", "#N/A", "<NA>", "null", "None"};
-    for (size_t i = 0; i < FUSION_COUNT(marks); i++) {
-        if (strcasecmp(text, marks[i]) == 0) {
-            return true;
-        }
-    }
-    return false;
 }
 
 /* NaN if it is missing. */

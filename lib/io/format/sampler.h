@@ -35,13 +35,29 @@ typedef struct {
     const char *text;            /* set by the format for each row; "" if it is missing */
     char mark;                   /* its decimal mark; 0 until a cell has shown it */
     bool has_number;             /* in some row */
+    bool has_hundreds;           /* a whole number of three digits, while its mark was not known */
     int axis;                    /* of the frame, for a column that `position` makes; otherwise -1 */
 } fusion_input_field;
+
+#define FUSION_MOST_LACKING 15
+
+/* The shapes of a table's rows. */
+typedef struct {
+    uint64_t rows;
+    uint64_t short_rows;                       /* with fewer cells than the header */
+    uint64_t lacking[FUSION_MOST_LACKING + 1]; /* rows, by how many cells at their end are empty or left out */
+    uint64_t numbered_rows;                    /* that begin with their number, and have a cell more than the header */
+    bool has_unnumbered_row;
+    bool has_longer_row; /* a numbered one whose last cell is not empty */
+} fusion_census;
 
 /* What a file's first pass has found out, for the second. */
 typedef struct {
     bool is_done;
     fusion_nmea_order order;
+    fusion_census census;
+    bool has_row_numbers; /* in a column that the header leaves out */
+    bool must_repeat;     /* the pass has taken the wrong columns */
 } fusion_survey;
 
 typedef struct {
@@ -70,6 +86,8 @@ typedef struct {
     bool is_day_inferred; /* the sample has only a time of day, and takes its day from the one before */
     uint64_t key_faults;  /* malformed rows whose message names a key that may mend them */
     fusion_survey survey;
+    bool is_mark_assumed;   /* by the format, and not learnt from a cell */
+    char time_columns[256]; /* where a row has both a date and a time of day, the value for `time` that joins them */
     fusion_numeral plain;
 } fusion_sampler;
 
@@ -101,19 +119,21 @@ void fusion_sampler_warn_of_gaps(const fusion_sampler *sampler);
 /* A date, or a number of the spec's unit with a decimal point. */
 bool fusion_sampler_parse_time(const fusion_sampler *sampler, const char *text, fusion_time *time);
 
-/* Whether a text stands for no value: empty, NaN, NA and the like. */
-bool fusion_is_missing(const char *text);
-
 /* "sensors.mast.input" */
 const char *fusion_sampler_key(const fusion_sampler *sampler);
 
 void fusion_sampler_warn(const fusion_sampler *sampler, const char *format, ...) FUSION_PRINTF(2, 3);
 
-/* For sampler_time.c. The first gives a field's text for io/number.h, or what keeps it from that. */
+/* For sampler_time.c and time_advice.c. The first gives a field's text for io/number.h, or what keeps it from that. */
 fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field, const char **plain,
                                           fusion_error *message);
 fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t field, const char *expected,
                                          fusion_error *message);
 fusion_line_result fusion_sampler_read_time(fusion_sampler *sampler, fusion_error *message);
+
+/* These say which key may mend a time. The first warns, at the first step between two times that are numbers. */
+void fusion_sampler_judge_unit(fusion_sampler *sampler);
+fusion_line_result fusion_sampler_refuse_size(fusion_sampler *sampler, const char *plain, fusion_error *message);
+fusion_line_result fusion_sampler_refuse_date(fusion_sampler *sampler, fusion_error *message);
 
 #endif

@@ -80,21 +80,6 @@ static void learn_from_cells(fusion_table *t)
     }
 }
 
-/* With a cell too few or too many, as from a cut line or a decimal comma, the others may be in the wrong columns. */
-static bool check_width(const fusion_table *t, fusion_error *message)
-{
-    const fusion_cells *cells = t->cells;
-    size_t width = t->is_named || t->agreeing >= ROWS_OF_ONE_WIDTH ? t->width : 0;
-    size_t least = fusion_max_size(width, t->needed);
-    bool has_more =
-        width > 0 && cells->filled > least && (t->is_named || fusion_is_numeral(fusion_cell(cells, cells->filled - 1)));
-    if (cells->count >= least && !has_more) {
-        return true;
-    }
-    const char *model = t->is_named ? " as in the header" : " as in the first rows";
-    return fusion_fail(message, "expected %zu cells%s, found %zu", least, width > 0 ? model : "", cells->count);
-}
-
 /* Without a header, the first rows set the width if they agree. One is enough below a line of as many names. */
 static void learn_width(fusion_table *t)
 {
@@ -142,6 +127,9 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
     if (t->cells->filled == 0 || is_header_again(t, &offer->line)) {
         return FUSION_LINE_NO_ROW;
     }
+    if (t->is_named && (t->is_header_new || !t->census.has_unnumbered_row)) {
+        fusion_table_find_row_names(t, &offer->line);
+    }
     if (t->row_count < ROWS_OF_EVIDENCE) {
         learn_from_cells(t);
     }
@@ -150,10 +138,12 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
         t->row_count += t->is_named ? 1 : 0;
         return FUSION_LINE_EXCLUDED;
     }
-    if (!check_width(t, message)) {
+    size_t width = t->is_named || t->agreeing >= ROWS_OF_ONE_WIDTH ? t->width : 0;
+    if (!fusion_table_check_width(t, width, &offer->line, message)) {
         return FUSION_LINE_MALFORMED;
     }
-    fusion_line_result result = fusion_sampler_read(t->sampler, message);
+    fusion_line_result result = t->sampler->last_time == FUSION_TIME_NONE ? fusion_table_read_first(t, message)
+                                                                          : fusion_sampler_read(t->sampler, message);
     if (result == FUSION_LINE_SAMPLE || result == FUSION_LINE_EMPTY) {
         if (!t->is_named && t->row_count < ROWS_OF_ONE_WIDTH) {
             learn_width(t);
@@ -192,6 +182,7 @@ static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error 
 {
     fusion_table *t = state;
     fusion_sampler_warn_of_gaps(t->sampler);
+    fusion_table_close_census(t);
     bool is_lost = !t->is_bound && (t->is_named ? t->titles > 0 : t->titles > 1 || t->numeric_titles > 0);
     return is_lost ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
 }

@@ -1,4 +1,5 @@
-/* What table.c, which reads the rows, shares with table_layout.c, which finds the header and the delimiter. */
+/* What table.c, which reads the rows, shares with table_layout.c, which finds the header and the delimiter, with
+ * table_width.c, which judges a row's number of cells, and with table_hints.c, which looks at the cells not used. */
 #ifndef FUSION_IO_FORMAT_TABLE_H
 #define FUSION_IO_FORMAT_TABLE_H
 
@@ -23,6 +24,14 @@ typedef struct {
     fusion_bytes names; /* of the header, each with a zero after it */
     size_t row_count;
     size_t agreeing; /* of the first rows without a header, on `width` */
+    fusion_census census;
+    bool is_header_new; /* no row has followed it yet */
+    size_t decimals;    /* of the last cell that is needed, in the latest row that had empty cells at its end */
+    bool is_header_quoted;
+    bool has_row_names;
+    bool has_told_of_width;
+    uint64_t counted_line; /* the latest in the census, since a line may be offered again */
+    uint64_t numbered_line;
     /* the lines before the first row */
     size_t titles;
     size_t numeric_titles;
@@ -49,5 +58,18 @@ bool fusion_table_excludes(const fusion_table *table);
 
 /* A first column of names may hold any. */
 bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line);
+
+/* For each row, before its cells are used. R writes a name before each row, and none for that column in the header. */
+void fusion_table_find_row_names(fusion_table *table, const fusion_line *line);
+
+/* With a cell too few or too many, as from a cut line or a decimal comma, the others may be in the wrong columns.
+ * A `width` of 0 is not known. */
+bool fusion_table_check_width(fusion_table *table, size_t width, const fusion_line *line, fusion_error *message);
+
+/* At the input's end: keeps a first pass's census, or warns of what it left in doubt. */
+void fusion_table_close_census(fusion_table *table);
+
+/* Reads a row before which none had a time, and warns if its other cells or the header say more about that. */
+fusion_line_result fusion_table_read_first(fusion_table *table, fusion_error *message);
 
 #endif

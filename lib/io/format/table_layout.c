@@ -10,6 +10,7 @@
 #include <strings.h>
 
 #define DELIMITERS "\t;,| " /* where two fit equally well, the earlier is taken */
+#define LINES_OF_UNITS 2
 #define MAX_TITLES 1000
 #define MAX_NUMERIC_TITLES 10 /* of a live input, or of one without names */
 
@@ -96,6 +97,9 @@ static void bind_header(fusion_table *t, const fusion_line *line, bool is_commen
     t->header_line = line->number;
     t->is_bound = true;
     t->is_weak = is_comment || t->delimiter == ' ';
+    t->is_header_new = true;
+    t->is_header_quoted = line->length > 0 && line->text[0] == '"';
+    t->has_row_names = false;
 }
 
 static bool try_delimiters(fusion_table *t, const fusion_line *line, bool is_comment)
@@ -252,6 +256,19 @@ static bool is_hopeless(const fusion_table *t)
     return t->titles >= MAX_TITLES || t->numeric_titles >= patience;
 }
 
+/* Loggers write each column's unit below its name. */
+static bool is_line_of_units(const fusion_table *t, const fusion_line *line)
+{
+    const fusion_input_field *stamp = &t->sampler->fields[FUSION_FIELD_TIME];
+    bool has_word = false;
+    for (size_t i = 0; i < t->cells->filled; i++) {
+        has_word |= !fusion_is_missing(fusion_cell(t->cells, i));
+    }
+    return t->is_header_new && line->number <= t->header_line + LINES_OF_UNITS && has_word && stamp->column != NULL &&
+           strpbrk(stamp->text, "0123456789") == NULL && t->cells->delimiter == t->delimiter &&
+           t->cells->count >= t->needed && count_numbers(t->cells) == 0;
+}
+
 static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusion_error *message)
 {
     const fusion_line *line = &offer->line;
@@ -267,7 +284,12 @@ static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusi
         t->delimiter = t->cells->delimiter; /* a comment may name the columns with other delimiters than the rows' */
     }
     if (t->is_bound) {
-        bool has_shape = score > 0 && t->cells->delimiter == t->delimiter && t->cells->count == t->width;
+        if (is_line_of_units(t, line)) {
+            return FUSION_LINE_NO_ROW;
+        }
+        const char *stamp = t->sampler->fields[FUSION_FIELD_TIME].text;
+        bool has_shape = (score > 0 || (*stamp >= '0' && *stamp <= '9')) && t->cells->delimiter == t->delimiter &&
+                         t->cells->count == t->width;
         return !t->is_weak || score > 0.5 || has_shape ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
     }
     if (!offer->is_whole && !fusion_cells_split(t->cells, line, t->cells->delimiter)) {
@@ -277,6 +299,15 @@ static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusi
     t->numeric_titles += score > 0.5 && !is_comment ? 1 : 0;
     rate_as_header(t, line);
     return is_hopeless(t) ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
+}
+
+/* A title's words may be numbers, as in "2024 survey". */
+static bool has_sure_time(const fusion_table *t)
+{
+    const fusion_input_field *stamp = &t->sampler->fields[FUSION_FIELD_TIME];
+    fusion_time time;
+    return t->cells->filled >= t->needed && (t->cells->delimiter != ' ' || strchr(stamp->text, ':') != NULL) &&
+           fusion_sampler_parse_time(t->sampler, stamp->text, &time);
 }
 
 /* A line of mostly numbers is a row even if it does not fit: to take it for a title would lose it unseen. */
@@ -299,7 +330,7 @@ static fusion_line_result seek_first_row(fusion_table *t, fusion_offer *offer, f
     if (!t->is_bound && is_hopeless(t)) {
         return fusion_table_give_up(t, offer, message);
     }
-    return score > 0.5 ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
+    return score > 0.5 || has_sure_time(t) ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
 }
 
 /* Excel's sep=; may be in quotes, and have empty cells after it. */

@@ -4,6 +4,7 @@
 #include "io/number.h"
 
 #include <string.h>
+#include <strings.h>
 
 #define DIGITS "0123456789"
 #define MINUS_SIGN "\xE2\x88\x92"
@@ -50,6 +51,10 @@ bool fusion_numeral_plain(const char *text, char mark, fusion_numeral *plain)
         text++;
     }
     memcpy(out, text, strlen(text) + 1);
+    char *exponent = out + strspn(out, DIGITS);
+    if ((*exponent == 'D' || *exponent == 'd') && (exponent[1] == '+' || exponent[1] == '-')) { /* Fortran's */
+        *exponent = 'e';
+    }
     double value;
     return strchr(text, '.') == NULL && fusion_parse_number(plain->text, &value);
 }
@@ -71,4 +76,32 @@ bool fusion_is_numeral(const char *text)
 {
     fusion_numeral plain;
     return fusion_numeral_plain(text, '.', &plain) || fusion_numeral_plain(text, ',', &plain);
+}
+
+bool fusion_is_error_cell(const char *text, size_t length)
+{
+    static const char *const unavailable[] = {"#N/A", "#NV", "#N/B", "#N/D", "#I/T", "#SAKNAS", "#\xD0\x9D/\xD0\x94"};
+    if (length < 3 || *text != '#') {
+        return length == strlen("Err:502") && memcmp(text, "Err:5", strlen("Err:5")) == 0;
+    }
+    bool found = text[length - 1] == '!' || text[length - 1] == '?';
+    for (size_t i = 1; i + 1 < length; i++) {
+        found &= (text[i] >= 'A' && text[i] <= 'Z') || text[i] == '/' || text[i] == '0' || (text[i] & 0x80) != 0;
+    }
+    for (size_t i = 0; i < FUSION_COUNT(unavailable); i++) {
+        found |= length == strlen(unavailable[i]) && strncasecmp(text, unavailable[i], length) == 0;
+    }
+    return found;
+}
+
+/* C's printf writes some NaNs as -nan, and Microsoft's as -nan(ind). */
+bool fusion_is_missing(const char *text)
+{
+    static const char *const marks[] = {"", "NaN", "-NaN", "-NaN(ind)", "NA", "N/A", "<NA>", "null", "None"};
+    for (size_t i = 0; i < FUSION_COUNT(marks); i++) {
+        if (strcasecmp(text, marks[i]) == 0) {
+            return true;
+        }
+    }
+    return fusion_is_error_cell(text, strlen(text));
 }

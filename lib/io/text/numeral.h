@@ -3,6 +3,7 @@
 #define FUSION_IO_TEXT_NUMERAL_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 typedef struct {
     char text[128];
@@ -16,5 +17,11 @@ char fusion_numeral_mark(const char *text);
 
 /* Whether it is a number under either mark. */
 bool fusion_is_numeral(const char *text);
+
+/* Whether it is a spreadsheet's error, such as #N/A or #DIV/0!, in any language. It need not be terminated. */
+bool fusion_is_error_cell(const char *text, size_t length);
+
+/* Whether a text stands for no value: empty, NaN, NA, an error and the like. */
+bool fusion_is_missing(const char *text);
 
 #endif
