@@ -117,7 +117,7 @@ static void detect_format(fusion_parser *parser, const fusion_line *line)
 }
 
 /* Returns false if nothing of the line is left to read. */
-static bool sift(fusion_parser *parser, fusion_line *line)
+static inline bool sift(fusion_parser *parser, fusion_line *line)
 {
     bool is_nmea = parser->format == &fusion_nmea_format;
     bool may_be_nmea = is_nmea || (!parser->is_decided && fusion_table_column_name(parser->state, 0) == NULL &&

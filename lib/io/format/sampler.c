@@ -106,14 +106,22 @@ void fusion_sampler_learn_from(fusion_sampler *sampler, const char *cell)
     learn_mark(sampler, cell);
 }
 
+static bool is_hundreds(const char *text)
+{
+    size_t count = 0;
+    while (count < 3 && text[count] >= '0' && text[count] <= '9') {
+        count++;
+    }
+    return count == 3 && text[3] == '\0';
+}
+
 void fusion_sampler_learn(fusion_sampler *sampler)
 {
     for (size_t i = 0; i < FUSION_FIELD_COLUMNS + sampler->spec->column_count; i++) {
         fusion_input_field *field = &sampler->fields[i];
         if (field->mark == 0 && field->column != NULL && i != FUSION_FIELD_TRACK) {
             field->mark = learn_mark(sampler, field->text);
-            field->has_hundreds =
-                field->has_hundreds || (strspn(field->text, "0123456789") == 3 && field->text[3] == '\0');
+            field->has_hundreds = field->has_hundreds || is_hundreds(field->text);
         }
     }
 }

@@ -80,6 +80,17 @@ static void learn_from_cells(fusion_table *t)
     }
 }
 
+static bool has_right_width(fusion_table *t, const fusion_line *line, fusion_error *message)
+{
+    size_t width = t->is_named || t->agreeing >= ROWS_OF_ONE_WIDTH ? t->width : 0;
+    if (t->cells->filled != width || width < t->needed) {
+        return fusion_table_check_width(t, width, line, message);
+    }
+    t->census.rows += line->number != t->counted_line ? 1 : 0;
+    t->counted_line = line->number;
+    return true;
+}
+
 /* Without a header, the first rows set the width if they agree. One is enough below a line of as many names. */
 static void learn_width(fusion_table *t)
 {
@@ -138,8 +149,7 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
         t->row_count += t->is_named ? 1 : 0;
         return FUSION_LINE_EXCLUDED;
     }
-    size_t width = t->is_named || t->agreeing >= ROWS_OF_ONE_WIDTH ? t->width : 0;
-    if (!fusion_table_check_width(t, width, &offer->line, message)) {
+    if (!has_right_width(t, &offer->line, message)) {
         return FUSION_LINE_MALFORMED;
     }
     fusion_line_result result = t->sampler->last_time == FUSION_TIME_NONE ? fusion_table_read_first(t, message)
