@@ -26,16 +26,23 @@ static fusion_input_spec truth_spec(const data_set *data, fusion_column *columns
                                .columns = columns};
 }
 
-static bool truth_has(const data_set *data, size_t state)
+static bool reads_as(const data_set *data, size_t state, unsigned flags)
 {
     fusion_column column = {.name = data->config->system.state_names[state]};
     fusion_input_spec spec = truth_spec(data, &column, 1);
     fusion_error ignored;
     fusion_input_row row;
-    fusion_reader *reader = fusion_reader_open_with(&spec, NULL, FUSION_OPEN_QUIETLY, &ignored);
+    fusion_reader *reader = fusion_reader_open_with(&spec, NULL, flags | FUSION_OPEN_QUIETLY, &ignored);
     bool has = reader == NULL || fusion_reader_next_blocking(reader, &row, &ignored) != FUSION_READ_MISMATCH;
     fusion_reader_destroy(reader);
     return has;
+}
+
+/* A first pass also refuses times that it cannot read, and without one a decimal mark may stay in doubt. Neither says
+ * that the column is missing. */
+static bool truth_has(const data_set *data, size_t state)
+{
+    return reads_as(data, state, FUSION_OPEN_AS_WRITTEN) || reads_as(data, state, 0);
 }
 
 static bool check_state_names(const data_set *data, fusion_error *error)

@@ -144,6 +144,8 @@ static void a_coarse_truth_is_interpolated_with_its_angles_wrapped(void **state)
     assert_near(figure("sequential", "rmse"), sqrt((0.01 + 0.04) / 2), 1e-9);
     assert_contains(refusal("s.yaml", "--truth=truth.csv", "--states=b"), "\"b\"");
     assert_contains(refusal("s.yaml", "--truth=truth.csv", "--from=4.5"), "and the truth from 0 to 4 s");
+    write_text("dated.csv", "time,a\n01-Mar-2024 10:00:00,3\n01-Mar-2024 10:00:01,3\n");
+    assert_contains(refusal("s.yaml", "--truth=dated.csv"), "dated.csv:2");
     assert_contains(refusal("s.yaml", "--truth=s.yaml"), "expected a header");
 }
 
