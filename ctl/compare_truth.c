@@ -131,6 +131,10 @@ bool truth_read(data_set *data, fusion_error *error)
         }
     }
     fusion_reader_destroy(reader);
+    char *advice = good ? NULL : strstr(error->text, "; for another form, set --truth.");
+    if (advice != NULL) { /* a truth has no keys */
+        *advice = '\0';
+    }
     return good && (data->truth.count > 0 ||
                     fusion_fail(error, "%s: expected a row with all the scored states, found none", data->truth_path));
 }

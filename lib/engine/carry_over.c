@@ -163,6 +163,14 @@ void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old)
         }
     }
     carry_tracks(engine, old, &layout);
+    for (fusion_track *from = fusion_tracks_next(&old->tracks, NULL); from != NULL;
+         from = fusion_tracks_next(&old->tracks, from)) {
+        fusion_track *track = fusion_tracks_find(&engine->tracks, from->name);
+        if (track != NULL) {
+            track->coasting = from->coasting;
+            from->coasting = NULL;
+        }
+    }
     free(layout.sensors);
     engine->frontier = old->frontier;
     engine->era = old->era;

@@ -183,6 +183,22 @@ static void both_programs_speak_to_systemd_and_its_journal(void **state)
     close(manager);
 }
 
+static void coasting_goes_on_across_a_reload(void **state)
+{
+    (void)state;
+    rig_prepare(2);
+    rig_set("output.rate=50");
+    process *daemon = rig_serve();
+    process *watch = rig_ctl("watch");
+    feed(rig_node("a", "--input=-"), "time,z\n0.01,1\n");
+    size_t fresh = count_of(await_lines(watch->out, 5), ",a,");
+    kill(daemon->pid, SIGHUP);
+    await_text(daemon->err, "reloaded");
+    const char *rows = await_lines(watch->out, count_lines(read_text(watch->out)) + 10);
+    assert_true(fresh > 0);
+    assert_int_equal(count_of(rows, ",a,"), fresh);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -191,6 +207,7 @@ int main(void)
         scene_test(a_new_gate_reaches_the_daemon_and_the_node),
         scene_test(a_bad_file_changes_nothing_and_the_output_is_reopened),
         scene_test(both_programs_speak_to_systemd_and_its_journal),
+        scene_test(coasting_goes_on_across_a_reload),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
