@@ -22,13 +22,6 @@ typedef struct {
     fusion_log_limit complaints;
 } findings;
 
-static int compare_times(const void *a, const void *b)
-{
-    fusion_time first = *(const fusion_time *)a;
-    fusion_time second = *(const fusion_time *)b;
-    return (first > second) - (first < second);
-}
-
 static const char *name_in_sample(const fusion_sensor *sensor, size_t index)
 {
     return index < sensor->value_count ? sensor->value_names[index]
@@ -131,7 +124,7 @@ static bool read_all(fusion_reader *reader, const fusion_input_spec *spec, const
     } else if (summary->samples == 0) {
         fusion_reader_warn_empty(reader, sensor);
     }
-    qsort(between.lengths, between.count, sizeof(fusion_time), compare_times);
+    qsort(between.lengths, between.count, sizeof(fusion_time), fusion_time_order);
     summary->period = between.count > 0 ? between.lengths[(between.count - 1) / 2] : 0;
     fusion_reader_describe(reader, &summary->form);
     describe_columns(spec, &summary->columns);

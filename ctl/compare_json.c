@@ -1,24 +1,21 @@
 /* A comparison as JSON, with the answer to its budget. docs/comparing.md describes the fields. */
 #include "compare.h"
 
+#include "service/load.h"
+
 #include <math.h>
 
 #define AS_ACCURATE 0.005 /* errors that differ by less than this share are a tie */
 
-static json_t *number(double value)
-{
-    return isfinite(value) ? json_real(value) : json_null();
-}
-
 static json_t *number_if(bool known, double value)
 {
-    return number(known ? value : NAN);
+    return fusion_json_number(known ? value : NAN);
 }
 
 static json_t *flow_json(flow rates)
 {
-    return json_pack("{so so so}", "messages", number(rates.messages), "scalars", number(rates.scalars), "wire_bytes",
-                     number(rates.wire_bytes));
+    return json_pack("{so so so}", "messages", fusion_json_number(rates.messages), "scalars",
+                     fusion_json_number(rates.scalars), "wire_bytes", fusion_json_number(rates.wire_bytes));
 }
 
 static flow flow_sum(flow a, flow b)
@@ -63,7 +60,7 @@ static json_t *load_json(const comparison *study, const setup *choice)
     }
     return json_pack("{so so s{ss so} so}", "up", flow_json(up), "down", flow_json(down), "busiest_node", "name",
                      system->sensors[busiest_node(study, choice)].name, "wire_bytes",
-                     number(busiest_bytes(study, choice)), "nodes", nodes);
+                     fusion_json_number(busiest_bytes(study, choice)), "nodes", nodes);
 }
 
 static json_t *error_json(const comparison *study, const score *sums)
@@ -76,7 +73,7 @@ static json_t *error_json(const comparison *study, const score *sums)
     json_t *states = json_object();
     for (size_t i = 0; i < data->scored_count; i++) {
         json_object_set_new(states, study->config->system.state_names[data->scored[i]],
-                            number(sqrt(sums->state_errors[i] / moments)));
+                            fusion_json_number(sqrt(sums->state_errors[i] / moments)));
     }
     return json_pack("{so so so}", "rmse", number_if(data_has_truth(data), score_error(sums)), "distance",
                      number_if(!data_has_truth(data), score_error(sums)), "by_state", states);
@@ -88,9 +85,10 @@ static json_t *verdict_json(const comparison *study, const setup *choice)
     const score *sums = &choice->score;
     const block_mean *statistic = judged_statistic(study, choice);
     mean_range bounds = isnan(mean_of(statistic)) ? (mean_range){NAN, NAN} : statistic_bounds(study, choice, statistic);
-    return json_pack("{so so so s{so so} ss ss?}", "nees", number(mean_of(&sums->nees)), "nis",
-                     number(mean_of(&sums->nis)), "gated", number((double)sums->refused / (double)sums->innovations),
-                     "bounds", "low", number(bounds.low), "high", number(bounds.high), "verdict",
+    return json_pack("{so so so s{so so} ss ss?}", "nees", fusion_json_number(mean_of(&sums->nees)), "nis",
+                     fusion_json_number(mean_of(&sums->nis)), "gated",
+                     fusion_json_number((double)sums->refused / (double)sums->innovations), "bounds", "low",
+                     fusion_json_number(bounds.low), "high", fusion_json_number(bounds.high), "verdict",
                      verdicts[choice->verdict], "cause", choice->cause.text[0] != '\0' ? choice->cause.text : NULL);
 }
 
@@ -108,9 +106,9 @@ static json_t *setup_json(const comparison *study, const setup *choice)
     json_object_update_new(json, error_json(study, &choice->score));
     json_object_update_new(json, verdict_json(study, choice));
     json_object_update_new(json, load_json(study, choice));
-    json_object_update_new(json,
-                           json_pack("{s{so so} so}", "cpu", "nodes", number(choice->timing.node_cpu), "centre",
-                                     number(choice->timing.centre_cpu), "latency", number(choice->timing.latency)));
+    json_object_update_new(json, json_pack("{s{so so} so}", "cpu", "nodes", fusion_json_number(choice->timing.node_cpu),
+                                           "centre", fusion_json_number(choice->timing.centre_cpu), "latency",
+                                           fusion_json_number(choice->timing.latency)));
     return json;
 }
 

@@ -139,13 +139,6 @@ bool truth_read(data_set *data, fusion_error *error)
                     fusion_fail(error, "%s: expected a row with all the scored states, found none", data->truth_path));
 }
 
-static int by_time(const void *a, const void *b)
-{
-    fusion_time first = *(const fusion_time *)a;
-    fusion_time second = *(const fusion_time *)b;
-    return (first > second) - (first < second);
-}
-
 static fusion_time usual_interval(const fusion_ring *tape)
 {
     if (tape->count < 2) {
@@ -155,7 +148,7 @@ static fusion_time usual_interval(const fusion_ring *tape)
     for (size_t i = 1; i < tape->count; i++) {
         intervals[i - 1] = tape_at(tape, i)->time - tape_at(tape, i - 1)->time;
     }
-    qsort(intervals, tape->count - 1, sizeof *intervals, by_time);
+    qsort(intervals, tape->count - 1, sizeof *intervals, fusion_time_order);
     fusion_time median = intervals[(tape->count - 1) / 2];
     free(intervals);
     return median;
@@ -205,7 +198,7 @@ static fusion_time *list_times(const data_set *data, size_t *count)
     for (size_t k = 0; k < data->truth.count; k++) {
         times[(*count)++] = 2 * fusion_epoch_of(system, tape_at(&data->truth, k)->time) + 1;
     }
-    qsort(times, total, sizeof *times, by_time);
+    qsort(times, total, sizeof *times, fusion_time_order);
     return times;
 }
 

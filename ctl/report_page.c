@@ -4,17 +4,13 @@
 #include "base/memory.h"
 #include "fusion/version.h"
 #include "io/utf8.h"
+#include "service/load.h"
 #include "web/pages.h"
 
 #include <errno.h>
 #include <math.h>
 
 #define DATA_MARK "<!--data-->"
-
-static json_t *number_json(double value)
-{
-    return isfinite(value) ? json_real(value) : json_null();
-}
 
 static json_t *text_json(const char *text)
 {
@@ -43,8 +39,8 @@ static json_t *tracks_json(html_report *report)
 static json_t *value_json(const html_report *report, const char *name, report_value *value)
 {
     double count = value->count > 0 ? (double)value->count : NAN;
-    json_t *json = json_pack("{ss so so}", "name", name, "mean", number_json(value->sum / count), "rms",
-                             number_json(sqrt(value->squares / count)));
+    json_t *json = json_pack("{ss so so}", "name", name, "mean", fusion_json_number(value->sum / count), "rms",
+                             fusion_json_number(sqrt(value->squares / count)));
     if (value->used.most_spans > 0) {
         size_t share = REPORT_INNOVATION_NUMBERS / report->plotted_values / 4;
         json_object_set_new(json, "used", sketch_json(&value->used, 2, 3 * share));
@@ -63,7 +59,7 @@ static json_t *sensor_json(const html_report *report, size_t index)
         json_array_append_new(values, value_json(report, model->value_names[i], &sensor->values[i]));
     }
     json_t *json = json_pack("{ss so so}", "name", model->name, "values", values, "nis",
-                             number_json(sensor->degrees > 0 ? sensor->nis / (double)sensor->degrees : NAN));
+                             fusion_json_number(sensor->degrees > 0 ? sensor->nis / (double)sensor->degrees : NAN));
     if (report->has_counts) {
         json_object_set_new(json, "counts",
                             json_pack("{sI sI sI sI sI}", "used", (json_int_t)counts.used, "gated",
@@ -89,8 +85,8 @@ static json_t *data_json(html_report *report)
     json_t *data = json_pack("{ss ss so sf so so sI sI sb sI so so so}", "version", FUSION_VERSION, "command",
                              report->command, "file", text_json(slash != NULL ? slash + 1 : report->config->path),
                              "origin", report->origin != FUSION_TIME_NONE ? fusion_seconds(report->origin) : 0, "first",
-                             number_json(report->rows > 0 ? fusion_seconds(report->first) : NAN), "last",
-                             number_json(report->rows > 0 ? fusion_seconds(report->last) : NAN), "rows",
+                             fusion_json_number(report->rows > 0 ? fusion_seconds(report->first) : NAN), "last",
+                             fusion_json_number(report->rows > 0 ? fusion_seconds(report->last) : NAN), "rows",
                              (json_int_t)report->rows, "rows_left_out", (json_int_t)report->rows_left_out, "has_truth",
                              report->has_truth, "plane_states", (json_int_t)report->plane_states, "states", states,
                              "sensors", sensors, "tracks", tracks_json(report));

@@ -149,7 +149,7 @@ static fusion_view view_of(const server *self, fusion_instant now)
     return (fusion_view){self->service,           now,
                          self->started_at,        sockets->router.listener.endpoint,
                          sockets->keeper.refused, sockets->publisher.overflows,
-                         self->failed_reloads,    sockets->upstream.open ? &sockets->upstream : NULL};
+                         self->failed_reloads,    sockets->upstream.config != NULL ? &sockets->upstream : NULL};
 }
 
 static bool serve(server *self, fusion_error *error)

@@ -24,6 +24,9 @@ typedef struct {
 /* Exact decimal seconds, without trailing zeros. */
 fusion_time_text fusion_time_format(fusion_time time);
 
+/* For qsort on times. */
+int fusion_time_order(const void *a, const void *b);
+
 static inline bool fusion_time_valid(fusion_time time)
 {
     return time >= -FUSION_TIME_LIMIT && time <= FUSION_TIME_LIMIT;

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "config/sections.h"
+#include "io/file_name.h"
 #include "io/source/address.h"
 
 #include <errno.h>
@@ -57,15 +58,14 @@ static bool read_fusion(const fusion_field *field, fusion_config *config, fusion
 /* Whether writing to `output` would destroy `other`. Streams and devices, such as /dev/null, can be shared. */
 static bool overwrites(const char *output, const char *other)
 {
-    struct stat a;
-    struct stat b;
+    struct stat status;
     if (other == NULL || strcmp(output, "-") == 0) {
         return false;
     }
-    if (stat(output, &a) != 0) {
+    if (stat(output, &status) != 0) {
         return strcmp(output, other) == 0;
     }
-    return S_ISREG(a.st_mode) && stat(other, &b) == 0 && a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+    return fusion_same_file(output, other);
 }
 
 static bool read_output_path(const fusion_field *field, const fusion_config *config, char **path)

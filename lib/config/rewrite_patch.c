@@ -20,12 +20,6 @@ typedef struct {
     fusion_bytes *out;
 } patcher;
 
-static const fusion_yaml_node *value_at(const fusion_yaml_node *map, const char *key)
-{
-    size_t index;
-    return fusion_yaml_node_find(map, key, &index) ? map->entries[index].value : NULL;
-}
-
 static bool is_plain_in_brackets(const fusion_yaml_node *scalar)
 {
     return scalar->is_plain && strpbrk(scalar->text, ",:?[]{}\n") == NULL && strcmp(scalar->text, "-") != 0;
@@ -219,12 +213,12 @@ static void add_entries(patcher *p, const fusion_outline *map, const fusion_yaml
 {
     for (size_t i = 0; i < actual->count; i++) {
         const fusion_yaml_node *key = actual->entries[i].key;
-        if (!same(actual->entries[i].value, value_at(wanted, key->text)) && !has_own(map, key->text)) {
-            add_entry(p, map, key, value_at(wanted, key->text));
+        if (!same(actual->entries[i].value, fusion_yaml_value_at(wanted, key->text)) && !has_own(map, key->text)) {
+            add_entry(p, map, key, fusion_yaml_value_at(wanted, key->text));
         }
     }
     for (size_t i = next_set(wanted, 0); i < wanted->count; i = next_set(wanted, i + 1)) {
-        if (value_at(actual, wanted->entries[i].key->text) == NULL) {
+        if (fusion_yaml_value_at(actual, wanted->entries[i].key->text) == NULL) {
             add_entry(p, map, wanted->entries[i].key, wanted->entries[i].value);
         }
     }
@@ -246,7 +240,7 @@ static void remove_entry(patcher *p, const fusion_outline *map, size_t index)
 static bool keeps_an_entry(const fusion_outline *map, const fusion_yaml_node *wanted)
 {
     for (size_t i = 0; i < map->count; i += 2) {
-        if (is_merge(&map->children[i]) || value_at(wanted, map->children[i].text) != NULL) {
+        if (is_merge(&map->children[i]) || fusion_yaml_value_at(wanted, map->children[i].text) != NULL) {
             return true;
         }
     }
@@ -261,8 +255,8 @@ static void patch_map(patcher *p, const fusion_outline *map, const fusion_yaml_n
 {
     for (size_t i = 0; i < map->count; i += 2) {
         const fusion_outline *key = &map->children[i];
-        const fusion_yaml_node *now = key->is_alias ? NULL : value_at(actual, key->text);
-        const fusion_yaml_node *then = value_at(wanted, key->text);
+        const fusion_yaml_node *now = key->is_alias ? NULL : fusion_yaml_value_at(actual, key->text);
+        const fusion_yaml_node *then = fusion_yaml_value_at(wanted, key->text);
         if (now != NULL && then != NULL) {
             patch(p, key, key + 1, now, then);
         } else if (!fusion_yaml_node_is_null(now)) {
@@ -275,7 +269,7 @@ static void patch_map(patcher *p, const fusion_outline *map, const fusion_yaml_n
 static bool shares_a_value(const fusion_yaml_node *actual, const fusion_yaml_node *wanted)
 {
     for (size_t i = next_set(actual, 0); i < actual->count; i = next_set(actual, i + 1)) {
-        if (same(actual->entries[i].value, value_at(wanted, actual->entries[i].key->text))) {
+        if (same(actual->entries[i].value, fusion_yaml_value_at(wanted, actual->entries[i].key->text))) {
             return true;
         }
     }

@@ -12,12 +12,6 @@
 #define ALL_DIGITS 17
 #define NEARLY_SINGULAR 0.05 /* the share of a variance that the other values leave unexplained */
 
-static const fusion_yaml_node *value_at(const fusion_yaml_node *map, const char *key)
-{
-    size_t index;
-    return fusion_yaml_node_find(map, key, &index) ? map->entries[index].value : NULL;
-}
-
 static const fusion_yaml_node *plain_node(fusion_tree *tree, const char *text)
 {
     fusion_yaml_node *node = fusion_yaml_node_new_scalar(tree, text, strlen(text), tree->root->mark);
@@ -122,10 +116,10 @@ static const fusion_yaml_node *diagonal_node(fusion_tree *tree, const fusion_yam
 static const fusion_yaml_node *with_noise(fusion_tree *tree, const fusion_yaml_node *owner, const fusion_noise *old,
                                           const fusion_noise *noise, bool *is_std)
 {
-    const fusion_yaml_node *map = value_at(owner, "noise");
-    *is_std = !fusion_yaml_node_is_null(value_at(map, "std"));
+    const fusion_yaml_node *map = fusion_yaml_value_at(owner, "noise");
+    *is_std = !fusion_yaml_node_is_null(fusion_yaml_value_at(map, "std"));
     const char *key = *is_std ? "std" : "covariance";
-    const fusion_yaml_node *written = value_at(map, key);
+    const fusion_yaml_node *written = fusion_yaml_value_at(map, key);
     if (written == NULL || !differ(noise->size * noise->size, old->covariance, noise->covariance)) {
         return owner;
     }
@@ -151,24 +145,24 @@ static const fusion_yaml_node *with_window(fusion_tree *tree, const fusion_yaml_
         fusion_yaml_node_append(list, NULL, number_node(tree, tap, 12));
         rest -= tap;
     }
-    return with_entry(tree, map, fusion_yaml_node_is_null(value_at(map, "window")) ? "scale" : "window", "window",
-                      list);
+    return with_entry(tree, map, fusion_yaml_node_is_null(fusion_yaml_value_at(map, "window")) ? "scale" : "window",
+                      "window", list);
 }
 
 static const fusion_yaml_node *with_tuning(fusion_tree *tree, const fusion_system *old, const fusion_system *tuned,
                                            bool *is_std)
 {
-    const fusion_yaml_node *sensors = value_at(tree->root, "sensors");
+    const fusion_yaml_node *sensors = fusion_yaml_value_at(tree->root, "sensors");
     for (size_t i = 0; i < tuned->sensor_count; i++) {
         const fusion_sensor *sensor = &tuned->sensors[i];
-        const fusion_yaml_node *map =
-            with_noise(tree, value_at(sensors, sensor->name), &old->sensors[i].noise, &sensor->noise, &is_std[i]);
+        const fusion_yaml_node *map = with_noise(tree, fusion_yaml_value_at(sensors, sensor->name),
+                                                 &old->sensors[i].noise, &sensor->noise, &is_std[i]);
         if (differ(sensor->tap_count, old->sensors[i].taps, sensor->taps)) {
             map = with_window(tree, map, sensor);
         }
         sensors = with_value(tree, sensors, sensor->name, map);
     }
-    const fusion_yaml_node *model = with_noise(tree, value_at(tree->root, "model"), &old->dynamics.noise,
+    const fusion_yaml_node *model = with_noise(tree, fusion_yaml_value_at(tree->root, "model"), &old->dynamics.noise,
                                                &tuned->dynamics.noise, &is_std[tuned->sensor_count]);
     return with_value(tree, with_value(tree, tree->root, "sensors", sensors), "model", model);
 }

@@ -97,3 +97,9 @@ bool fusion_yaml_node_is_null(const fusion_yaml_node *node)
     }
     return false;
 }
+
+const fusion_yaml_node *fusion_yaml_value_at(const fusion_yaml_node *map, const char *key)
+{
+    size_t index;
+    return fusion_yaml_node_find(map, key, &index) ? map->entries[index].value : NULL;
+}

@@ -71,6 +71,9 @@ void fusion_yaml_node_index(fusion_yaml_node *map);
 /* Finds a key's place among the entries. `map` may be NULL, or another kind of node. */
 bool fusion_yaml_node_find(const fusion_yaml_node *map, const char *key, size_t *index);
 
+/* NULL if the key is not there. */
+const fusion_yaml_node *fusion_yaml_value_at(const fusion_yaml_node *map, const char *key);
+
 /* True for NULL, an empty value, ~ and null. */
 bool fusion_yaml_node_is_null(const fusion_yaml_node *node);
 

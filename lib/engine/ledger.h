@@ -8,7 +8,7 @@ typedef struct {
     uint64_t stream;       /* 0 before any node has come */
     uint64_t received;     /* the stream's last report so far */
     fusion_counts at_node; /* the stream's rows that gave no report */
-    bool departed;         /* the node has heard that it is done */
+    bool departed;         /* the node has heard that it is done. Not stored: after a restart it may bring more */
 } fusion_ledger;
 
 #endif

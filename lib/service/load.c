@@ -1,6 +1,7 @@
 #include "service/load.h"
 
 #include <errno.h>
+#include <math.h>
 #include <sys/stat.h>
 
 static json_t *count_json(uint64_t count)
@@ -41,6 +42,11 @@ json_t *fusion_load_json(const fusion_service *service)
     return json_pack("{ss so so so so}", "method", setup->options->method->name, "rows",
                      count_json(service->engine->row_count), "bad_messages", count_json(service->hub->bad_messages),
                      "refusals", count_json(service->hub->refusals), "nodes", nodes);
+}
+
+json_t *fusion_json_number(double value)
+{
+    return isfinite(value) ? json_real(value) : json_null();
 }
 
 static int append_part(const char *part, size_t size, void *text)

@@ -91,10 +91,6 @@ static bool open_store(fusion_service *service, fusion_time now, fusion_error *e
         fusion_log(FUSION_LOG_INFO, "resuming from %s, after the row at time %s", storage->dir,
                    fusion_time_format(service->engine->frontier).text);
     }
-    /* Nodes that had finished may be about to come back with more. */
-    for (size_t i = 0; i < service->engine->setup.system->sensor_count; i++) {
-        service->hub->ledgers[i].departed = false;
-    }
     return service->store != NULL;
 }
 

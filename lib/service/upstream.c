@@ -63,7 +63,6 @@ bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error)
     if (upstream->config == NULL) {
         return true;
     }
-    upstream->open = true;
     if (!fusion_station_open(&upstream->station, upstream->config, upstream->sensor, true, NULL, error)) {
         return fusion_fail(error, "upstream: %s", error->text);
     }
@@ -72,43 +71,52 @@ bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error)
     return true;
 }
 
+/* Exchanges the two configs' network settings, unless the new keys cannot be read. */
+static bool move_to(fusion_upstream *upstream, fusion_config *wanted, fusion_error *error)
+{
+    fusion_network_config *network = &upstream->config->network;
+    fusion_network_config before = *network;
+    *network = wanted->network;
+    bool good = fusion_station_redial(&upstream->station, error);
+    if (upstream->station.dealer.endpoint == network->connect) { /* the dealer has borrowed the new address */
+        wanted->network = before;
+        upstream->refused = false;
+    } else {
+        *network = before;
+    }
+    if (!good) {
+        return fusion_fail(error, "upstream: %s", error->text);
+    }
+    log_target(upstream);
+    return true;
+}
+
 bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error)
 {
+    if (upstream->config == NULL) {
+        return true;
+    }
     size_t sensor;
-    fusion_config *wanted = upstream->open ? load_upper(lower, &sensor, error) : NULL;
+    fusion_config *wanted = load_upper(lower, &sensor, error);
     if (wanted == NULL) {
-        return !upstream->open;
+        return false;
     }
-    fusion_network_config *network = &upstream->config->network;
     bool stays = upstream->station.agent->uplink.phase != FUSION_UPLINK_GREETING && !upstream->refused &&
-                 strcmp(network->connect, wanted->network.connect) == 0;
-    bool good = true;
-    if (!stays) {
-        fusion_network_config before = *network;
-        *network = wanted->network;
-        good = fusion_station_redial(&upstream->station, error) || fusion_fail(error, "upstream: %s", error->text);
-        bool dialled = upstream->station.dealer.endpoint == network->connect; /* it borrows the address */
-        *(dialled ? &wanted->network : network) = before;
-        upstream->refused &= !dialled;
-    }
-    if (!stays && good) {
-        log_target(upstream);
-    }
+                 strcmp(upstream->config->network.connect, wanted->network.connect) == 0;
+    bool good = stays || move_to(upstream, wanted, error);
     fusion_config_destroy(wanted);
     return good;
 }
 
 void fusion_upstream_close(fusion_upstream *upstream)
 {
-    if (upstream->open) {
-        fusion_station_close(&upstream->station);
-    }
+    fusion_station_close(&upstream->station);
     fusion_config_destroy(upstream->config);
 }
 
 bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
 {
-    if (!upstream->open) {
+    if (upstream->config == NULL) {
         return true;
     }
     const fusion_uplink *uplink = &upstream->station.agent->uplink;
@@ -158,17 +166,17 @@ fusion_relay fusion_upstream_relay(fusion_upstream *upstream)
 
 bool fusion_upstream_finish(fusion_upstream *upstream)
 {
-    if (upstream->open && !upstream->station.agent->input_ended) {
+    if (upstream->config != NULL && !upstream->station.agent->input_ended) {
         fusion_agent_end_input(upstream->station.agent);
         upstream->wake = FUSION_TIME_NONE;
     }
-    return !upstream->open || upstream->refused || upstream->station.agent->uplink.phase == FUSION_UPLINK_DONE;
+    return upstream->config == NULL || upstream->refused || upstream->station.agent->uplink.phase == FUSION_UPLINK_DONE;
 }
 
 void fusion_upstream_prepare_poll(fusion_upstream *upstream, zmq_pollitem_t *items, int *milliseconds)
 {
     items[0] = items[1] = (zmq_pollitem_t){.fd = -1};
-    if (upstream->open && !upstream->refused) {
+    if (upstream->config != NULL && !upstream->refused) {
         int longest = fusion_clock_wait(&upstream->station.clock, upstream->wake);
         *milliseconds = longest < *milliseconds ? longest : *milliseconds;
         fusion_dealer_poll_items(&upstream->station.dealer, items);

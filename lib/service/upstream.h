@@ -10,7 +10,6 @@ typedef struct {
     fusion_config *config; /* the upper daemon's; NULL if there is none */
     size_t sensor;
     fusion_station station;
-    bool open;
     bool refused;
     fusion_time wake;
 } fusion_upstream;

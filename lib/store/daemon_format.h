@@ -49,7 +49,7 @@ typedef struct {
     uint64_t pending; /* how many of its reports the store must have */
     uint32_t standing;
     uint16_t finished;
-    uint16_t departed;
+    uint16_t unused;
 } fusion_lane_record;
 
 #endif

@@ -82,7 +82,6 @@ static fusion_lane_record record_of(const fusion_daemon_store *store, size_t sen
         .pending = lane->queue.count - fusion_lane_count_before(lane, engine->frontier + 1),
         .standing = lane->standing,
         .finished = lane->finished,
-        .departed = ledger->departed,
     };
 }
 
@@ -90,7 +89,7 @@ static void restore_lane(fusion_daemon_store *store, size_t sensor, fusion_time 
 {
     const fusion_lane_record *record = &store->sensors[sensor].saved;
     fusion_lane *lane = &store->engine->lanes[sensor];
-    store->ledgers[sensor] = (fusion_ledger){record->stream, record->received, record->at_node, record->departed != 0};
+    store->ledgers[sensor] = (fusion_ledger){record->stream, record->received, record->at_node, .departed = false};
     lane->counts = record->counts;
     lane->passed = record->passed;
     lane->repeats_until = record->repeats_until;

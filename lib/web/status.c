@@ -3,11 +3,9 @@
 #include "fusion/version.h"
 #include "service/load.h"
 
-#include <math.h>
-
 static json_t *number_or_null(double value, bool known)
 {
-    return known && isfinite(value) ? json_real(value) : json_null();
+    return known ? fusion_json_number(value) : json_null();
 }
 
 static json_t *seconds_or_null(fusion_time time, bool known)
