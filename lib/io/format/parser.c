@@ -173,10 +173,16 @@ static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
     return is_over;
 }
 
+typedef enum {
+    LINE_ALONE,
+    LINE_JOINED, /* with those after it, for a quote that it leaves open. That says nothing about the format */
+    LINE_WHOLE,  /* alone, after joining has led nowhere */
+} line_extent;
+
 static fusion_line_result offer_line(fusion_parser *parser, const fusion_line *line, const fusion_line_cursor *from,
-                                     bool is_whole, fusion_error *message)
+                                     line_extent extent, fusion_error *message)
 {
-    fusion_offer offer = {*line, is_whole, .of = line->number};
+    fusion_offer offer = {*line, extent == LINE_WHOLE, .of = line->number};
     parser->line = line->number;
     if (!sift(parser, &offer.line)) {
         return FUSION_LINE_NO_ROW;
@@ -184,7 +190,7 @@ static fusion_line_result offer_line(fusion_parser *parser, const fusion_line *l
     if (!prepare(parser, &offer.line, message)) {
         return FUSION_LINE_MALFORMED;
     }
-    if (!parser->is_decided) {
+    if (!parser->is_decided && extent != LINE_JOINED) {
         detect_format(parser, &offer.line);
     }
     fusion_line_result result = parser->format->read(parser->state, &offer, message);
@@ -222,7 +228,7 @@ static fusion_line_result offer_joined(fusion_parser *parser, const fusion_line 
         }
         fusion_line joined = {first->text, (size_t)(last.text - first->text) + last.length, first->number,
                               .has_end = last.has_end};
-        fusion_line_result result = offer_line(parser, &joined, from, false, message);
+        fusion_line_result result = offer_line(parser, &joined, from, LINE_JOINED, message);
         if (result == FUSION_LINE_MALFORMED) {
             break;
         }
@@ -231,7 +237,7 @@ static fusion_line_result offer_joined(fusion_parser *parser, const fusion_line 
         }
     }
     parser->lines.at = after;
-    return offer_line(parser, first, from, true, message);
+    return offer_line(parser, first, from, LINE_WHOLE, message);
 }
 
 static fusion_line_result read_line(fusion_parser *parser, const fusion_line *line, const fusion_line_cursor *from,
@@ -246,7 +252,7 @@ static fusion_line_result read_line(fusion_parser *parser, const fusion_line *li
     if (line->number <= parser->sampler.spec->skip) {
         return FUSION_LINE_NO_ROW;
     }
-    fusion_line_result result = offer_line(parser, line, from, false, message);
+    fusion_line_result result = offer_line(parser, line, from, LINE_ALONE, message);
     result = result == FUSION_LINE_OPEN_QUOTE ? offer_joined(parser, line, from, message) : result;
     if (result == FUSION_LINE_SAMPLE && line->number == 1 && parser->may_begin_mid_line &&
         parser->format == &fusion_table_format) {
