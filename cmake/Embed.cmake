@@ -1,4 +1,4 @@
-# Builds each page in web/ into one HTML text, with its styles, its scripts and the distribution's dygraphs in it, and
+# Builds each page in lib/web/pages into one HTML text, with its styles, its scripts and the distribution's dygraphs in it, and
 # that into a C file (lib/web/pages.h). The build includes this file, and then runs it as a script for each page.
 # Each page is its own member of a static library, so only a program that uses it carries it.
 
@@ -6,14 +6,14 @@ if(NOT CMAKE_SCRIPT_MODE_FILE)
   find_file(DYGRAPHS_SCRIPT dygraph.min.js PATHS /usr/share/javascript/dygraphs NO_CMAKE_FIND_ROOT_PATH REQUIRED)
   find_file(DYGRAPHS_LICENCE NAMES copyright LICENSE.txt PATHS /usr/share/doc/libjs-dygraphs NO_DEFAULT_PATH
             NO_CMAKE_FIND_ROOT_PATH REQUIRED)
-  file(GLOB web_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/web/*)
+  file(GLOB web_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/lib/web/pages/*)
   add_library(fusion_pages STATIC)
   target_include_directories(fusion_pages PRIVATE ${PROJECT_SOURCE_DIR}/lib)
   foreach(page dashboard report)
     set(output ${PROJECT_BINARY_DIR}/generated/${page}_page.c)
     add_custom_command(
       OUTPUT ${output}
-      COMMAND ${CMAKE_COMMAND} -DPAGE=${page} -DWEB=${PROJECT_SOURCE_DIR}/web -DDYGRAPHS_SCRIPT=${DYGRAPHS_SCRIPT}
+      COMMAND ${CMAKE_COMMAND} -DPAGE=${page} -DWEB=${PROJECT_SOURCE_DIR}/lib/web/pages -DDYGRAPHS_SCRIPT=${DYGRAPHS_SCRIPT}
               -DDYGRAPHS_LICENCE=${DYGRAPHS_LICENCE} -DOUTPUT=${output} -P ${CMAKE_CURRENT_LIST_FILE}
       DEPENDS ${web_files} ${DYGRAPHS_SCRIPT} ${CMAKE_CURRENT_LIST_FILE}
       VERBATIM)

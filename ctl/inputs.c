@@ -1,8 +1,8 @@
-#include "inputs.h"
+#include "ctl/inputs.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/process.h"
+#include "os/process.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,8 +3,8 @@
 #define FUSIONCTL_INPUTS_H
 
 #include "config/config.h"
-#include "io/log.h"
-#include "io/reader.h"
+#include "input/reader.h"
+#include "os/log.h"
 
 typedef struct {
     const fusion_config *config;

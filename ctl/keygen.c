@@ -1,9 +1,9 @@
-#include "commands.h"
+#include "ctl/commands.h"
 
 #include "config/command_line.h"
-#include "io/log.h"
-#include "io/process.h"
 #include "net/keys.h"
+#include "os/log.h"
+#include "os/process.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,10 +1,10 @@
-#include "commands.h"
+#include "ctl/commands.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
 #include "fusion/version.h"
-#include "io/log.h"
-#include "io/suggest.h"
+#include "os/log.h"
+#include "text/suggest.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,15 +1,15 @@
-#include "commands.h"
-#include "inputs.h"
-#include "report.h"
+#include "ctl/commands.h"
+#include "ctl/inputs.h"
+#include "ctl/report/report.h"
 
 #include "config/command_line.h"
 #include "engine/offline.h"
-#include "io/advice.h"
-#include "io/columns.h"
-#include "io/notices.h"
-#include "io/progress.h"
-#include "io/row_file.h"
+#include "eval/advice.h"
+#include "os/progress.h"
+#include "output/notices.h"
+#include "output/row_file.h"
 #include "store/recording.h"
+#include "text/columns.h"
 
 #include <inttypes.h>
 #include <unistd.h>

@@ -1,10 +1,10 @@
-#include "commands.h"
+#include "ctl/commands.h"
 
 #include "config/command_line.h"
-#include "io/columns.h"
-#include "io/log.h"
-#include "io/units.h"
 #include "net/socket.h"
+#include "os/log.h"
+#include "text/columns.h"
+#include "text/units.h"
 #include "web/fetch.h"
 
 #include <jansson.h>

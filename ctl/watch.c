@@ -1,10 +1,10 @@
-#include "commands.h"
+#include "ctl/commands.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/process.h"
-#include "io/rows.h"
-#include "net/subscriber.h"
+#include "net/client/subscriber.h"
+#include "os/process.h"
+#include "output/rows.h"
 #include "service/load.h"
 
 #include <errno.h>

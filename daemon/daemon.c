@@ -2,10 +2,10 @@
 
 #include "sockets.h"
 
-#include "io/advice.h"
-#include "io/process.h"
-#include "io/progress.h"
-#include "io/supervisor.h"
+#include "eval/advice.h"
+#include "os/process.h"
+#include "os/progress.h"
+#include "os/supervisor.h"
 #include "service/load.h"
 
 #include <inttypes.h>

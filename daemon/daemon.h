@@ -3,7 +3,7 @@
 #define FUSIOND_DAEMON_H
 
 #include "config/command_line.h"
-#include "io/log.h"
+#include "os/log.h"
 
 typedef struct {
     const fusion_command *command; /* its file and settings are read again at a reload */
@@ -11,7 +11,7 @@ typedef struct {
     bool must_finish;
     bool print_rows;
     int report_fd; /* -1 for none */
-    int signals;   /* io/process.h */
+    int signals;   /* os/process.h */
 } daemon_options;
 
 /* Serves until it is done or told to stop, and returns the exit status. A reload replaces `*config`. */

@@ -1,7 +1,7 @@
 #include "daemon.h"
 
 #include "config/command_line.h"
-#include "io/process.h"
+#include "os/process.h"
 
 #include <fcntl.h>
 #include <unistd.h>

@@ -2,9 +2,9 @@
 #ifndef FUSIOND_SOCKETS_H
 #define FUSIOND_SOCKETS_H
 
-#include "io/clock.h"
-#include "net/publisher.h"
-#include "net/router.h"
+#include "net/server/publisher.h"
+#include "net/server/router.h"
+#include "os/clock.h"
 #include "service/upstream.h"
 #include "web/server.h"
 

@@ -1,9 +1,7 @@
 set(generated ${PROJECT_BINARY_DIR}/generated)
 configure_file(include/fusion/version.h.in ${generated}/fusion/version.h)
 
-# From base up to engine: pure computation, with no socket, file, clock or global.
-file(GLOB core_sources CONFIGURE_DEPENDS base/*.c linalg/*.c model/*.c filter/*.c methods/*.c engine/*.c sim/*.c tune/*.c)
-file(GLOB outer_sources CONFIGURE_DEPENDS config/*.c io/*.c io/*/*.c net/*.c store/*.c service/*.c web/*.c api/*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 
 add_custom_command(
   OUTPUT ${generated}/fusion.pb-c.c ${generated}/fusion.pb-c.h
@@ -11,7 +9,7 @@ add_custom_command(
   DEPENDS ${PROJECT_SOURCE_DIR}/proto/fusion.proto)
 set_source_files_properties(${generated}/fusion.pb-c.c PROPERTIES COMPILE_OPTIONS -w)
 
-add_library(fusion STATIC ${core_sources} ${outer_sources} ${generated}/fusion.pb-c.c)
+add_library(fusion STATIC ${sources} ${generated}/fusion.pb-c.c)
 target_include_directories(fusion PUBLIC include .)
 target_include_directories(fusion SYSTEM PUBLIC ${generated})
 target_link_libraries(fusion PUBLIC PkgConfig::ZMQ PkgConfig::PROTOBUF_C PkgConfig::YAML PkgConfig::JANSSON

@@ -2,8 +2,8 @@
 #ifndef FUSION_NODE_FEED_H
 #define FUSION_NODE_FEED_H
 
-#include "io/reader.h"
-#include "service/agent.h"
+#include "input/reader.h"
+#include "service/node_core.h"
 
 typedef struct {
     const fusion_input_spec *spec;

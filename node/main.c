@@ -1,11 +1,11 @@
 #include "feed.h"
 
 #include "config/command_line.h"
-#include "io/file_name.h"
-#include "io/number.h"
-#include "io/process.h"
-#include "io/supervisor.h"
-#include "service/station.h"
+#include "os/file_name.h"
+#include "os/process.h"
+#include "os/supervisor.h"
+#include "service/node_runtime.h"
+#include "text/number.h"
 
 #include <signal.h>
 #include <stdio.h>

@@ -7,9 +7,9 @@ target_link_libraries(test_support PUBLIC fusion PkgConfig::CMOCKA)
 target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                                                PROGRAM_DIR="${PROJECT_BINARY_DIR}/bin")
 
-# Each test_*.c is one program and one ctest entry, labelled with its folder.
+# Each test_*.c is one program and one ctest entry, labelled with its kind. It lies in the folder of what it tests.
 foreach(kind unit system)
-  file(GLOB sources CONFIGURE_DEPENDS ${kind}/test_*.c)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${kind}/test_*.c)
   foreach(source ${sources})
     get_filename_component(name ${source} NAME_WE)
     add_executable(${name} ${source})

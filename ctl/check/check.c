@@ -1,14 +1,14 @@
-#include "check.h"
-#include "commands.h"
+#include "ctl/check/check.h"
+#include "ctl/commands.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/columns.h"
-#include "io/log.h"
 #include "methods/table.h"
 #include "model/fingerprint.h"
 #include "net/keys.h"
+#include "os/log.h"
 #include "service/upstream.h"
+#include "text/columns.h"
 
 #include <inttypes.h>
 #include <math.h>

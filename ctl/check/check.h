@@ -1,9 +1,9 @@
 /* The parts of fusionctl check. */
-#ifndef FUSIONCTL_CHECK_H
-#define FUSIONCTL_CHECK_H
+#ifndef FUSION_CTL_CHECK_CHECK_H
+#define FUSION_CTL_CHECK_CHECK_H
 
 #include "config/config.h"
-#include "io/advice.h"
+#include "eval/advice.h"
 
 /* What a sensor's input shows. */
 typedef struct {

@@ -1,11 +1,11 @@
 /* Reads each input that is a regular file. A pipe, a device or a socket is never opened. */
-#include "check.h"
+#include "ctl/check/check.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/columns.h"
-#include "io/log.h"
-#include "io/reader.h"
+#include "input/reader.h"
+#include "os/log.h"
+#include "text/calendar.h"
+#include "text/columns.h"
 
 #include <errno.h>
 #include <math.h>

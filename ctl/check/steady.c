@@ -1,10 +1,10 @@
 /* The steady-state standard deviations, and the sampling that they assume. */
-#include "check.h"
-#include "check_settle.h"
+#include "ctl/check/check.h"
+#include "eval/steady_state.h"
 
 #include "base/memory.h"
-#include "io/columns.h"
 #include "methods/table.h"
+#include "text/columns.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,12 +1,12 @@
-#include "compare.h"
-#include "commands.h"
+#include "ctl/compare/compare.h"
+#include "ctl/commands.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/file_name.h"
-#include "io/log.h"
-#include "io/number.h"
-#include "io/source/address.h"
+#include "input/source/address.h"
+#include "os/file_name.h"
+#include "os/log.h"
+#include "text/number.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,15 +1,15 @@
 /* `fusionctl compare`: the set-ups under study, and what is found out about each. docs/comparing.md has the methods. */
-#ifndef FUSIONCTL_COMPARE_H
-#define FUSIONCTL_COMPARE_H
+#ifndef FUSION_CTL_COMPARE_COMPARE_H
+#define FUSION_CTL_COMPARE_COMPARE_H
 
-#include "compare_data.h"
-#include "compare_mean.h"
-#include "report.h"
+#include "ctl/compare/data.h"
+#include "ctl/report/report.h"
+#include "eval/correlated_mean.h"
 
 #include "base/bytes.h"
-#include "config/tree.h"
-#include "io/progress.h"
-#include "methods/centre.h"
+#include "config/yaml/tree.h"
+#include "methods/fuser.h"
+#include "os/progress.h"
 
 #include <jansson.h>
 
@@ -104,7 +104,7 @@ typedef struct {
     fusion_progress progress;
 } comparison;
 
-/* compare_setups.c */
+/* setups.c */
 bool setups_choose(comparison *study, fusion_error *error);
 void setups_clear(comparison *study);
 fusion_report_rule setup_rule(const comparison *study, const setup *choice, size_t sensor);
@@ -114,25 +114,25 @@ json_t *setup_settings(const comparison *study, const setup *choice); /* a list 
 void rule_format(fusion_report_rule rule, fusion_bytes *yaml);
 const fusion_yaml_node *yaml_entry(const fusion_yaml_node *map, const char *key); /* NULL if it is not set */
 
-/* compare_score.c: runs every set-up, and every sensor alone, on all the data. */
+/* score.c: runs every set-up, and every sensor alone, on all the data. */
 bool score_all(comparison *study, fusion_error *error);
 
 /* Runs one set-up again on the newest run, for its rows, innovations and truth. */
 void score_for_report(comparison *study, const setup *choice, html_report *report);
 
-/* compare_verdict.c */
+/* verdict.c */
 void judge_all(comparison *study);
 const block_mean *judged_statistic(const comparison *study, const setup *choice);
 mean_range statistic_bounds(const comparison *study, const setup *choice, const block_mean *statistic);
 double score_error(const score *sums); /* root mean square */
 
-/* compare_live.c: measures each set-up's load and timing, with real processes. */
+/* live.c: measures each set-up's load and timing, with real processes. */
 bool measure_all(comparison *study, fusion_error *error);
 
-/* compare_json.c: the whole comparison. The caller owns the result. */
+/* json.c: the whole comparison. The caller owns the result. */
 json_t *comparison_json(const comparison *study);
 
-/* compare_print.c: each prints that JSON. */
+/* print.c: each prints that JSON. */
 void comparison_print_table(const json_t *result, FILE *stream);
 void comparison_print_csv(const json_t *result, FILE *stream);
 void comparison_print_budget(const json_t *result, FILE *stream);

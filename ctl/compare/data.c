@@ -1,11 +1,11 @@
-#include "compare_data.h"
+#include "ctl/compare/data.h"
 
-#include "inputs.h"
+#include "ctl/inputs.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/progress.h"
 #include "linalg/dense.h"
+#include "os/progress.h"
 #include "sim/simulator.h"
 
 #include <inttypes.h>

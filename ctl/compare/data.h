@@ -1,6 +1,6 @@
 /* The data of a comparison, one run at a time in memory: the samples, the truth, and the times that are scored. */
-#ifndef FUSIONCTL_COMPARE_DATA_H
-#define FUSIONCTL_COMPARE_DATA_H
+#ifndef FUSION_CTL_COMPARE_DATA_H
+#define FUSION_CTL_COMPARE_DATA_H
 
 #include "base/ring.h"
 #include "config/config.h"
@@ -65,7 +65,7 @@ bool data_simulate(data_set *data, uint64_t run, fusion_error *error);
 /* Whether a name is among those between the commas. */
 bool list_has(const char *list, const char *name);
 
-/* compare_truth.c */
+/* truth.c */
 bool truth_choose_states(data_set *data, fusion_error *error);
 bool truth_read(data_set *data, fusion_error *error);
 bool truth_choose_moments(data_set *data, fusion_error *error);

@@ -1,9 +1,9 @@
 /* The processes of one set-up, and the figures that they yield. */
-#include "compare_live.h"
-#include "launch.h"
+#include "ctl/compare/live.h"
+#include "ctl/run/launch.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 #include "web/fetch.h"
 
 #include <errno.h>

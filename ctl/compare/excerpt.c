@@ -1,5 +1,5 @@
 /* The start of the data, timed to be played in about a second. */
-#include "compare_live.h"
+#include "ctl/compare/live.h"
 
 #include "base/memory.h"
 

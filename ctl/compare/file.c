@@ -1,7 +1,7 @@
 /* A set-up's own system file: the user's model and sensors, with inputs on stdin and nothing that is kept. */
-#include "compare_live.h"
+#include "ctl/compare/live.h"
 
-#include "io/number.h"
+#include "text/number.h"
 
 #include <errno.h>
 #include <stdlib.h>

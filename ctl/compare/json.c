@@ -1,5 +1,5 @@
 /* A comparison as JSON, with the answer to its budget. docs/comparing.md describes the fields. */
-#include "compare.h"
+#include "ctl/compare/compare.h"
 
 #include "service/load.h"
 

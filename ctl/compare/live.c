@@ -1,11 +1,11 @@
 /* Measures the set-ups in waves: as many at once as leave the processors mostly idle. All of a wave have started
  * before any plays, and all have played before any ends, so that neither disturbs the timing. */
-#include "compare_live.h"
-#include "launch.h"
+#include "ctl/compare/live.h"
+#include "ctl/run/launch.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
-#include "io/process.h"
+#include "os/clock.h"
+#include "os/process.h"
 
 #include <sched.h>
 #include <signal.h>

@@ -1,12 +1,12 @@
 /* One set-up as real processes on loopback: this one writes an excerpt of the data to the nodes' stdin, at a pace, and
  * subscribes to the daemon. */
-#ifndef FUSIONCTL_COMPARE_LIVE_H
-#define FUSIONCTL_COMPARE_LIVE_H
+#ifndef FUSION_CTL_COMPARE_LIVE_H
+#define FUSION_CTL_COMPARE_LIVE_H
 
-#include "children.h"
-#include "compare.h"
+#include "ctl/compare/compare.h"
+#include "ctl/run/children.h"
 
-#include "net/subscriber.h"
+#include "net/client/subscriber.h"
 
 /* A sample of the excerpt. */
 typedef struct {
@@ -53,15 +53,15 @@ typedef struct {
     timing cpu;     /* the processes' clocks, and in the end what they gained */
 } deployment;
 
-/* compare_excerpt.c */
+/* excerpt.c */
 excerpt excerpt_cut(const comparison *study, const setup *choice);
 double excerpt_rate(const excerpt *script); /* samples a second, as played */
 fusion_time excerpt_batch(const excerpt *script, const setup *choice);
 
-/* compare_file.c: writes a system file that shares no output, store or port with the user's. */
+/* file.c: writes a system file that shares no output, store or port with the user's. */
 bool write_private_file(const stage *scene, const deployment *system, fusion_error *error);
 
-/* compare_deployment.c, in the order of use */
+/* deployment.c, in the order of use */
 bool deployment_start(stage *scene, deployment *system, setup *choice, fusion_error *error);
 bool deployment_read_report(stage *scene, deployment *system, fusion_error *error);
 bool deployment_is_ready(deployment *system);

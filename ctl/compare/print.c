@@ -1,9 +1,9 @@
 /* A comparison for a terminal, or as CSV. */
-#include "compare.h"
+#include "ctl/compare/compare.h"
 
 #include "base/memory.h"
-#include "io/columns.h"
-#include "io/rows.h"
+#include "output/rows.h"
+#include "text/columns.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* Runs a set-up in the offline engine, and scores it as a consumer would see it: at each moment, by its newest row
  * predicted to then. */
-#include "compare.h"
+#include "ctl/compare/compare.h"
 
 #include "base/memory.h"
 #include "engine/offline.h"

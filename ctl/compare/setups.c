@@ -1,10 +1,10 @@
 /* Which set-ups are compared, what they are called, and the settings that make each. */
-#include "compare.h"
+#include "ctl/compare/compare.h"
 
 #include "base/memory.h"
-#include "engine/thinning.h"
-#include "io/suggest.h"
+#include "engine/node/thinning.h"
 #include "methods/table.h"
+#include "text/suggest.h"
 
 #include <inttypes.h>
 #include <math.h>

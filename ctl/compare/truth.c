@@ -1,12 +1,12 @@
 /* What the set-ups are scored against, and when. */
-#include "compare_data.h"
+#include "ctl/compare/data.h"
 
 #include "base/memory.h"
-#include "io/log.h"
-#include "io/reader.h"
-#include "io/source/address.h"
-#include "io/suggest.h"
+#include "input/reader.h"
+#include "input/source/address.h"
 #include "linalg/dense.h"
+#include "os/log.h"
+#include "text/suggest.h"
 
 #include <inttypes.h>
 #include <math.h>

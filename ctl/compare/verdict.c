@@ -1,7 +1,7 @@
 /* Whether each set-up's covariance can be believed, and if not, the likely cause. */
-#include "compare.h"
+#include "ctl/compare/compare.h"
 
-#include "io/advice.h"
+#include "eval/advice.h"
 
 #include <math.h>
 

@@ -1,10 +1,10 @@
-#include "report_again.h"
+#include "ctl/report/again.h"
 
-#include "inputs.h"
+#include "ctl/inputs.h"
 
 #include "engine/offline.h"
-#include "io/process.h"
-#include "io/progress.h"
+#include "os/process.h"
+#include "os/progress.h"
 
 #include <sys/stat.h>
 

@@ -1,10 +1,10 @@
 /* The innovations of a run that is over. They never leave its processes, so they come from a replay of its inputs. */
-#ifndef FUSIONCTL_REPORT_AGAIN_H
-#define FUSIONCTL_REPORT_AGAIN_H
+#ifndef FUSION_CTL_REPORT_AGAIN_H
+#define FUSION_CTL_REPORT_AGAIN_H
 
-#include "report.h"
+#include "ctl/report/report.h"
 
-/* Adds those up to the run's last row, or a note on why it cannot. A signal (io/process.h) cuts it short. */
+/* Adds those up to the run's last row, or a note on why it cannot. A signal (os/process.h) cuts it short. */
 void report_replay_innovations(html_report *report, const fusion_config *config, fusion_time last, int signals);
 
 #endif

@@ -1,10 +1,10 @@
-/* The report's data as JSON, for web/report.js, within the page that draws it. */
-#include "report_parts.h"
+/* The report's data as JSON, for lib/web/pages/report.js, within the page that draws it. */
+#include "ctl/report/parts.h"
 
 #include "base/memory.h"
 #include "fusion/version.h"
-#include "io/utf8.h"
 #include "service/load.h"
+#include "text/utf8.h"
 #include "web/pages.h"
 
 #include <errno.h>

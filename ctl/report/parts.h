@@ -1,9 +1,9 @@
-/* Between report.c, which collects, and report_page.c, which writes. */
-#ifndef FUSIONCTL_REPORT_PARTS_H
-#define FUSIONCTL_REPORT_PARTS_H
+/* Between report.c, which collects, and page.c, which writes. */
+#ifndef FUSION_CTL_REPORT_PARTS_H
+#define FUSION_CTL_REPORT_PARTS_H
 
-#include "report.h"
-#include "report_sketch.h"
+#include "ctl/report/report.h"
+#include "ctl/report/sketch.h"
 
 #define REPORT_TRACKS 24
 #define REPORT_PLANE_STATES 12 /* the plan view can pair the first so many */

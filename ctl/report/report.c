@@ -1,7 +1,7 @@
-#include "report_parts.h"
+#include "ctl/report/parts.h"
 
 #include "base/memory.h"
-#include "io/source/address.h"
+#include "input/source/address.h"
 #include "linalg/dense.h"
 #include "methods/table.h"
 

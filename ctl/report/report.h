@@ -1,10 +1,10 @@
 /* The HTML report: collects what a run shows in bounded memory, and writes it as one self-contained page.
  * Every function but report_open does nothing for a NULL report. */
-#ifndef FUSIONCTL_REPORT_H
-#define FUSIONCTL_REPORT_H
+#ifndef FUSION_CTL_REPORT_REPORT_H
+#define FUSION_CTL_REPORT_REPORT_H
 
 #include "config/config.h"
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 #include <jansson.h>
 

@@ -1,4 +1,4 @@
-#include "report_sketch.h"
+#include "ctl/report/sketch.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

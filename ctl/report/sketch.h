@@ -2,8 +2,8 @@
  *
  * The stream is cut into spans of equal length. Each record comes with a few scores, and a span keeps the record that
  * is highest in each. When there are too many spans, neighbours merge. So all that is kept is a real record. */
-#ifndef FUSIONCTL_REPORT_SKETCH_H
-#define FUSIONCTL_REPORT_SKETCH_H
+#ifndef FUSION_CTL_REPORT_SKETCH_H
+#define FUSION_CTL_REPORT_SKETCH_H
 
 #include <jansson.h>
 #include <stdint.h>

@@ -1,9 +1,9 @@
-#include "report_tap.h"
+#include "ctl/report/tap.h"
 
 #include "base/bytes.h"
 #include "base/memory.h"
-#include "io/number.h"
-#include "io/process.h"
+#include "os/process.h"
+#include "text/number.h"
 
 #include <csv.h>
 #include <errno.h>

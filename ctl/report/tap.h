@@ -1,8 +1,8 @@
 /* Stands between a daemon and stdout: passes its rows on as they are, and shows them to a report. */
-#ifndef FUSIONCTL_REPORT_TAP_H
-#define FUSIONCTL_REPORT_TAP_H
+#ifndef FUSION_CTL_REPORT_TAP_H
+#define FUSION_CTL_REPORT_TAP_H
 
-#include "report.h"
+#include "ctl/report/report.h"
 
 typedef struct report_tap report_tap;
 

@@ -1,4 +1,4 @@
-#include "children.h"
+#include "ctl/run/children.h"
 
 #include "base/memory.h"
 

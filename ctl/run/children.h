@@ -1,6 +1,6 @@
 /* Our own programs as child processes. The kernel kills each if this process dies first. */
-#ifndef FUSIONCTL_CHILDREN_H
-#define FUSIONCTL_CHILDREN_H
+#ifndef FUSION_CTL_RUN_CHILDREN_H
+#define FUSION_CTL_RUN_CHILDREN_H
 
 #include "base/bytes.h"
 

@@ -1,16 +1,16 @@
-#include "launch.h"
+#include "ctl/run/launch.h"
 
-#include "children.h"
-#include "inputs.h"
+#include "ctl/inputs.h"
+#include "ctl/run/children.h"
 
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/clock.h"
-#include "io/log.h"
-#include "io/process.h"
-#include "io/reader.h"
+#include "input/reader.h"
 #include "net/keys.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "os/process.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 /* A whole system on this machine: a real daemon and a real node per sensor, over TCP on free loopback ports. */
-#ifndef FUSIONCTL_LAUNCH_H
-#define FUSIONCTL_LAUNCH_H
+#ifndef FUSION_CTL_RUN_LAUNCH_H
+#define FUSION_CTL_RUN_LAUNCH_H
 
 #include "base/bytes.h"
 #include "config/config.h"
@@ -13,7 +13,7 @@ typedef struct {
     size_t setting_count;
     const char *pace; /* NULL for none */
     int rows;         /* the descriptor that gets the final rows */
-    int signals;      /* io/process.h */
+    int signals;      /* os/process.h */
 } launch_plan;
 
 /* Runs the system to its end, and returns the exit status. No process outlives this one, however it ends.

@@ -1,14 +1,14 @@
-#include "commands.h"
-#include "launch.h"
-#include "report_again.h"
-#include "report_tap.h"
+#include "ctl/commands.h"
+#include "ctl/report/again.h"
+#include "ctl/report/tap.h"
+#include "ctl/run/launch.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "io/columns.h"
-#include "io/log.h"
-#include "io/notices.h"
-#include "io/process.h"
+#include "os/log.h"
+#include "os/process.h"
+#include "output/notices.h"
+#include "text/columns.h"
 
 #include <unistd.h>
 

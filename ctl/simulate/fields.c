@@ -1,7 +1,7 @@
-#include "simulate_fields.h"
+#include "ctl/simulate/fields.h"
 
 #include "base/memory.h"
-#include "io/rows.h"
+#include "output/rows.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,9 +1,9 @@
 /* A simulated sample as the texts of the cells that its sensor's `input` reads. */
-#ifndef FUSIONCTL_SIMULATE_FIELDS_H
-#define FUSIONCTL_SIMULATE_FIELDS_H
+#ifndef FUSION_CTL_SIMULATE_FIELDS_H
+#define FUSION_CTL_SIMULATE_FIELDS_H
 
 #include "base/bytes.h"
-#include "io/input_spec.h"
+#include "input/spec.h"
 #include "sim/simulator.h"
 
 /* In order: any position, the sample's other columns, the conditions, then any time and track. */

@@ -1,4 +1,4 @@
-#include "simulate_files.h"
+#include "ctl/simulate/files.h"
 
 #include "base/memory.h"
 

@@ -1,6 +1,6 @@
 /* New files in one folder. They take their names only when all are complete, so a failure replaces nothing. */
-#ifndef FUSIONCTL_SIMULATE_FILES_H
-#define FUSIONCTL_SIMULATE_FILES_H
+#ifndef FUSION_CTL_SIMULATE_FILES_H
+#define FUSION_CTL_SIMULATE_FILES_H
 
 #include "base/error.h"
 

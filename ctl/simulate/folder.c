@@ -1,14 +1,14 @@
 /* A folder with the truth, every sensor's input, and a system file that reads them. */
-#include "simulate.h"
-#include "simulate_files.h"
+#include "ctl/simulate/files.h"
+#include "ctl/simulate/simulate.h"
 
 #include "base/memory.h"
-#include "config/rewrite.h"
-#include "io/log.h"
-#include "io/process.h"
-#include "io/progress.h"
-#include "io/rows.h"
-#include "io/source/address.h"
+#include "config/rewrite/rewrite.h"
+#include "input/source/address.h"
+#include "os/log.h"
+#include "os/process.h"
+#include "os/progress.h"
+#include "output/rows.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,9 +1,9 @@
-#include "simulate.h"
-#include "commands.h"
+#include "ctl/simulate/simulate.h"
+#include "ctl/commands.h"
 
-#include "io/clock.h"
-#include "io/log.h"
-#include "io/number.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "text/number.h"
 
 #define MAX_WORK 1e9                               /* samples and steps, unless they are streamed */
 #define MAX_CATCH_UP (7 * (86400 * FUSION_SECOND)) /* how long ago a stream's --start may be */

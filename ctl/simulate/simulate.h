@@ -1,6 +1,6 @@
 /* The parts of `fusionctl simulate`. */
-#ifndef FUSIONCTL_SIMULATE_H
-#define FUSIONCTL_SIMULATE_H
+#ifndef FUSION_CTL_SIMULATE_SIMULATE_H
+#define FUSION_CTL_SIMULATE_SIMULATE_H
 
 #include "config/command_line.h"
 #include "sim/simulator.h"

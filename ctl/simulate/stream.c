@@ -1,8 +1,8 @@
 /* One sensor's rows on stdout, each when it is due. */
-#include "simulate.h"
+#include "ctl/simulate/simulate.h"
 
-#include "io/clock.h"
-#include "io/log.h"
+#include "os/clock.h"
+#include "os/log.h"
 
 #include <math.h>
 #include <poll.h>

@@ -1,9 +1,9 @@
 /* The reader's inverse: puts samples into the columns, units and rows that a sensor's `input` names. */
-#include "simulate.h"
-#include "simulate_fields.h"
+#include "ctl/simulate/fields.h"
+#include "ctl/simulate/simulate.h"
 
 #include "base/memory.h"
-#include "io/number.h"
+#include "text/number.h"
 
 #include <csv.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
-#include "tune_report.h"
+#include "ctl/tune/report.h"
 
-#include "io/columns.h"
-#include "io/log.h"
+#include "os/log.h"
+#include "text/columns.h"
 
 #include <math.h>
 

@@ -1,8 +1,8 @@
 /* What `fusionctl tune` says on stderr. */
-#ifndef FUSIONCTL_TUNE_REPORT_H
-#define FUSIONCTL_TUNE_REPORT_H
+#ifndef FUSION_CTL_TUNE_REPORT_H
+#define FUSION_CTL_TUNE_REPORT_H
 
-#include "config/rewrite.h"
+#include "config/rewrite/rewrite.h"
 #include "tune/tune.h"
 
 void print_tuning(const fusion_config *config, const fusion_samples *samples, const fusion_tuning *tuning,

@@ -1,11 +1,11 @@
-#include "commands.h"
-#include "inputs.h"
-#include "tune_report.h"
+#include "ctl/commands.h"
+#include "ctl/inputs.h"
+#include "ctl/tune/report.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "config/rewrite.h"
-#include "io/progress.h"
+#include "config/rewrite/rewrite.h"
+#include "os/progress.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

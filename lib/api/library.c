@@ -1,6 +1,6 @@
 #include "fusion/node.h"
 
-#include "io/log.h"
+#include "os/log.h"
 
 const char *fusion_version(void)
 {

@@ -2,9 +2,9 @@
 
 #include "base/memory.h"
 #include "fusion/version.h"
-#include "io/log.h"
-#include "io/number.h"
-#include "io/suggest.h"
+#include "os/log.h"
+#include "text/number.h"
+#include "text/suggest.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "config/sections.h"
-#include "io/file_name.h"
-#include "io/source/address.h"
+#include "input/source/address.h"
+#include "os/file_name.h"
 
 #include <errno.h>
 #include <stdio.h>

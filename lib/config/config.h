@@ -3,10 +3,10 @@
 #define FUSION_CONFIG_CONFIG_H
 
 #include "engine/settings.h"
-#include "io/input_spec.h"
-#include "io/rows.h"
+#include "input/spec.h"
 #include "methods/options.h"
 #include "model/system.h"
+#include "output/rows.h"
 #include "sim/plan.h"
 
 typedef struct {

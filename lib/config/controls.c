@@ -2,8 +2,8 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/reader.h"
-#include "io/utf8.h"
+#include "input/reader.h"
+#include "text/utf8.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/number.h"
+#include "text/number.h"
 
 #include <string.h>
 

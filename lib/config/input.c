@@ -2,9 +2,9 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/number.h"
-#include "io/suggest.h"
-#include "io/text/lines.h"
+#include "text/lines.h"
+#include "text/number.h"
+#include "text/suggest.h"
 
 #include <math.h>
 #include <stdio.h>

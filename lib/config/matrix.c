@@ -1,9 +1,9 @@
 #include "config/matrix.h"
 
 #include "base/memory.h"
-#include "io/suggest.h"
 #include "linalg/dense.h"
 #include "linalg/spectrum.h"
+#include "text/suggest.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #ifndef FUSION_CONFIG_MATRIX_H
 #define FUSION_CONFIG_MATRIX_H
 
-#include "config/field.h"
+#include "config/yaml/field.h"
 #include "model/system.h"
 
 /* What the entries of a list stand for. */

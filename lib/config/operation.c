@@ -2,7 +2,7 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/number.h"
+#include "text/number.h"
 
 #define MOST_SAMPLES_A_REPORT 1000000
 #define MEGABYTE 1000000

@@ -1,9 +1,9 @@
 #include "config/scope.h"
 
 #include "base/memory.h"
-#include "io/number.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
+#include "text/number.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 #define FUSION_CONFIG_SCOPE_H
 
 #include "config/matrix.h"
-#include "io/geodesy.h"
+#include "geo/geodesy.h"
 
 typedef struct {
     const fusion_system *system;       /* its states and controls */

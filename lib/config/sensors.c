@@ -1,7 +1,7 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
-#include "io/suggest.h"
+#include "text/suggest.h"
 
 static bool read_measures(const fusion_field *field, fusion_scope *scope)
 {

@@ -3,10 +3,10 @@
 
 #include "base/bytes.h"
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/number.h"
-#include "io/source/address.h"
-#include "io/text/decoder.h"
+#include "input/source/address.h"
+#include "text/calendar.h"
+#include "text/decoder.h"
+#include "text/number.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "engine/offline.h"
 
 #include "base/memory.h"
-#include "engine/outpost.h"
+#include "engine/node/local_tracker.h"
 
 #include <stdlib.h>
 

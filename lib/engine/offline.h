@@ -2,7 +2,7 @@
 #ifndef FUSION_ENGINE_OFFLINE_H
 #define FUSION_ENGINE_OFFLINE_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 /* Sets a sensor's next sample, which must last until the next call for that sensor. Returns false at its end. */
 typedef bool fusion_sample_source(void *context, size_t sensor, fusion_sample *sample);

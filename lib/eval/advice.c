@@ -1,10 +1,10 @@
-#include "io/advice.h"
+#include "eval/advice.h"
 
 #include "base/memory.h"
-#include "io/log.h"
-#include "io/reader.h"
+#include "input/reader.h"
 #include "linalg/dense.h"
 #include "methods/table.h"
+#include "os/log.h"
 
 #include <stdio.h>
 #include <stdlib.h>

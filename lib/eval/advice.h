@@ -1,9 +1,9 @@
 /* Warnings about a system that is valid, but unlikely to do what its user wants. */
-#ifndef FUSION_IO_ADVICE_H
-#define FUSION_IO_ADVICE_H
+#ifndef FUSION_EVAL_ADVICE_H
+#define FUSION_EVAL_ADVICE_H
 
 #include "engine/settings.h"
-#include "io/input_spec.h"
+#include "input/spec.h"
 #include "model/observability.h"
 
 /* Logs each warning, and returns their number. `inputs` has one spec per sensor. It reads the first rows of a sensor

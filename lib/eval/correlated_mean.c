@@ -1,4 +1,4 @@
-#include "compare_mean.h"
+#include "eval/correlated_mean.h"
 
 #include "base/memory.h"
 #include "model/chi_square.h"

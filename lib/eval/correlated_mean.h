@@ -1,6 +1,6 @@
 /* The mean of a series that is correlated in time, and how far chance can move it. */
-#ifndef FUSIONCTL_COMPARE_MEAN_H
-#define FUSIONCTL_COMPARE_MEAN_H
+#ifndef FUSION_EVAL_CORRELATED_MEAN_H
+#define FUSION_EVAL_CORRELATED_MEAN_H
 
 #include <stddef.h>
 

@@ -1,4 +1,4 @@
-#include "check_settle.h"
+#include "eval/steady_state.h"
 
 #include "base/memory.h"
 #include "engine/offline.h"

@@ -1,7 +1,7 @@
 /* Where the standard deviations of a linear system settle. They don't depend on the data, so the engine itself finds
  * them from samples of zero, for any method, window, block and lag. */
-#ifndef FUSIONCTL_CHECK_SETTLE_H
-#define FUSIONCTL_CHECK_SETTLE_H
+#ifndef FUSION_EVAL_STEADY_STATE_H
+#define FUSION_EVAL_STEADY_STATE_H
 
 #include "methods/options.h"
 

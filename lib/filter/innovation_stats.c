@@ -1,4 +1,4 @@
-#include "filter/fit.h"
+#include "filter/innovation_stats.h"
 
 #include "base/memory.h"
 

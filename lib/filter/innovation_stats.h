@@ -1,6 +1,6 @@
 /* How well a sensor has lately fitted the estimate: running means over about its last thousand samples. */
-#ifndef FUSION_FILTER_FIT_H
-#define FUSION_FILTER_FIT_H
+#ifndef FUSION_FILTER_INNOVATION_STATS_H
+#define FUSION_FILTER_INNOVATION_STATS_H
 
 #include "filter/filter.h"
 

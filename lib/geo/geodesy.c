@@ -1,4 +1,4 @@
-#include "io/geodesy.h"
+#include "geo/geodesy.h"
 
 #include "linalg/dense.h"
 

@@ -1,6 +1,6 @@
 /* One east-north-up frame, tangent to the WGS 84 ellipsoid at an origin. */
-#ifndef FUSION_IO_GEODESY_H
-#define FUSION_IO_GEODESY_H
+#ifndef FUSION_GEO_GEODESY_H
+#define FUSION_GEO_GEODESY_H
 
 #include <stdbool.h>
 

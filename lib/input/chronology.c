@@ -1,4 +1,4 @@
-#include "io/format/chronology.h"
+#include "input/chronology.h"
 
 #include "base/hash.h"
 

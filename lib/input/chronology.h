@@ -1,8 +1,8 @@
 /* Watches the times of an input's rows as they are written, for signs that they are not what they seem. */
-#ifndef FUSION_IO_FORMAT_CHRONOLOGY_H
-#define FUSION_IO_FORMAT_CHRONOLOGY_H
+#ifndef FUSION_INPUT_CHRONOLOGY_H
+#define FUSION_INPUT_CHRONOLOGY_H
 
-#include "io/format/sampler.h"
+#include "input/row_decoder.h"
 
 typedef struct {
     uint64_t line;

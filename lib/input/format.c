@@ -1,4 +1,4 @@
-#include "io/format/format.h"
+#include "input/format.h"
 
 #include <string.h>
 

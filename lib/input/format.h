@@ -1,10 +1,10 @@
 /* A format finds the fields of a sample in lines. It touches no file, and its messages leave out the file and line. */
-#ifndef FUSION_IO_FORMAT_FORMAT_H
-#define FUSION_IO_FORMAT_FORMAT_H
+#ifndef FUSION_INPUT_FORMAT_H
+#define FUSION_INPUT_FORMAT_H
 
 #include "base/bytes.h"
-#include "io/format/sampler.h"
-#include "io/text/lines.h"
+#include "input/row_decoder.h"
+#include "text/lines.h"
 
 /* One offer of a line to a format. */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "io/format/parser.h"
+#include "input/parser.h"
 
 #include "base/memory.h"
 

@@ -1,9 +1,9 @@
 /* Turns an input's bytes into rows: finds the encoding and the format, and looks ahead where a format must. */
-#ifndef FUSION_IO_FORMAT_PARSER_H
-#define FUSION_IO_FORMAT_PARSER_H
+#ifndef FUSION_INPUT_PARSER_H
+#define FUSION_INPUT_PARSER_H
 
-#include "io/format/format.h"
-#include "io/text/decoder.h"
+#include "input/format.h"
+#include "text/decoder.h"
 
 typedef struct {
     fusion_sampler sampler;  /* holds each sample */

@@ -1,12 +1,12 @@
 /* source (bytes) -> parser (rows) -> sorter, for a file that a first pass finds out of order */
-#include "io/reader.h"
+#include "input/reader.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
-#include "io/format/chronology.h"
-#include "io/format/parser.h"
-#include "io/log.h"
-#include "io/sorter.h"
+#include "input/chronology.h"
+#include "input/parser.h"
+#include "input/sorter.h"
+#include "os/clock.h"
+#include "os/log.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,10 +1,10 @@
 /* Reads one sensor's samples from any source and in any format, without ever blocking. */
-#ifndef FUSION_IO_READER_H
-#define FUSION_IO_READER_H
+#ifndef FUSION_INPUT_READER_H
+#define FUSION_INPUT_READER_H
 
 #include "base/bytes.h"
-#include "io/input_spec.h"
-#include "io/source/source.h"
+#include "input/source/source.h"
+#include "input/spec.h"
 
 typedef struct fusion_reader fusion_reader;
 
@@ -35,7 +35,7 @@ typedef struct {
 /* `spec` is borrowed for the reader's life. `path` replaces the spec's, unless it is NULL. Returns NULL on failure. */
 fusion_reader *fusion_reader_open(const fusion_input_spec *spec, const char *path, fusion_error *error);
 
-/* The same, with flags of io/source/source.h. */
+/* The same, with flags of input/source/source.h. */
 fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char *path, unsigned flags,
                                        fusion_error *error);
 void fusion_reader_destroy(fusion_reader *reader);

@@ -1,9 +1,9 @@
-#include "io/format/sampler.h"
+#include "input/row_decoder.h"
 
 #include "base/memory.h"
-#include "io/log.h"
-#include "io/number.h"
-#include "io/utf8.h"
+#include "os/log.h"
+#include "text/number.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdarg.h>

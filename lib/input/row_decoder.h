@@ -1,11 +1,11 @@
 /* Makes a sample from the texts of its fields, whichever format found them. */
-#ifndef FUSION_IO_FORMAT_SAMPLER_H
-#define FUSION_IO_FORMAT_SAMPLER_H
+#ifndef FUSION_INPUT_ROW_DECODER_H
+#define FUSION_INPUT_ROW_DECODER_H
 
 #include "base/error.h"
-#include "io/format/nmea_order.h"
-#include "io/input_spec.h"
-#include "io/text/numeral.h"
+#include "input/nmea/order.h"
+#include "input/spec.h"
+#include "text/numeral.h"
 
 typedef enum {
     FUSION_LINE_SAMPLE,
@@ -124,7 +124,7 @@ const char *fusion_sampler_key(const fusion_sampler *sampler);
 
 void fusion_sampler_warn(const fusion_sampler *sampler, const char *format, ...) FUSION_PRINTF(2, 3);
 
-/* For sampler_time.c and time_advice.c. The first gives a field's text for io/number.h, or what keeps it from that. */
+/* For row_time.c and time_advice.c. The first gives a field's text for text/number.h, or what keeps it from that. */
 fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field, const char **plain,
                                           fusion_error *message);
 fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t field, const char *expected,

@@ -1,8 +1,8 @@
 /* The time of a row. */
-#include "io/format/sampler.h"
+#include "input/row_decoder.h"
 
-#include "io/calendar.h"
-#include "io/number.h"
+#include "text/calendar.h"
+#include "text/number.h"
 
 #include <stdio.h>
 #include <stdlib.h>

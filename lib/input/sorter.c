@@ -1,4 +1,4 @@
-#include "io/sorter.h"
+#include "input/sorter.h"
 
 #include "base/bytes.h"
 #include "base/memory.h"

@@ -1,6 +1,6 @@
 /* Sorts records by time, stably and within a few MB: what does not fit goes through a nameless temporary file. */
-#ifndef FUSION_IO_SORTER_H
-#define FUSION_IO_SORTER_H
+#ifndef FUSION_INPUT_SORTER_H
+#define FUSION_INPUT_SORTER_H
 
 #include "base/error.h"
 #include "base/time.h"

@@ -1,4 +1,4 @@
-#include "io/input_spec.h"
+#include "input/spec.h"
 
 #include "base/memory.h"
 

@@ -1,9 +1,9 @@
 /* Where a sensor's samples are, and how to pick them out. docs/inputs.md describes the keys behind it. */
-#ifndef FUSION_IO_INPUT_SPEC_H
-#define FUSION_IO_INPUT_SPEC_H
+#ifndef FUSION_INPUT_SPEC_H
+#define FUSION_INPUT_SPEC_H
 
 #include "base/time.h"
-#include "io/geodesy.h"
+#include "geo/geodesy.h"
 #include "model/system.h"
 
 #include <stddef.h>
@@ -43,7 +43,7 @@ typedef enum {
 
 /* Zeros are the defaults, but for `time` and `time_unit`. */
 typedef struct {
-    char *path; /* a form of io/source/address.h; NULL if the file names none */
+    char *path; /* a form of input/source/address.h; NULL if the file names none */
     char *key;  /* where this stands in the system file, for messages: "sensors.mast.input" */
     fusion_input_format format;
     char *encoding; /* a name that iconv knows */
@@ -57,7 +57,7 @@ typedef struct {
     fusion_time time_unit;
     bool has_time_unit;      /* the user has chosen it */
     fusion_time time_origin; /* from which a time that is a number counts */
-    char *time_format;       /* a pattern of io/calendar.h */
+    char *time_format;       /* a pattern of text/calendar.h */
     bool lacks_date;         /* the pattern has only a time of day */
     fusion_time time_zone;
     bool has_date;

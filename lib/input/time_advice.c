@@ -1,10 +1,10 @@
 /* Says which key may mend a time that cannot be read, or whose unit looks wrong. */
-#include "io/format/sampler.h"
+#include "input/row_decoder.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/number.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/number.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "methods/gained.h"
+#include "methods/equivalent_measurement.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

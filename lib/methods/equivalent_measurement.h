@@ -2,10 +2,10 @@
  *
  * The gain in information, P^-1 - (P-)^-1, is H' R^-1 H, so it can be written as a few scalar measurements. Applying
  * those is the information sum of the distributed methods, without inverting any covariance. */
-#ifndef FUSION_METHODS_GAINED_H
-#define FUSION_METHODS_GAINED_H
+#ifndef FUSION_METHODS_EQUIVALENT_MEASUREMENT_H
+#define FUSION_METHODS_EQUIVALENT_MEASUREMENT_H
 
-#include "methods/centre.h"
+#include "methods/fuser.h"
 
 typedef struct {
     fusion_estimate *after;         /* the node's estimate after the sample */

@@ -1,4 +1,4 @@
-#include "methods/centre.h"
+#include "methods/fuser.h"
 
 #include "base/memory.h"
 

@@ -2,8 +2,8 @@
  *
  * A fusion_centre is the method's workspace. All that the method remembers is in a state: `state_bytes` without
  * pointers, which the caller owns and may copy, save and go back to. Only fusion_centre_new allocates. */
-#ifndef FUSION_METHODS_CENTRE_H
-#define FUSION_METHODS_CENTRE_H
+#ifndef FUSION_METHODS_FUSER_H
+#define FUSION_METHODS_FUSER_H
 
 #include "filter/filter.h"
 #include "filter/recovery.h"

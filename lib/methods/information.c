@@ -1,6 +1,6 @@
 /* The two methods that add up information: P^-1 = (P-)^-1 + sum of (P_i^-1 - (P_i-)^-1), and likewise for P^-1 x.
  * They differ only in where a node's prior comes from. */
-#include "methods/gained.h"
+#include "methods/equivalent_measurement.h"
 #include "methods/table.h"
 
 #include <math.h>

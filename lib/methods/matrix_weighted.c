@@ -4,7 +4,7 @@
  * P_ij = W_i diag(weights) W_j', a prediction multiplies each W_i by F, and an update at node i multiplies W_i by
  * I - K H. The centre moves its copy of each local estimate by the same maps. That copy equals the node's own, and it
  * stays true to its P_ij even after a report was lost or a node started anew. */
-#include "methods/gained.h"
+#include "methods/equivalent_measurement.h"
 #include "methods/table.h"
 
 #include "base/memory.h"

@@ -2,7 +2,7 @@
 #ifndef FUSION_METHODS_TABLE_H
 #define FUSION_METHODS_TABLE_H
 
-#include "methods/centre.h"
+#include "methods/fuser.h"
 
 extern const fusion_method fusion_centralized;
 extern const fusion_method fusion_sequential;

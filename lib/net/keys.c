@@ -1,7 +1,7 @@
 #include "net/keys.h"
 
-#include "io/file_name.h"
-#include "io/log.h"
+#include "os/file_name.h"
+#include "os/log.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,7 +1,7 @@
 #include "net/socket.h"
 
 #include "base/memory.h"
-#include "io/process.h"
+#include "os/process.h"
 
 #include <errno.h>
 #include <inttypes.h>

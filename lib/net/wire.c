@@ -1,8 +1,8 @@
 #include "net/wire.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
 #include "model/system.h"
+#include "text/utf8.h"
 
 #include <stdalign.h>
 #include <stdlib.h>

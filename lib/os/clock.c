@@ -1,4 +1,4 @@
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <time.h>
 

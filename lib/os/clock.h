@@ -1,6 +1,6 @@
 /* The only place that reads the host's clocks. */
-#ifndef FUSION_IO_CLOCK_H
-#define FUSION_IO_CLOCK_H
+#ifndef FUSION_OS_CLOCK_H
+#define FUSION_OS_CLOCK_H
 
 #include "engine/settings.h"
 

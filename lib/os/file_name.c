@@ -1,4 +1,4 @@
-#include "io/file_name.h"
+#include "os/file_name.h"
 
 #include <string.h>
 #include <sys/stat.h>

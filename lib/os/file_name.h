@@ -1,5 +1,5 @@
-#ifndef FUSION_IO_FILE_NAME_H
-#define FUSION_IO_FILE_NAME_H
+#ifndef FUSION_OS_FILE_NAME_H
+#define FUSION_OS_FILE_NAME_H
 
 #include "base/bytes.h"
 

@@ -1,7 +1,7 @@
-#include "io/log.h"
+#include "os/log.h"
 
-#include "io/clock.h"
-#include "io/process.h"
+#include "os/clock.h"
+#include "os/process.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -1,7 +1,7 @@
 /* Messages for the operator, on stderr: one line each, with control characters escaped.
  * Where stderr is the journal, a line starts with its priority in place of the program's name. */
-#ifndef FUSION_IO_LOG_H
-#define FUSION_IO_LOG_H
+#ifndef FUSION_OS_LOG_H
+#define FUSION_OS_LOG_H
 
 #include "base/error.h"
 #include "base/time.h"

@@ -1,7 +1,7 @@
-#include "io/process.h"
+#include "os/process.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>

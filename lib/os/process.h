@@ -1,6 +1,6 @@
 /* What each program needs from the operating system. */
-#ifndef FUSION_IO_PROCESS_H
-#define FUSION_IO_PROCESS_H
+#ifndef FUSION_OS_PROCESS_H
+#define FUSION_OS_PROCESS_H
 
 #include "base/error.h"
 

@@ -1,7 +1,7 @@
-#include "io/progress.h"
+#include "os/progress.h"
 
-#include "io/clock.h"
-#include "io/log.h"
+#include "os/clock.h"
+#include "os/log.h"
 
 #include <math.h>
 #include <stdarg.h>

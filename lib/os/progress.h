@@ -1,7 +1,7 @@
 /* One line of progress on stderr, for a long command. It shows only on a terminal, after half a second, and changes at
  * most ten times a second. A log line clears it first. Use it from the thread that logs, one display at a time. */
-#ifndef FUSION_IO_PROGRESS_H
-#define FUSION_IO_PROGRESS_H
+#ifndef FUSION_OS_PROGRESS_H
+#define FUSION_OS_PROGRESS_H
 
 #include "base/error.h"
 #include "base/time.h"

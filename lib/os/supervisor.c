@@ -1,6 +1,6 @@
-#include "io/supervisor.h"
+#include "os/supervisor.h"
 
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <inttypes.h>
 #include <systemd/sd-daemon.h>

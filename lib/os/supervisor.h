@@ -1,6 +1,6 @@
 /* Tells systemd how the program is doing. Outside systemd, none of this does anything. */
-#ifndef FUSION_IO_SUPERVISOR_H
-#define FUSION_IO_SUPERVISOR_H
+#ifndef FUSION_OS_SUPERVISOR_H
+#define FUSION_OS_SUPERVISOR_H
 
 #include "base/time.h"
 

@@ -1,4 +1,4 @@
-#include "io/notices.h"
+#include "output/notices.h"
 
 #include <stdio.h>
 

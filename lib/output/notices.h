@@ -1,9 +1,9 @@
 /* Puts the engine's notices into words, in the log. */
-#ifndef FUSION_IO_NOTICES_H
-#define FUSION_IO_NOTICES_H
+#ifndef FUSION_OUTPUT_NOTICES_H
+#define FUSION_OUTPUT_NOTICES_H
 
-#include "engine/engine.h"
-#include "io/log.h"
+#include "engine/fuser/engine.h"
+#include "os/log.h"
 
 /* Starts as zeros. */
 typedef struct {

@@ -1,9 +1,9 @@
-#include "io/row_file.h"
+#include "output/row_file.h"
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "io/log.h"
-#include "io/process.h"
+#include "os/log.h"
+#include "os/process.h"
 
 #include <errno.h>
 #include <fcntl.h>

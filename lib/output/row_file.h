@@ -1,8 +1,8 @@
 /* A file or stream of rows. It can go on after a crash from a mark, so that it has each row exactly once. */
-#ifndef FUSION_IO_ROW_FILE_H
-#define FUSION_IO_ROW_FILE_H
+#ifndef FUSION_OUTPUT_ROW_FILE_H
+#define FUSION_OUTPUT_ROW_FILE_H
 
-#include "io/rows.h"
+#include "output/rows.h"
 
 typedef struct fusion_row_file fusion_row_file;
 

@@ -1,8 +1,8 @@
-#include "io/rows.h"
+#include "output/rows.h"
 
 #include "base/decimal.h"
-#include "io/calendar.h"
-#include "io/number.h"
+#include "text/calendar.h"
+#include "text/number.h"
 
 #include <csv.h>
 #include <jansson.h>

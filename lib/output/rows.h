@@ -1,12 +1,12 @@
 /* Estimates as CSV: time, the track if there are tracks, each state, std_NAME for each, then any stack maps,
  * then any latitude and longitude. Or the same as GeoJSON: a point for each row. */
-#ifndef FUSION_IO_ROWS_H
-#define FUSION_IO_ROWS_H
+#ifndef FUSION_OUTPUT_ROWS_H
+#define FUSION_OUTPUT_ROWS_H
 
 #include "base/bytes.h"
-#include "engine/contributors.h"
+#include "engine/fuser/contributors.h"
 #include "engine/settings.h"
-#include "io/geodesy.h"
+#include "geo/geodesy.h"
 
 #define FUSION_NO_STATE SIZE_MAX
 

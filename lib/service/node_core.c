@@ -1,4 +1,4 @@
-#include "service/agent.h"
+#include "service/node_core.h"
 
 #include "base/memory.h"
 

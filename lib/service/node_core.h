@@ -1,12 +1,12 @@
 /* A whole node but for its input, its socket and its clocks: samples go in, and messages come out. */
-#ifndef FUSION_SERVICE_AGENT_H
-#define FUSION_SERVICE_AGENT_H
+#ifndef FUSION_SERVICE_NODE_CORE_H
+#define FUSION_SERVICE_NODE_CORE_H
 
 #include "config/config.h"
-#include "engine/stamp_screen.h"
-#include "io/notices.h"
-#include "io/row_file.h"
-#include "net/uplink.h"
+#include "engine/node/stamp_screen.h"
+#include "net/client/client.h"
+#include "output/notices.h"
+#include "output/row_file.h"
 #include "store/node_store.h"
 
 typedef struct {

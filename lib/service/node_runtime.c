@@ -1,7 +1,7 @@
-#include "service/station.h"
+#include "service/node_runtime.h"
 
 #include "base/memory.h"
-#include "io/process.h"
+#include "os/process.h"
 
 #define LINGER_MS 300
 

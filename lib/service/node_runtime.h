@@ -1,10 +1,10 @@
 /* A node's agent on a real socket, with its keys. */
-#ifndef FUSION_SERVICE_STATION_H
-#define FUSION_SERVICE_STATION_H
+#ifndef FUSION_SERVICE_NODE_RUNTIME_H
+#define FUSION_SERVICE_NODE_RUNTIME_H
 
-#include "io/clock.h"
-#include "net/dealer.h"
-#include "service/agent.h"
+#include "net/client/dealer.h"
+#include "os/clock.h"
+#include "service/node_core.h"
 
 /* Starts as zeros. */
 typedef struct {

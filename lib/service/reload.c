@@ -2,7 +2,7 @@
 #include "service/service.h"
 
 #include "base/memory.h"
-#include "engine/carry_over.h"
+#include "engine/fuser/carry_over.h"
 #include "model/fingerprint.h"
 
 #include <errno.h>

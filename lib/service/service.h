@@ -3,10 +3,10 @@
 #define FUSION_SERVICE_SERVICE_H
 
 #include "config/config.h"
-#include "engine/outlook.h"
-#include "io/notices.h"
-#include "net/broadcast.h"
-#include "net/hub.h"
+#include "engine/fuser/extrapolator.h"
+#include "net/server/broadcast.h"
+#include "net/server/server.h"
+#include "output/notices.h"
 #include "store/daemon_store.h"
 
 /* Where final rows go on to another daemon. All zeros if they don't. */

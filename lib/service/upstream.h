@@ -2,8 +2,8 @@
 #ifndef FUSION_SERVICE_UPSTREAM_H
 #define FUSION_SERVICE_UPSTREAM_H
 
+#include "service/node_runtime.h"
 #include "service/service.h"
-#include "service/station.h"
 
 /* Starts as zeros. */
 typedef struct {

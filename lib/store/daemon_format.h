@@ -2,7 +2,7 @@
 #ifndef FUSION_STORE_DAEMON_FORMAT_H
 #define FUSION_STORE_DAEMON_FORMAT_H
 
-#include "io/row_file.h"
+#include "output/row_file.h"
 #include "store/records.h"
 
 #define FUSION_DAEMON_STORE_KIND 0x46555f44 /* "FU_D" */

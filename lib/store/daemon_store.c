@@ -2,9 +2,9 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "engine/carry_over.h"
-#include "io/log.h"
+#include "engine/fuser/carry_over.h"
 #include "model/fingerprint.h"
+#include "os/log.h"
 #include "store/daemon_format.h"
 
 #include <inttypes.h>

@@ -3,9 +3,9 @@
 #ifndef FUSION_STORE_DAEMON_STORE_H
 #define FUSION_STORE_DAEMON_STORE_H
 
-#include "engine/engine.h"
-#include "engine/ledger.h"
-#include "io/row_file.h"
+#include "engine/fuser/engine.h"
+#include "engine/fuser/stream_cursor.h"
+#include "output/row_file.h"
 #include "store/database.h"
 
 #define FUSION_DAEMON_STORE_NAME "fusiond.sqlite"

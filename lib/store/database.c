@@ -1,7 +1,7 @@
 #include "store/database.h"
 
 #include "base/memory.h"
-#include "io/process.h"
+#include "os/process.h"
 
 #include <errno.h>
 #include <fcntl.h>

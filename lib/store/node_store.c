@@ -1,8 +1,8 @@
 #include "store/node_store.h"
 
 #include "base/memory.h"
-#include "io/file_name.h"
 #include "model/fingerprint.h"
+#include "os/file_name.h"
 #include "store/records.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #ifndef FUSION_STORE_NODE_STORE_H
 #define FUSION_STORE_NODE_STORE_H
 
-#include "engine/spool.h"
+#include "engine/node/spool.h"
 #include "store/database.h"
 
 /* How far an input has been read. */

@@ -2,9 +2,9 @@
 
 #include "base/memory.h"
 #include "engine/offline.h"
-#include "io/log.h"
 #include "methods/table.h"
 #include "model/fingerprint.h"
+#include "os/log.h"
 #include "store/daemon_format.h"
 #include "store/daemon_store.h"
 

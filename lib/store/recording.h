@@ -2,7 +2,7 @@
 #ifndef FUSION_STORE_RECORDING_H
 #define FUSION_STORE_RECORDING_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 typedef struct fusion_recording fusion_recording;
 

@@ -1,4 +1,4 @@
-#include "io/calendar.h"
+#include "text/calendar.h"
 
 #include <stdio.h>
 #include <string.h>

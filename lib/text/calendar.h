@@ -1,7 +1,7 @@
 /* Dates and times of day from text, as ns since 1970 in UTC. A `zone` is how far the text's clock is ahead of UTC, and
  * serves where the text names none. A function that returns false leaves its result alone. */
-#ifndef FUSION_IO_CALENDAR_H
-#define FUSION_IO_CALENDAR_H
+#ifndef FUSION_TEXT_CALENDAR_H
+#define FUSION_TEXT_CALENDAR_H
 
 #include "base/error.h"
 #include "base/time.h"

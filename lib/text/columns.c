@@ -1,4 +1,4 @@
-#include "io/columns.h"
+#include "text/columns.h"
 
 #include "base/memory.h"
 

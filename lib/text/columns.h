@@ -1,6 +1,6 @@
 /* A table for a terminal, with its columns lined up. */
-#ifndef FUSION_IO_COLUMNS_H
-#define FUSION_IO_COLUMNS_H
+#ifndef FUSION_TEXT_COLUMNS_H
+#define FUSION_TEXT_COLUMNS_H
 
 #include "base/bytes.h"
 

@@ -1,7 +1,7 @@
-#include "io/text/decoder.h"
+#include "text/decoder.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <errno.h>
 #include <string.h>

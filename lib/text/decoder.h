@@ -1,9 +1,9 @@
 /* Turns an input's bytes into UTF-8. */
-#ifndef FUSION_IO_TEXT_DECODER_H
-#define FUSION_IO_TEXT_DECODER_H
+#ifndef FUSION_TEXT_DECODER_H
+#define FUSION_TEXT_DECODER_H
 
 #include "base/bytes.h"
-#include "io/text/lines.h"
+#include "text/lines.h"
 
 #include <iconv.h>
 

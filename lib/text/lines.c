@@ -1,6 +1,6 @@
-#include "io/text/lines.h"
+#include "text/lines.h"
 
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <string.h>
 

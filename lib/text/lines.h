@@ -1,6 +1,6 @@
 /* Cuts a stream of bytes into lines, which may end in LF, CRLF or CR. */
-#ifndef FUSION_IO_TEXT_LINES_H
-#define FUSION_IO_TEXT_LINES_H
+#ifndef FUSION_TEXT_LINES_H
+#define FUSION_TEXT_LINES_H
 
 #include <stdbool.h>
 #include <stddef.h>

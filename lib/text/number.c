@@ -1,4 +1,4 @@
-#include "io/number.h"
+#include "text/number.h"
 
 #include "base/memory.h"
 

@@ -1,7 +1,7 @@
 /* Numbers, times and durations from text. Each must be the whole text, in decimal, with a point whatever the locale:
  * 12, -0.5, .5, 1e-9. A function that returns false leaves its result alone. */
-#ifndef FUSION_IO_NUMBER_H
-#define FUSION_IO_NUMBER_H
+#ifndef FUSION_TEXT_NUMBER_H
+#define FUSION_TEXT_NUMBER_H
 
 #include "base/time.h"
 

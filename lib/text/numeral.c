@@ -1,7 +1,7 @@
-#include "io/text/numeral.h"
+#include "text/numeral.h"
 
 #include "base/memory.h"
-#include "io/number.h"
+#include "text/number.h"
 
 #include <string.h>
 #include <strings.h>

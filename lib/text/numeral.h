@@ -1,6 +1,6 @@
 /* Numbers as spreadsheets write them: 1,5 and 1.234,5 beside 1.5 and 1,234.5. */
-#ifndef FUSION_IO_TEXT_NUMERAL_H
-#define FUSION_IO_TEXT_NUMERAL_H
+#ifndef FUSION_TEXT_NUMERAL_H
+#define FUSION_TEXT_NUMERAL_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -9,7 +9,7 @@ typedef struct {
     char text[128];
 } fusion_numeral;
 
-/* Rewrites a number whose decimal mark is `mark` for io/number.h. False if it is no such number. */
+/* Rewrites a number whose decimal mark is `mark` for text/number.h. False if it is no such number. */
 bool fusion_numeral_plain(const char *text, char mark, fusion_numeral *plain);
 
 /* The decimal mark that a text proves, or 0: 1,5 and 1.234.567 prove a comma, but 1,234 and 12 prove nothing. */

@@ -1,7 +1,7 @@
-#include "io/suggest.h"
+#include "text/suggest.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <stdint.h>
 #include <stdio.h>

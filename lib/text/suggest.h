@@ -1,6 +1,6 @@
 /* For a word that is not known: the words that are, and the one that was probably meant. */
-#ifndef FUSION_IO_SUGGEST_H
-#define FUSION_IO_SUGGEST_H
+#ifndef FUSION_TEXT_SUGGEST_H
+#define FUSION_TEXT_SUGGEST_H
 
 #include <stdbool.h>
 #include <stddef.h>

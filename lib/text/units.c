@@ -1,4 +1,4 @@
-#include "io/units.h"
+#include "text/units.h"
 
 #include <math.h>
 #include <stdio.h>

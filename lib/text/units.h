@@ -1,6 +1,6 @@
 /* Quantities for people to read, with about three digits. A NaN is "-". */
-#ifndef FUSION_IO_UNITS_H
-#define FUSION_IO_UNITS_H
+#ifndef FUSION_TEXT_UNITS_H
+#define FUSION_TEXT_UNITS_H
 
 typedef struct {
     char text[32];

@@ -1,6 +1,6 @@
 /* UTF-8, and users' text made fit to stand in a message. */
-#ifndef FUSION_IO_UTF8_H
-#define FUSION_IO_UTF8_H
+#ifndef FUSION_TEXT_UTF8_H
+#define FUSION_TEXT_UTF8_H
 
 #include <stdbool.h>
 #include <stddef.h>

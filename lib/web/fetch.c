@@ -1,6 +1,6 @@
 #include "web/fetch.h"
 
-#include "io/clock.h"
+#include "os/clock.h"
 #include "web/address.h"
 
 #include <errno.h>

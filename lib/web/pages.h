@@ -1,4 +1,4 @@
-/* The pages in web/, each with its styles and scripts in it. cmake/Embed.cmake makes them. */
+/* The pages in web/pages, each with its styles and scripts in it. cmake/Embed.cmake makes them. */
 #ifndef FUSION_WEB_PAGES_H
 #define FUSION_WEB_PAGES_H
 

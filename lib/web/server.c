@@ -1,7 +1,7 @@
 #include "web/server.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 #include "service/load.h"
 #include "web/address.h"
 #include "web/pages.h"

@@ -1,8 +1,8 @@
 #include "bench.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
-#include "io/units.h"
+#include "os/clock.h"
+#include "text/units.h"
 
 #include <stdio.h>
 #include <stdlib.h>

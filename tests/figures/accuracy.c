@@ -2,8 +2,8 @@
 #include "trial.h"
 
 #include "base/memory.h"
-#include "io/columns.h"
 #include "linalg/dense.h"
+#include "text/columns.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -3,8 +3,8 @@
 
 #include "base/memory.h"
 #include "engine/offline.h"
-#include "io/columns.h"
 #include "sim/simulator.h"
+#include "text/columns.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "engine/offline.h"
-#include "sim/feed.h"
+#include "support/sim_feed.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -4,8 +4,8 @@
 
 #include "config/config.h"
 #include "engine/offline.h"
-#include "io/log.h"
 #include "model/fingerprint.h"
+#include "os/log.h"
 
 #include <stdlib.h>
 

@@ -4,7 +4,7 @@
  * much time passes, and a byte of length. Both sensors' nodes have been admitted before the first frame. */
 #include "fuzz.h"
 
-#include "service/agent.h"
+#include "service/node_core.h"
 #include "service/service.h"
 
 #include <stdio.h>

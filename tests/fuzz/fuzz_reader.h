@@ -4,8 +4,8 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "io/format/parser.h"
-#include "io/utf8.h"
+#include "input/parser.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdlib.h>

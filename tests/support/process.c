@@ -4,8 +4,8 @@
 
 #include "base/bytes.h"
 #include "base/memory.h"
-#include "io/clock.h"
-#include "io/process.h"
+#include "os/clock.h"
+#include "os/process.h"
 
 #include <fcntl.h>
 #include <ftw.h>

@@ -1,6 +1,6 @@
 #include "support/reading.h"
 
-#include "io/clock.h"
+#include "os/clock.h"
 #include "support/process.h"
 
 #include <dirent.h>

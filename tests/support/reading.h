@@ -4,7 +4,7 @@
 
 #include "support/check.h"
 
-#include "io/reader.h"
+#include "input/reader.h"
 
 /* By default the values x and y, and the time in seconds, all by name. */
 typedef struct {

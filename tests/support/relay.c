@@ -3,7 +3,7 @@
 #include "support/check.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <errno.h>
 #include <inttypes.h>

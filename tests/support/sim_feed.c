@@ -1,4 +1,4 @@
-#include "sim/feed.h"
+#include "support/sim_feed.h"
 
 #include "base/memory.h"
 #include "base/ring.h"

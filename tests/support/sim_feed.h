@@ -2,8 +2,8 @@
  *
  * The engine reads one sample ahead for each sensor, so the feed holds what happens in the longest gap between two
  * samples of a sensor. Its memory does not grow with the duration. */
-#ifndef FUSION_SIM_FEED_H
-#define FUSION_SIM_FEED_H
+#ifndef FUSION_SUPPORT_SIM_FEED_H
+#define FUSION_SUPPORT_SIM_FEED_H
 
 #include "engine/settings.h"
 #include "sim/simulator.h"

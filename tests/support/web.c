@@ -1,7 +1,7 @@
 #include "support/web.h"
 
 #include "base/bytes.h"
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <jansson.h>
 #include <netinet/in.h>

@@ -4,7 +4,7 @@
 #define TESTS_SUPPORT_WORLD_H
 
 #include "base/random.h"
-#include "service/agent.h"
+#include "service/node_core.h"
 #include "service/service.h"
 
 #define WORLD_NODES 8

@@ -1,8 +1,8 @@
-#include "config/rewrite_outline.h"
+#include "config/rewrite/outline.h"
 
 #include "base/memory.h"
-#include "config/yaml.h"
-#include "io/utf8.h"
+#include "config/yaml/yaml.h"
+#include "text/utf8.h"
 
 #include <stdlib.h>
 #include <string.h>

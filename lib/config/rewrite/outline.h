@@ -2,7 +2,7 @@
 #ifndef FUSION_CONFIG_REWRITE_OUTLINE_H
 #define FUSION_CONFIG_REWRITE_OUTLINE_H
 
-#include "config/tree.h"
+#include "config/yaml/tree.h"
 
 typedef struct fusion_outline fusion_outline;
 

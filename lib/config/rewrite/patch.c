@@ -1,10 +1,10 @@
 /* Each round edits the text wherever it reads otherwise than wanted. An edit under an anchor also changes the places
  * that share it, and the next round gives those values of their own. */
-#include "config/rewrite_patch.h"
+#include "config/rewrite/patch.h"
 
 #include "base/memory.h"
-#include "config/rewrite_outline.h"
-#include "config/yaml.h"
+#include "config/rewrite/outline.h"
+#include "config/yaml/yaml.h"
 
 #include <ctype.h>
 #include <stdlib.h>

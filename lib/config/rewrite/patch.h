@@ -3,7 +3,7 @@
 #define FUSION_CONFIG_REWRITE_PATCH_H
 
 #include "base/bytes.h"
-#include "config/tree.h"
+#include "config/yaml/tree.h"
 
 #include <stdio.h>
 

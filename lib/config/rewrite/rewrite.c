@@ -1,6 +1,6 @@
-#include "config/rewrite.h"
+#include "config/rewrite/rewrite.h"
 
-#include "config/rewrite_patch.h"
+#include "config/rewrite/patch.h"
 
 #include <string.h>
 #include <yaml.h>

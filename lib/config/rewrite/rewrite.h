@@ -1,6 +1,6 @@
 /* Writes a system file again, for use in another folder or with other noise levels. */
-#ifndef FUSION_CONFIG_REWRITE_H
-#define FUSION_CONFIG_REWRITE_H
+#ifndef FUSION_CONFIG_REWRITE_REWRITE_H
+#define FUSION_CONFIG_REWRITE_REWRITE_H
 
 #include "config/config.h"
 

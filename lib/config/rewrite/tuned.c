@@ -1,8 +1,8 @@
 /* A system file with other noise levels and windows, each in the form that the user chose for it. */
-#include "config/rewrite.h"
+#include "config/rewrite/rewrite.h"
 
 #include "base/memory.h"
-#include "config/rewrite_patch.h"
+#include "config/rewrite/patch.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
-#include "config/yaml.h"
+#include "config/yaml/yaml.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <stdlib.h>
 #include <string.h>

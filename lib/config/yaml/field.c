@@ -1,10 +1,10 @@
-#include "config/field.h"
+#include "config/yaml/field.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/number.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/number.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdarg.h>

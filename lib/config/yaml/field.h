@@ -3,11 +3,11 @@
  * Every reader returns false after setting the tree's error. For a field that is absent or null it returns true and
  * leaves its result alone, so an optional key is its default and one call, and a required key adds
  * fusion_field_require. */
-#ifndef FUSION_CONFIG_FIELD_H
-#define FUSION_CONFIG_FIELD_H
+#ifndef FUSION_CONFIG_YAML_FIELD_H
+#define FUSION_CONFIG_YAML_FIELD_H
 
 #include "base/time.h"
-#include "config/tree.h"
+#include "config/yaml/tree.h"
 
 typedef struct fusion_field fusion_field;
 

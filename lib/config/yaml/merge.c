@@ -1,8 +1,8 @@
 /* A map's entries as written, checked and with `<<` merged in. */
-#include "config/yaml.h"
+#include "config/yaml/yaml.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* --set KEY.PATH=VALUE. Each map on the path is copied, so other places that share it keep the old one. */
-#include "config/yaml.h"
+#include "config/yaml/yaml.h"
 
 #include <string.h>
 

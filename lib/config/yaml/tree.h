@@ -1,6 +1,6 @@
 /* A YAML document, with its aliases and merges resolved. Aliases share nodes, so a finished node never changes. */
-#ifndef FUSION_CONFIG_TREE_H
-#define FUSION_CONFIG_TREE_H
+#ifndef FUSION_CONFIG_YAML_TREE_H
+#define FUSION_CONFIG_YAML_TREE_H
 
 #include "base/error.h"
 

@@ -1,8 +1,8 @@
 /* libyaml's events into a tree. Its own loader has no limits, and accepts cycles and repeated keys. */
-#include "config/yaml.h"
+#include "config/yaml/yaml.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <search.h>
 #include <stdlib.h>

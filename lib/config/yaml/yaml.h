@@ -1,8 +1,8 @@
 /* The steps from bytes to a tree. */
-#ifndef FUSION_CONFIG_YAML_H
-#define FUSION_CONFIG_YAML_H
+#ifndef FUSION_CONFIG_YAML_YAML_H
+#define FUSION_CONFIG_YAML_YAML_H
 
-#include "config/field.h"
+#include "config/yaml/field.h"
 
 /* U+FFFD stands for each byte that could not be decoded. It is harmless in a comment, and refused elsewhere. */
 #define FUSION_UNDECODED "\xEF\xBF\xBD"

@@ -1,4 +1,4 @@
-#include "engine/carry_over.h"
+#include "engine/fuser/carry_over.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

@@ -1,8 +1,8 @@
 /* Takes a method's state over into a system with the same state, model and method, but other sensors. */
-#ifndef FUSION_ENGINE_CARRY_OVER_H
-#define FUSION_ENGINE_CARRY_OVER_H
+#ifndef FUSION_ENGINE_FUSER_CARRY_OVER_H
+#define FUSION_ENGINE_FUSER_CARRY_OVER_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 #define FUSION_SENSOR_GONE SIZE_MAX
 

@@ -1,4 +1,4 @@
-#include "engine/clock_guard.h"
+#include "engine/fuser/clock_guard.h"
 
 #include <stdlib.h>
 

@@ -2,10 +2,10 @@
  *
  * A gap in the data and a clock that jumps look the same in one sensor's stamps. So the reports after a jump are held
  * until the other sensors either arrive there too or carry on where they were. docs/operation.md has the rules. */
-#ifndef FUSION_ENGINE_CLOCK_GUARD_H
-#define FUSION_ENGINE_CLOCK_GUARD_H
+#ifndef FUSION_ENGINE_FUSER_CLOCK_GUARD_H
+#define FUSION_ENGINE_FUSER_CLOCK_GUARD_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 /* Notes a live report's epoch, before it is queued. Returns false if it is to be set aside. */
 bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now);

@@ -1,4 +1,4 @@
-#include "engine/contributors.h"
+#include "engine/fuser/contributors.h"
 
 #include "base/memory.h"
 

@@ -1,8 +1,8 @@
 /* Which sensors went into an estimate. */
-#ifndef FUSION_ENGINE_CONTRIBUTORS_H
-#define FUSION_ENGINE_CONTRIBUTORS_H
+#ifndef FUSION_ENGINE_FUSER_CONTRIBUTORS_H
+#define FUSION_ENGINE_FUSER_CONTRIBUTORS_H
 
-#include "methods/centre.h"
+#include "methods/fuser.h"
 
 /* The sensors with a sample in the newest epoch, in the file's order. */
 typedef struct {

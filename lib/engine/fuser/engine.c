@@ -1,8 +1,8 @@
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 #include "base/memory.h"
-#include "engine/clock_guard.h"
-#include "engine/finalise.h"
+#include "engine/fuser/clock_guard.h"
+#include "engine/fuser/final_pass.h"
 
 #include <stdlib.h>
 

@@ -2,11 +2,11 @@
  *
  * An epoch is final once every sensor has passed it or finished, or once one of its live reports has waited
  * max_delay. Final rows depend only on which reports came in time, never on when or in which order they came. */
-#ifndef FUSION_ENGINE_ENGINE_H
-#define FUSION_ENGINE_ENGINE_H
+#ifndef FUSION_ENGINE_FUSER_ENGINE_H
+#define FUSION_ENGINE_FUSER_ENGINE_H
 
-#include "engine/lane.h"
-#include "engine/preview.h"
+#include "engine/fuser/live_pass.h"
+#include "engine/fuser/sensor_queue.h"
 
 /* The most reports of one sensor in one epoch; a sensor whose clock has stopped would otherwise fill the memory. */
 #define FUSION_MAX_REPORTS_IN_EPOCH 131072

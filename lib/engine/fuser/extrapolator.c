@@ -1,4 +1,4 @@
-#include "engine/outlook.h"
+#include "engine/fuser/extrapolator.h"
 
 #include "base/memory.h"
 

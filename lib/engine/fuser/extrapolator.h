@@ -1,8 +1,8 @@
 /* The present of every track: its newest estimate, and that estimate predicted to now. */
-#ifndef FUSION_ENGINE_OUTLOOK_H
-#define FUSION_ENGINE_OUTLOOK_H
+#ifndef FUSION_ENGINE_FUSER_EXTRAPOLATOR_H
+#define FUSION_ENGINE_FUSER_EXTRAPOLATOR_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 typedef struct fusion_outlook fusion_outlook;
 

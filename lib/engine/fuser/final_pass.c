@@ -1,4 +1,4 @@
-#include "engine/finalise.h"
+#include "engine/fuser/final_pass.h"
 
 static void on_row(void *context, const fusion_row *row)
 {

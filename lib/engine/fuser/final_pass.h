@@ -1,8 +1,8 @@
 /* The engine's final pass: it takes pending reports off the lanes, epoch by epoch, and fuses them for good. */
-#ifndef FUSION_ENGINE_FINALISE_H
-#define FUSION_ENGINE_FINALISE_H
+#ifndef FUSION_ENGINE_FUSER_FINAL_PASS_H
+#define FUSION_ENGINE_FUSER_FINAL_PASS_H
 
-#include "engine/engine.h"
+#include "engine/fuser/engine.h"
 
 /* Fuses the trusted reports up to an epoch, and moves the frontier to the last one fused. */
 void fusion_finalise_through(fusion_engine *engine, fusion_time last);

@@ -1,4 +1,4 @@
-#include "engine/preview.h"
+#include "engine/fuser/live_pass.h"
 
 #include "base/memory.h"
 #include "base/ring.h"

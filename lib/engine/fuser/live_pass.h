@@ -2,10 +2,10 @@
  *
  * It keeps the states after recent epochs. An older report drops the states after it, and the track is worked out
  * again from the newest one left, or from the final state. Nothing here changes a final row. */
-#ifndef FUSION_ENGINE_PREVIEW_H
-#define FUSION_ENGINE_PREVIEW_H
+#ifndef FUSION_ENGINE_FUSER_LIVE_PASS_H
+#define FUSION_ENGINE_FUSER_LIVE_PASS_H
 
-#include "engine/contributors.h"
+#include "engine/fuser/contributors.h"
 #include "engine/tracks.h"
 
 typedef struct fusion_preview fusion_preview;

@@ -1,4 +1,4 @@
-#include "engine/lane.h"
+#include "engine/fuser/sensor_queue.h"
 
 #include "linalg/dense.h"
 

@@ -1,11 +1,11 @@
 /* One sensor's part of the timeline: its reports that are not final yet, and how far it has come. */
-#ifndef FUSION_ENGINE_LANE_H
-#define FUSION_ENGINE_LANE_H
+#ifndef FUSION_ENGINE_FUSER_SENSOR_QUEUE_H
+#define FUSION_ENGINE_FUSER_SENSOR_QUEUE_H
 
 #include "base/ring.h"
 #include "engine/cadence.h"
 #include "engine/tracks.h"
-#include "filter/fit.h"
+#include "filter/innovation_stats.h"
 
 typedef struct {
     fusion_time time;
@@ -15,7 +15,7 @@ typedef struct {
     double values[];
 } fusion_pending;
 
-/* Whether the timeline believes the sensor's clock (engine/clock_guard.h). */
+/* Whether the timeline believes the sensor's clock (engine/fuser/clock_guard.h). */
 typedef enum {
     FUSION_CLOCK_TRUSTED,
     FUSION_CLOCK_HELD_AHEAD,  /* its reports from `run_start` on wait for the others to confirm them */

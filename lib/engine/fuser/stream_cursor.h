@@ -1,6 +1,6 @@
 /* What the daemon must remember of a sensor's node, so that no report is lost or used twice. */
-#ifndef FUSION_ENGINE_LEDGER_H
-#define FUSION_ENGINE_LEDGER_H
+#ifndef FUSION_ENGINE_FUSER_STREAM_CURSOR_H
+#define FUSION_ENGINE_FUSER_STREAM_CURSOR_H
 
 #include "engine/settings.h"
 

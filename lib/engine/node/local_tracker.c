@@ -1,4 +1,4 @@
-#include "engine/outpost.h"
+#include "engine/node/local_tracker.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

@@ -1,12 +1,12 @@
 /* A sensor's own timeline, on its node: a local filter per track, which turns samples into records.
  *
  * On live input it also goes back for a sample that comes out of order, and revises the records after it. */
-#ifndef FUSION_ENGINE_OUTPOST_H
-#define FUSION_ENGINE_OUTPOST_H
+#ifndef FUSION_ENGINE_NODE_LOCAL_TRACKER_H
+#define FUSION_ENGINE_NODE_LOCAL_TRACKER_H
 
 #include "base/ring.h"
-#include "engine/engine.h"
-#include "engine/thinning.h"
+#include "engine/fuser/engine.h"
+#include "engine/node/thinning.h"
 #include "methods/local.h"
 
 /* All of it is borrowed for the call that it is given to. */

@@ -1,4 +1,4 @@
-#include "engine/spool.h"
+#include "engine/node/spool.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

@@ -1,8 +1,8 @@
 /* A node's records that the daemon has not acknowledged yet, numbered without gaps. */
-#ifndef FUSION_ENGINE_SPOOL_H
-#define FUSION_ENGINE_SPOOL_H
+#ifndef FUSION_ENGINE_NODE_SPOOL_H
+#define FUSION_ENGINE_NODE_SPOOL_H
 
-#include "engine/outpost.h"
+#include "engine/node/local_tracker.h"
 
 /* Where there are tracks, the track's name follows the values. */
 typedef struct {

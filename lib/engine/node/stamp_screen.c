@@ -1,4 +1,4 @@
-#include "engine/stamp_screen.h"
+#include "engine/node/stamp_screen.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"

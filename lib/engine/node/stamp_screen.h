@@ -1,9 +1,9 @@
 /* Keeps a single wild stamp out of a node's filter. A sample whose stamp jumps is held until the next one shows
  * whether the clock has really moved. */
-#ifndef FUSION_ENGINE_STAMP_SCREEN_H
-#define FUSION_ENGINE_STAMP_SCREEN_H
+#ifndef FUSION_ENGINE_NODE_STAMP_SCREEN_H
+#define FUSION_ENGINE_NODE_STAMP_SCREEN_H
 
-#include "engine/outpost.h"
+#include "engine/node/local_tracker.h"
 
 /* Room for one sample that has been read, but not yet filtered. */
 typedef struct {

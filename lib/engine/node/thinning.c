@@ -1,7 +1,7 @@
-#include "engine/thinning.h"
+#include "engine/node/thinning.h"
 
 #include "linalg/dense.h"
-#include "methods/centre.h"
+#include "methods/fuser.h"
 #include "model/evaluate.h"
 
 #include <math.h>

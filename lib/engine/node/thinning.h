@@ -2,8 +2,8 @@
  *
  * That is sound under covariance intersection alone, where each report stands for all that the node knows, and the
  * centre predicts the last one until the next comes. */
-#ifndef FUSION_ENGINE_THINNING_H
-#define FUSION_ENGINE_THINNING_H
+#ifndef FUSION_ENGINE_NODE_THINNING_H
+#define FUSION_ENGINE_NODE_THINNING_H
 
 #include "engine/settings.h"
 #include "filter/filter.h"

@@ -1,9 +1,9 @@
 /* JSON Lines: an object on each line, whose fields go by paths such as pose.position.x or ranges[2]. */
-#include "io/format/format.h"
+#include "input/format.h"
 
 #include "base/memory.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <jansson.h>
 #include <stdio.h>

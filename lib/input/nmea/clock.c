@@ -1,6 +1,6 @@
-#include "io/format/nmea_clock.h"
+#include "input/nmea/clock.h"
 
-#include "io/calendar.h"
+#include "text/calendar.h"
 
 #include <stdlib.h>
 

@@ -1,8 +1,8 @@
 /* Gives NMEA's times of day their dates, across midnight and the GPS week rollover. */
-#ifndef FUSION_IO_FORMAT_NMEA_CLOCK_H
-#define FUSION_IO_FORMAT_NMEA_CLOCK_H
+#ifndef FUSION_INPUT_NMEA_CLOCK_H
+#define FUSION_INPUT_NMEA_CLOCK_H
 
-#include "io/format/nmea_sentence.h"
+#include "input/nmea/sentence.h"
 
 typedef struct {
     fusion_sampler *sampler;

@@ -1,9 +1,9 @@
-#include "io/format/nmea.h"
+#include "input/nmea/nmea.h"
 
-#include "io/calendar.h"
-#include "io/number.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/number.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdlib.h>

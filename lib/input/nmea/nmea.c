@@ -1,5 +1,5 @@
 /* NMEA 0183: gathers the sentences of one fix into one sample. */
-#include "io/format/nmea.h"
+#include "input/nmea/nmea.h"
 
 #include "base/memory.h"
 

@@ -1,8 +1,8 @@
-/* What nmea.c, which gathers sentences into fixes, shares with nmea_fields.c, which gives a fix's columns. */
-#ifndef FUSION_IO_FORMAT_NMEA_H
-#define FUSION_IO_FORMAT_NMEA_H
+/* What nmea.c, which gathers sentences into fixes, shares with fields.c, which gives a fix's columns. */
+#ifndef FUSION_INPUT_NMEA_NMEA_H
+#define FUSION_INPUT_NMEA_NMEA_H
 
-#include "io/format/nmea_clock.h"
+#include "input/nmea/clock.h"
 
 /* The fields that users can name: the quantities, then these. */
 enum {

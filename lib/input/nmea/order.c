@@ -1,4 +1,4 @@
-#include "io/format/nmea_order.h"
+#include "input/nmea/order.h"
 
 /* A fix's sentences come in a burst, so a VTG leads if the pause before it is much longer than the one after it.
  * Between two sentences of one time it does not. */

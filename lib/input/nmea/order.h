@@ -1,6 +1,6 @@
 /* Whether a receiver sends VTG, which has no time, before or after the position of the same fix. */
-#ifndef FUSION_IO_FORMAT_NMEA_ORDER_H
-#define FUSION_IO_FORMAT_NMEA_ORDER_H
+#ifndef FUSION_INPUT_NMEA_ORDER_H
+#define FUSION_INPUT_NMEA_ORDER_H
 
 #include "base/time.h"
 

@@ -1,9 +1,9 @@
-#include "io/format/nmea_sentence.h"
+#include "input/nmea/sentence.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/number.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/number.h"
+#include "text/utf8.h"
 
 #include <math.h>
 #include <stdlib.h>

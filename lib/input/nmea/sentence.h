@@ -1,8 +1,8 @@
 /* One line of NMEA 0183, decoded. */
-#ifndef FUSION_IO_FORMAT_NMEA_SENTENCE_H
-#define FUSION_IO_FORMAT_NMEA_SENTENCE_H
+#ifndef FUSION_INPUT_NMEA_SENTENCE_H
+#define FUSION_INPUT_NMEA_SENTENCE_H
 
-#include "io/format/format.h"
+#include "input/format.h"
 
 typedef enum {
     FUSION_NMEA_GGA,

@@ -1,5 +1,5 @@
 /* What receivers and gpsd send between the sentences. */
-#include "io/format/nmea_sentence.h"
+#include "input/nmea/sentence.h"
 
 #include "base/memory.h"
 

@@ -1,7 +1,7 @@
-#include "io/source/address.h"
+#include "input/source/address.h"
 
 #include "base/memory.h"
-#include "io/utf8.h"
+#include "text/utf8.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Where an input comes from: PATH, -, follow:PATH, serial:PATH?baud=4800&frame=8N1, udp://HOST:PORT or
  * tcp://HOST:PORT. */
-#ifndef FUSION_IO_SOURCE_ADDRESS_H
-#define FUSION_IO_SOURCE_ADDRESS_H
+#ifndef FUSION_INPUT_SOURCE_ADDRESS_H
+#define FUSION_INPUT_SOURCE_ADDRESS_H
 
 #include "base/error.h"
 

@@ -1,8 +1,8 @@
-#include "io/source/channel.h"
+#include "input/source/channel.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
-#include "io/text/lines.h"
+#include "os/clock.h"
+#include "text/lines.h"
 
 #include <errno.h>
 #include <poll.h>

@@ -1,9 +1,9 @@
 /* A live source that may go away. It is reopened with backoff, and stays one descriptor to poll throughout. */
-#ifndef FUSION_IO_SOURCE_CHANNEL_H
-#define FUSION_IO_SOURCE_CHANNEL_H
+#ifndef FUSION_INPUT_SOURCE_CHANNEL_H
+#define FUSION_INPUT_SOURCE_CHANNEL_H
 
-#include "io/log.h"
-#include "io/source/source.h"
+#include "input/source/source.h"
+#include "os/log.h"
 
 #define FUSION_TAIL_SIZE 128
 

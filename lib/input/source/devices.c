@@ -1,7 +1,7 @@
 /* Serial devices and named FIFOs. */
-#include "io/source/channel.h"
+#include "input/source/channel.h"
 
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <fcntl.h>
 #include <poll.h>

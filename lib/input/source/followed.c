@@ -1,8 +1,8 @@
 /* A file that grows, and may be rotated: renamed and made anew, or copied and emptied. */
-#include "io/source/channel.h"
+#include "input/source/channel.h"
 
 #include "base/memory.h"
-#include "io/text/lines.h"
+#include "text/lines.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,8 +1,8 @@
 /* A UDP port that is listened on, and a TCP server that is connected to. Nothing is ever sent. */
-#include "io/source/channel.h"
+#include "input/source/channel.h"
 
-#include "io/clock.h"
-#include "io/text/lines.h"
+#include "os/clock.h"
+#include "text/lines.h"
 
 #include <errno.h>
 #include <netdb.h>

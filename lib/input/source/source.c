@@ -1,8 +1,8 @@
-#include "io/source/source.h"
+#include "input/source/source.h"
 
 #include "base/memory.h"
-#include "io/source/channel.h"
-#include "io/text/lines.h"
+#include "input/source/channel.h"
+#include "text/lines.h"
 
 #include <errno.h>
 #include <fcntl.h>

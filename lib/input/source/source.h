@@ -1,8 +1,8 @@
 /* The bytes of an input, as they come. */
-#ifndef FUSION_IO_SOURCE_SOURCE_H
-#define FUSION_IO_SOURCE_SOURCE_H
+#ifndef FUSION_INPUT_SOURCE_SOURCE_H
+#define FUSION_INPUT_SOURCE_SOURCE_H
 
-#include "io/source/address.h"
+#include "input/source/address.h"
 
 /* How to open an input. */
 enum {

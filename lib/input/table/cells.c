@@ -1,4 +1,4 @@
-#include "io/text/cells.h"
+#include "input/table/cells.h"
 
 #include "base/memory.h"
 

@@ -1,8 +1,8 @@
 /* Splits one line of a table into cells, without their quotes and padding. */
-#ifndef FUSION_IO_TEXT_CELLS_H
-#define FUSION_IO_TEXT_CELLS_H
+#ifndef FUSION_INPUT_TABLE_CELLS_H
+#define FUSION_INPUT_TABLE_CELLS_H
 
-#include "io/text/lines.h"
+#include "text/lines.h"
 
 #include <csv.h>
 

@@ -1,9 +1,9 @@
 /* What the cells that are not used, and the header, say about the time. */
-#include "io/format/table.h"
+#include "input/table/table.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/utf8.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,10 +1,10 @@
 /* Finds a table's delimiter, and its header or first row, below any titles and comments. */
-#include "io/format/table.h"
+#include "input/table/table.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
+#include "text/calendar.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <string.h>
 #include <strings.h>

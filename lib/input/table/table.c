@@ -1,4 +1,4 @@
-#include "io/format/table.h"
+#include "input/table/table.h"
 
 #include "base/memory.h"
 

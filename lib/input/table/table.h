@@ -1,10 +1,10 @@
-/* What table.c, which reads the rows, shares with table_layout.c, which finds the header and the delimiter, with
- * table_width.c, which judges a row's number of cells, and with table_hints.c, which looks at the cells not used. */
-#ifndef FUSION_IO_FORMAT_TABLE_H
-#define FUSION_IO_FORMAT_TABLE_H
+/* What table.c, which reads the rows, shares with layout.c, which finds the header and the delimiter, with
+ * width.c, which judges a row's number of cells, and with hints.c, which looks at the cells not used. */
+#ifndef FUSION_INPUT_TABLE_TABLE_H
+#define FUSION_INPUT_TABLE_TABLE_H
 
-#include "io/format/format.h"
-#include "io/text/cells.h"
+#include "input/format.h"
+#include "input/table/cells.h"
 
 #define FUSION_NO_CELL SIZE_MAX
 

@@ -1,8 +1,8 @@
 /* Tells rows that are cut or shifted from those of a writer that leaves out empty cells, or names its rows. */
-#include "io/format/table.h"
+#include "input/table/table.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
+#include "text/calendar.h"
 
 #include <inttypes.h>
 #include <stdio.h>

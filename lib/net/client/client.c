@@ -1,5 +1,5 @@
-/* The uplink's connection, and what it hears. uplink_send.c has what it says. */
-#include "net/uplink_send.h"
+/* The uplink's connection, and what it hears. send.c has what it says. */
+#include "net/client/send.h"
 
 #include "base/memory.h"
 

@@ -1,11 +1,11 @@
 /* A node's side of the protocol: it gets the spool's reports to the daemon, each exactly once.
  * It touches no socket and no clock, so a test can run it on a simulated network. */
-#ifndef FUSION_NET_UPLINK_H
-#define FUSION_NET_UPLINK_H
+#ifndef FUSION_NET_CLIENT_CLIENT_H
+#define FUSION_NET_CLIENT_CLIENT_H
 
-#include "engine/spool.h"
-#include "io/log.h"
+#include "engine/node/spool.h"
 #include "net/wire.h"
+#include "os/log.h"
 
 typedef struct {
     void *context;

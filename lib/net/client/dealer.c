@@ -1,4 +1,4 @@
-#include "net/dealer.h"
+#include "net/client/dealer.h"
 
 #include <errno.h>
 

@@ -1,10 +1,10 @@
 /* A node's socket, as the transport of an uplink. */
-#ifndef FUSION_NET_DEALER_H
-#define FUSION_NET_DEALER_H
+#ifndef FUSION_NET_CLIENT_DEALER_H
+#define FUSION_NET_CLIENT_DEALER_H
 
+#include "net/client/client.h"
 #include "net/keys.h"
 #include "net/socket.h"
-#include "net/uplink.h"
 
 typedef struct {
     void *context;

@@ -1,4 +1,4 @@
-#include "net/uplink_send.h"
+#include "net/client/send.h"
 
 #include "model/fingerprint.h"
 

@@ -1,8 +1,8 @@
 /* The messages that an uplink sends. Each function returns false if the transport had no room. */
-#ifndef FUSION_NET_UPLINK_SEND_H
-#define FUSION_NET_UPLINK_SEND_H
+#ifndef FUSION_NET_CLIENT_SEND_H
+#define FUSION_NET_CLIENT_SEND_H
 
-#include "net/uplink.h"
+#include "net/client/client.h"
 
 #define FUSION_BATCH_REPORTS 512
 

@@ -1,8 +1,8 @@
-#include "net/subscriber.h"
+#include "net/client/subscriber.h"
 
-#include "io/process.h"
 #include "linalg/factor.h"
-#include "net/publisher.h"
+#include "net/server/publisher.h"
+#include "os/process.h"
 
 #include <errno.h>
 #include <inttypes.h>

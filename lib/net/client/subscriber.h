@@ -1,11 +1,11 @@
 /* Receives a daemon's estimates. */
-#ifndef FUSION_NET_SUBSCRIBER_H
-#define FUSION_NET_SUBSCRIBER_H
+#ifndef FUSION_NET_CLIENT_SUBSCRIBER_H
+#define FUSION_NET_CLIENT_SUBSCRIBER_H
 
-#include "io/log.h"
 #include "net/keys.h"
 #include "net/socket.h"
 #include "net/wire.h"
+#include "os/log.h"
 
 typedef struct {
     void *socket;

@@ -1,10 +1,10 @@
 /* Who may speak for a sensor. */
-#include "net/hub_parts.h"
+#include "net/server/parts.h"
 
 #include "base/hash.h"
-#include "io/suggest.h"
-#include "io/utf8.h"
 #include "model/fingerprint.h"
+#include "text/suggest.h"
+#include "text/utf8.h"
 
 #include <stdio.h>
 

@@ -1,8 +1,8 @@
 /* Where estimates go to be published. */
-#ifndef FUSION_NET_BROADCAST_H
-#define FUSION_NET_BROADCAST_H
+#ifndef FUSION_NET_SERVER_BROADCAST_H
+#define FUSION_NET_SERVER_BROADCAST_H
 
-#include "engine/contributors.h"
+#include "engine/fuser/contributors.h"
 
 typedef enum {
     FUSION_TOPIC_LIVE,

@@ -1,4 +1,4 @@
-#include "net/clock_offset.h"
+#include "net/server/clock_offset.h"
 
 #include "base/memory.h"
 

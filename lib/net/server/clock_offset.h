@@ -1,6 +1,6 @@
 /* A node's clock against the daemon's, from the heartbeats. As in NTP, the quickest recent exchange is believed. */
-#ifndef FUSION_NET_CLOCK_OFFSET_H
-#define FUSION_NET_CLOCK_OFFSET_H
+#ifndef FUSION_NET_SERVER_CLOCK_OFFSET_H
+#define FUSION_NET_SERVER_CLOCK_OFFSET_H
 
 #include "base/time.h"
 

@@ -1,4 +1,4 @@
-#include "net/gatekeeper.h"
+#include "net/server/gatekeeper.h"
 
 #include "base/memory.h"
 #include "net/socket.h"

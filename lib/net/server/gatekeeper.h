@@ -1,9 +1,9 @@
 /* Decides which keys may connect: ZeroMQ's ZAP handler (RFC 27). Without one, CURVE would admit any key. */
-#ifndef FUSION_NET_GATEKEEPER_H
-#define FUSION_NET_GATEKEEPER_H
+#ifndef FUSION_NET_SERVER_GATEKEEPER_H
+#define FUSION_NET_SERVER_GATEKEEPER_H
 
-#include "io/log.h"
 #include "net/keys.h"
+#include "os/log.h"
 
 typedef struct {
     void *socket; /* to poll */

@@ -1,8 +1,8 @@
 /* A bound ZeroMQ socket of the daemon, under its keys if it has any. */
-#ifndef FUSION_NET_LISTENER_H
-#define FUSION_NET_LISTENER_H
+#ifndef FUSION_NET_SERVER_LISTENER_H
+#define FUSION_NET_SERVER_LISTENER_H
 
-#include "net/gatekeeper.h"
+#include "net/server/gatekeeper.h"
 #include "net/socket.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 /* A node's rates over the last ten seconds, from its counters at each heartbeat. */
-#ifndef FUSION_NET_METER_H
-#define FUSION_NET_METER_H
+#ifndef FUSION_NET_SERVER_METER_H
+#define FUSION_NET_SERVER_METER_H
 
 #include "base/time.h"
 

@@ -1,8 +1,8 @@
 /* What the hub's files share. */
-#ifndef FUSION_NET_HUB_PARTS_H
-#define FUSION_NET_HUB_PARTS_H
+#ifndef FUSION_NET_SERVER_PARTS_H
+#define FUSION_NET_SERVER_PARTS_H
 
-#include "net/hub.h"
+#include "net/server/server.h"
 
 #define FUSION_FEEDBACK_SLOTS ((size_t)2 * FUSION_FEEDBACK_REACH)
 
@@ -16,7 +16,7 @@ static inline const char *fusion_hub_name(const fusion_hub *hub, const fusion_se
     return hub->engine->setup.system->sensors[fusion_hub_sensor(hub, session)].name;
 }
 
-/* hub.c */
+/* server.c */
 
 /* Sends to a peer that has no session. */
 void fusion_hub_reply(fusion_hub *hub, const fusion_peer *peer, const Fusion__Wire__Down *down);
@@ -27,7 +27,7 @@ bool fusion_hub_send(fusion_hub *hub, fusion_session *session, const Fusion__Wir
 /* Sends an acknowledgement, and any welcome and ping that are due. */
 void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_time now);
 
-/* hub_admit.c */
+/* admit.c */
 
 /* The connected session of this peer, or NULL. */
 fusion_session *fusion_hub_find(const fusion_hub *hub, const fusion_peer *peer);
@@ -41,14 +41,14 @@ void fusion_hub_refuse(fusion_hub *hub, const fusion_sender *sender, fusion_erro
 fusion_session *fusion_hub_admit(fusion_hub *hub, const fusion_sender *sender, const Fusion__Wire__Hello *hello,
                                  fusion_time now);
 
-/* hub_reports.c */
+/* reports.c */
 
 void fusion_hub_take_reports(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Up *up,
                              const fusion_instant *now);
 void fusion_hub_take_request(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Request *request);
 void fusion_hub_send_feedback(fusion_hub *hub, fusion_session *session);
 
-/* hub_status.c */
+/* status.c */
 
 /* Works out a sensor's state and reason, and logs a change. */
 void fusion_hub_review(fusion_hub *hub, fusion_session *session, fusion_time now);

@@ -1,4 +1,4 @@
-#include "net/publisher.h"
+#include "net/server/publisher.h"
 
 #include "base/memory.h"
 

@@ -1,12 +1,12 @@
 /* The daemon's socket for subscribers. */
-#ifndef FUSION_NET_PUBLISHER_H
-#define FUSION_NET_PUBLISHER_H
+#ifndef FUSION_NET_SERVER_PUBLISHER_H
+#define FUSION_NET_SERVER_PUBLISHER_H
 
-#include "engine/outlook.h"
-#include "io/log.h"
-#include "net/broadcast.h"
-#include "net/listener.h"
+#include "engine/fuser/extrapolator.h"
+#include "net/server/broadcast.h"
+#include "net/server/listener.h"
 #include "net/wire.h"
+#include "os/log.h"
 
 #define FUSION_NOW_TOPIC "now/"
 

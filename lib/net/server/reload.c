@@ -1,5 +1,5 @@
 /* Moves a running hub over to an engine with other sensors. */
-#include "net/hub_parts.h"
+#include "net/server/parts.h"
 
 void fusion_hub_dismiss(fusion_hub *hub, size_t sensor, const char *parting)
 {

@@ -1,5 +1,5 @@
 /* The method's content: reports on their way to the engine, and feedback on its way back. */
-#include "net/hub_parts.h"
+#include "net/server/parts.h"
 
 #include "base/memory.h"
 #include "engine/offline.h"

@@ -1,9 +1,9 @@
 /* The daemon's socket for nodes, as the transport of a hub. */
-#ifndef FUSION_NET_ROUTER_H
-#define FUSION_NET_ROUTER_H
+#ifndef FUSION_NET_SERVER_ROUTER_H
+#define FUSION_NET_SERVER_ROUTER_H
 
-#include "net/hub.h"
-#include "net/listener.h"
+#include "net/server/listener.h"
+#include "net/server/server.h"
 
 typedef struct {
     fusion_listener listener; /* close this */

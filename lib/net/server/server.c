@@ -1,5 +1,5 @@
 /* The hub's messages in and out, its flow control and its heartbeats. */
-#include "net/hub_parts.h"
+#include "net/server/parts.h"
 
 #include "base/memory.h"
 

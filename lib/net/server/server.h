@@ -1,14 +1,14 @@
 /* The daemon's side of the protocol: it admits nodes, and hands their reports to the engine, each exactly once.
  * It touches no socket and no clock, so a test can run it on a simulated network. */
-#ifndef FUSION_NET_HUB_H
-#define FUSION_NET_HUB_H
+#ifndef FUSION_NET_SERVER_SERVER_H
+#define FUSION_NET_SERVER_SERVER_H
 
-#include "engine/engine.h"
-#include "engine/ledger.h"
-#include "io/log.h"
-#include "net/clock_offset.h"
-#include "net/meter.h"
+#include "engine/fuser/engine.h"
+#include "engine/fuser/stream_cursor.h"
+#include "net/server/clock_offset.h"
+#include "net/server/meter.h"
 #include "net/wire.h"
+#include "os/log.h"
 
 /* One connection, as the transport names it. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* What the operator is told about each sensor. */
-#include "net/hub_parts.h"
+#include "net/server/parts.h"
 
-#include "io/suggest.h"
+#include "text/suggest.h"
 
 #include <stdlib.h>
 

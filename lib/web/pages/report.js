@@ -1,4 +1,4 @@
-// The report of replay, run and compare. ctl/report_page.c writes its data, and ctl/report_parts.h has the records.
+// The report of replay, run and compare. ctl/report/page.c writes its data, and ctl/report/parts.h has the records.
 /* global COUNT_TITLES, ChartGrid, Plane, bandOptions, bandPoint, boundsOf, byId, countCells, defaultPair, element,
    fillFacts, fillLegend, fillSelect, fillTable, formatCount, formatEstimate, formatNumber, formatSeconds, isWallClock,
    nisCell, onThemeChange, palette, seriesColour, setText, showBytes */

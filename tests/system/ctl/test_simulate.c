@@ -3,7 +3,7 @@
 #include "support/process.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <glob.h>
 #include <signal.h>

@@ -3,10 +3,10 @@
 
 #include "base/memory.h"
 #include "config/config.h"
-#include "io/clock.h"
 #include "model/fingerprint.h"
 #include "net/socket.h"
 #include "net/wire.h"
+#include "os/clock.h"
 
 #include <math.h>
 #include <stdlib.h>

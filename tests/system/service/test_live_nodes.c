@@ -1,7 +1,7 @@
 /* Live input: the sensors' states, their clocks, and stopping. */
 #include "support/rig.h"
 
-#include "io/clock.h"
+#include "os/clock.h"
 
 #include <fcntl.h>
 #include <signal.h>

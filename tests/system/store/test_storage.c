@@ -242,7 +242,7 @@ static void a_sensor_may_be_removed(void **state)
 static void stores_of_format_1_are_resumed(void **state)
 {
     (void)state;
-    static const char folder[] = SOURCE_DIR "/tests/system/stores-v1";
+    static const char folder[] = SOURCE_DIR "/tests/system/store/stores-v1";
     for (const char *const *method =
              rig_words("sequential", "matrix-weighted", "covariance-intersection", "multiscale");
          *method != NULL; method++) {

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "config/config.h"
-#include "config/field.h"
+#include "config/yaml/field.h"
 
 #include <stdio.h>
 #include <stdlib.h>

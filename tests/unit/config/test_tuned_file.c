@@ -2,7 +2,7 @@
 #include "support/check.h"
 
 #include "base/memory.h"
-#include "config/rewrite.h"
+#include "config/rewrite/rewrite.h"
 #include "tune/unknowns.h"
 
 #include <math.h>

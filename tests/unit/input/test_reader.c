@@ -1,7 +1,7 @@
 #include "support/reading.h"
 
 #include "base/memory.h"
-#include "io/text/lines.h"
+#include "text/lines.h"
 
 #include <fcntl.h>
 #include <math.h>

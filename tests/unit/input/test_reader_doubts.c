@@ -3,7 +3,7 @@
 #include "support/reading.h"
 
 #include "base/memory.h"
-#include "io/log.h"
+#include "os/log.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -3,8 +3,8 @@
 
 #include "base/memory.h"
 #include "base/random.h"
-#include "io/calendar.h"
-#include "io/sorter.h"
+#include "input/sorter.h"
+#include "text/calendar.h"
 
 #include <iconv.h>
 #include <math.h>

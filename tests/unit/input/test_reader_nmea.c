@@ -1,8 +1,8 @@
 #include "support/reading.h"
 
 #include "base/memory.h"
-#include "io/calendar.h"
-#include "io/clock.h"
+#include "os/clock.h"
+#include "text/calendar.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "support/reading.h"
 
 #include "base/memory.h"
-#include "io/clock.h"
+#include "os/clock.h"
 #include "support/process.h"
 
 #include <arpa/inet.h>

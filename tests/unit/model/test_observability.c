@@ -1,6 +1,6 @@
 #include "support/linear_system.h"
 
-#include "io/advice.h"
+#include "eval/advice.h"
 
 #include <math.h>
 #include <string.h>

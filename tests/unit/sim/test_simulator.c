@@ -2,10 +2,10 @@
 
 #include "base/memory.h"
 #include "config/config.h"
-#include "config/field.h"
+#include "config/yaml/field.h"
 #include "engine/offline.h"
 #include "linalg/dense.h"
-#include "sim/feed.h"
+#include "support/sim_feed.h"
 
 #include <malloc.h>
 #include <math.h>
