@@ -48,7 +48,7 @@ static void print_counts(const fusion_engine *engine)
     fusion_columns table = {.alignment = "lrrrrr"};
     fusion_columns_add_titles(&table, "sensor|used|gated|late|malformed|dropped");
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        fusion_counts counts = engine->lanes[i].counts;
+        fusion_counts counts = engine->queues[i].counts;
         const uint64_t cells[] = {counts.used, counts.gated, counts.late, counts.malformed, counts.dropped};
         fusion_log_disagreement(&engine->setup.system->sensors[i], counts.used, counts.gated);
         fusion_columns_add(&table, "%s", engine->setup.system->sensors[i].name);
@@ -66,8 +66,8 @@ static int feed_inputs(const fusion_config *config, fusion_engine *engine)
         fusion_run_offline(engine, inputs_next, &inputs);
     }
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        engine->lanes[i].counts.malformed += inputs.malformed[i];
-        engine->lanes[i].counts.dropped += inputs.empty[i];
+        engine->queues[i].counts.malformed += inputs.malformed[i];
+        engine->queues[i].counts.dropped += inputs.empty[i];
     }
     inputs_close(&inputs);
     return inputs.status;

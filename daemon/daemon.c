@@ -103,7 +103,7 @@ static bool reload(server *self, const fusion_instant *now, fusion_error *error)
     fusion_keyring ring = {0};
     fusion_config *wanted = read_again(self, &ring);
     bool good = wanted == NULL || wanted->network.keys == NULL ||
-                sockets_change_keys(&self->sockets, ring, wanted, self->service->hub, error);
+                sockets_change_keys(&self->sockets, ring, wanted, self->service->server, error);
     good = good && fusion_service_reload(self->service, wanted != NULL ? wanted : self->config, now, error);
     if (wanted != NULL && self->service->options.config == wanted) {
         self->sockets.publisher.system = &wanted->system;
@@ -136,7 +136,7 @@ static void tell_supervisor(server *self, fusion_time now)
     size_t live = 0;
     size_t count = self->config->system.sensor_count;
     for (size_t i = 0; i < count; i++) {
-        live += self->service->hub->sessions[i].status.state == FUSION_SENSOR_LIVE ? 1 : 0;
+        live += self->service->server->sessions[i].status.state == FUSION_SENSOR_LIVE ? 1 : 0;
     }
     char status[64];
     snprintf(status, sizeof status, "%zu of %zu sensors live", live, count);

@@ -70,8 +70,8 @@ static bool same_holder(const fusion_allowed_key *a, const fusion_allowed_key *b
 }
 
 /* ZeroMQ cannot drop one subscriber. So all are dropped, and those whose keys are still good connect again. */
-bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fusion_config *config, fusion_hub *hub,
-                         fusion_error *error)
+bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fusion_config *config,
+                         fusion_server *server, fusion_error *error)
 {
     fusion_keyring *old = &sockets->keeper.ring;
     bool new_secret = strcmp(old->secret.text, ring.secret.text) != 0;
@@ -84,8 +84,8 @@ bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fus
         }
         subscriber_gone |= key->sensor == NULL;
         if (key->sensor != NULL && fusion_system_find_sensor(&config->system, key->sensor, &sensor) &&
-            fusion_system_find_sensor(hub->engine->setup.system, key->sensor, &sensor)) {
-            fusion_hub_dismiss(hub, sensor, "its key was removed");
+            fusion_system_find_sensor(server->engine->setup.system, key->sensor, &sensor)) {
+            fusion_server_dismiss(server, sensor, "its key was removed");
         }
     }
     fusion_keyring_clear(old);
@@ -134,10 +134,10 @@ void sockets_pump(daemon_sockets *sockets, const sockets_poll *poll, fusion_serv
         fusion_listener_log_failures(&sockets->publisher.listener);
     }
     if (poll->items[PUBLISHER].revents != 0) {
-        fusion_publisher_pump(&sockets->publisher, service->outlook);
+        fusion_publisher_pump(&sockets->publisher, service->extrapolator);
     }
     if (poll->items[ROUTER].revents != 0) {
-        fusion_router_pump(&sockets->router, service->hub, now);
+        fusion_router_pump(&sockets->router, service->server, now);
     }
 }
 

@@ -22,9 +22,9 @@ typedef struct {
 bool sockets_open(daemon_sockets *sockets, const fusion_config *config, fusion_keyring ring, fusion_error *error);
 void sockets_close(daemon_sockets *sockets);
 
-/* Takes a new ring over, and cuts off whoever has a key that is not in it. The hub is not yet the new config's. */
-bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fusion_config *config, fusion_hub *hub,
-                         fusion_error *error);
+/* Takes a new ring over, and cuts off whoever has a key that is not in it. The server is not yet the new config's. */
+bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fusion_config *config,
+                         fusion_server *server, fusion_error *error);
 
 /* What a wait has found. Starts as zeros. */
 typedef struct {

@@ -73,36 +73,37 @@ static bool reach_place(input_feed *feed, fusion_input_place wanted, bool in_any
     return place.hash == wanted.hash;
 }
 
-bool feed_resume(input_feed *feed, fusion_agent *agent, fusion_error *error)
+bool feed_resume(input_feed *feed, fusion_node_core *core, fusion_error *error)
 {
-    if (!is_on_disk(feed) || agent->place.rows == 0) {
-        agent->place = (fusion_input_place){0};
+    if (!is_on_disk(feed) || core->place.rows == 0) {
+        core->place = (fusion_input_place){0};
         return true;
     }
-    bool found = reach_place(feed, agent->place, false);
+    bool found = reach_place(feed, core->place, false);
     if (!found && fusion_reader_is_followed(feed->reader)) {
         if (!open_reader(feed, FUSION_OPEN_AT_ROTATED, error)) {
             return false;
         }
-        found = reach_place(feed, agent->place, true);
+        found = reach_place(feed, core->place, true);
     }
     if (found) {
         fusion_log(FUSION_LOG_INFO, "resuming %s after its first %" PRIu64 " rows", fusion_reader_name(feed->reader),
-                   agent->place.rows);
+                   core->place.rows);
         feed->any_sample = true;
         feed->pace_from = FUSION_TIME_NONE;
         return true;
     }
     fusion_log(FUSION_LOG_WARNING, "%s is not the input that the store has a place in, so it is read from its start",
                fusion_reader_name(feed->reader));
-    agent->place = (fusion_input_place){0};
+    core->place = (fusion_input_place){0};
     return open_reader(feed, 0, error);
 }
 
 /* A stream that no daemon is there to take goes on being read, so that its writer never stalls. */
-static bool may_read(const input_feed *feed, const fusion_agent *agent)
+static bool may_read(const input_feed *feed, const fusion_node_core *core)
 {
-    return !feed->ended && (fusion_agent_wants_input(agent) || (fusion_agent_is_stranded(agent) && !is_on_disk(feed)));
+    return !feed->ended &&
+           (fusion_node_core_wants_input(core) || (fusion_node_core_is_stranded(core) && !is_on_disk(feed)));
 }
 
 static fusion_time due_at(input_feed *feed, fusion_time now)
@@ -117,7 +118,7 @@ static fusion_time due_at(input_feed *feed, fusion_time now)
 }
 
 /* Reads until it has a sample, or one other thing has happened. Returns false on failure. */
-static bool read_row(input_feed *feed, fusion_agent *agent, fusion_error *error)
+static bool read_row(input_feed *feed, fusion_node_core *core, fusion_error *error)
 {
     fusion_read_result result = fusion_reader_next(feed->reader, &feed->row, error);
     feed->starved = result == FUSION_READ_WAIT;
@@ -126,29 +127,30 @@ static bool read_row(input_feed *feed, fusion_agent *agent, fusion_error *error)
     feed->is_mismatch = result == FUSION_READ_MISMATCH;
     if (result == FUSION_READ_MALFORMED) {
         fusion_log_limited(&feed->complaints, FUSION_LOG_WARNING, "%s", error->text);
-        step_place(feed, &agent->place, false);
-        fusion_agent_count_malformed(agent);
+        step_place(feed, &core->place, false);
+        fusion_node_core_count_malformed(core);
     } else if (result == FUSION_READ_EMPTY) {
-        step_place(feed, &agent->place, false);
-        fusion_agent_count_dropped(agent);
+        step_place(feed, &core->place, false);
+        fusion_node_core_count_dropped(core);
     } else if (result == FUSION_READ_END) {
         if (!feed->any_sample) {
             fusion_reader_warn_empty(feed->reader, feed->sensor);
         }
         feed->ended = true;
-        fusion_agent_end_input(agent);
+        fusion_node_core_end_input(core);
     }
     return result != FUSION_READ_FAILED && result != FUSION_READ_MISMATCH;
 }
 
-bool feed_pump(input_feed *feed, fusion_agent *agent, const fusion_instant *now, fusion_time *wake, fusion_error *error)
+bool feed_pump(input_feed *feed, fusion_node_core *core, const fusion_instant *now, fusion_time *wake,
+               fusion_error *error)
 {
     *wake = FUSION_TIME_NEVER;
     for (int i = 0; i < ROWS_PER_PUMP; i++) {
-        if (!may_read(feed, agent)) {
+        if (!may_read(feed, core)) {
             return true;
         }
-        if (!feed->has_row && !read_row(feed, agent, error)) {
+        if (!feed->has_row && !read_row(feed, core, error)) {
             return false;
         }
         if (feed->starved) {
@@ -161,15 +163,15 @@ bool feed_pump(input_feed *feed, fusion_agent *agent, const fusion_instant *now,
         }
         if (feed->has_row) {
             feed->has_row = false;
-            step_place(feed, &agent->place, true);
-            fusion_agent_push(agent, &(fusion_sample){feed->row.time, feed->row.track, feed->row.values}, now);
+            step_place(feed, &core->place, true);
+            fusion_node_core_push(core, &(fusion_sample){feed->row.time, feed->row.track, feed->row.values}, now);
         }
     }
     *wake = now->monotonic;
     return true;
 }
 
-int feed_fd(const input_feed *feed, const fusion_agent *agent)
+int feed_fd(const input_feed *feed, const fusion_node_core *core)
 {
-    return feed->starved && may_read(feed, agent) ? fusion_reader_fd(feed->reader) : -1;
+    return feed->starved && may_read(feed, core) ? fusion_reader_fd(feed->reader) : -1;
 }

@@ -1,4 +1,4 @@
-/* Takes a sensor's input to its agent: as fast as that allows, or at a pace, and from where the last run ended. */
+/* Takes a sensor's input to its node core: as fast as that allows, or at a pace, and from where the last run ended. */
 #ifndef FUSION_NODE_FEED_H
 #define FUSION_NODE_FEED_H
 
@@ -31,14 +31,14 @@ void feed_close(input_feed *feed);
 
 bool feed_is_live(const input_feed *feed);
 
-/* Skips the rows of a file, followed or not, that the agent has had before. */
-bool feed_resume(input_feed *feed, fusion_agent *agent, fusion_error *error);
+/* Skips the rows of a file, followed or not, that the node core has had before. */
+bool feed_resume(input_feed *feed, fusion_node_core *core, fusion_error *error);
 
 /* Passes on a bounded number of rows, and sets when to call again if its descriptor does not become readable. */
-bool feed_pump(input_feed *feed, fusion_agent *agent, const fusion_instant *now, fusion_time *wake,
+bool feed_pump(input_feed *feed, fusion_node_core *core, const fusion_instant *now, fusion_time *wake,
                fusion_error *error);
 
 /* What to poll; -1 if nothing. */
-int feed_fd(const input_feed *feed, const fusion_agent *agent);
+int feed_fd(const input_feed *feed, const fusion_node_core *core);
 
 #endif

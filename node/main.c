@@ -21,7 +21,7 @@ typedef struct {
     int signals;
     input_feed feed;
     fusion_row_file *estimates;
-    fusion_station station;
+    fusion_node_runtime runtime;
     fusion_supervisor supervisor;
     fusion_time stop_by;
 } node;
@@ -39,13 +39,13 @@ static bool start(node *self, fusion_error *error)
         }
     }
     bool live = feed_is_live(&self->feed);
-    if (!fusion_station_open(&self->station, self->config, self->sensor, live, self->estimates, error)) {
+    if (!fusion_node_runtime_open(&self->runtime, self->config, self->sensor, live, self->estimates, error)) {
         return false;
     }
     fusion_log(FUSION_LOG_INFO, "reading %s %s; connecting to %s%s", fusion_reader_name(self->feed.reader),
                live ? "live" : "as a recording", config->network.connect,
                config->network.keys != NULL ? ", with keys" : "");
-    return feed_resume(&self->feed, self->station.agent, error);
+    return feed_resume(&self->feed, self->runtime.core, error);
 }
 
 static void heed_signal(node *self, fusion_time now)
@@ -53,19 +53,19 @@ static void heed_signal(node *self, fusion_time now)
     int signal = fusion_signals_take(self->signals);
     if (signal == SIGTERM || signal == SIGINT) {
         self->stop_by = fusion_earlier(self->stop_by, now + STOP_WAIT);
-        fusion_agent_stop(self->station.agent);
+        fusion_node_core_stop(self->runtime.core);
     }
 }
 
 static bool may_end(const node *self, fusion_time now)
 {
-    const fusion_agent *agent = self->station.agent;
-    if (agent->uplink.phase == FUSION_UPLINK_DONE) {
+    const fusion_node_core *core = self->runtime.core;
+    if (core->client.phase == FUSION_CLIENT_DONE) {
         return true;
     }
-    size_t waiting = agent->spool.entries.count;
+    size_t waiting = core->spool.entries.count;
     if (self->stop_by == FUSION_TIME_NEVER ||
-        (waiting > 0 && agent->uplink.phase == FUSION_UPLINK_WELCOMED && now < self->stop_by)) {
+        (waiting > 0 && core->client.phase == FUSION_CLIENT_WELCOMED && now < self->stop_by)) {
         return false;
     }
     if (waiting > 0) {
@@ -78,27 +78,27 @@ static bool may_end(const node *self, fusion_time now)
 
 static void tell_supervisor(node *self, fusion_time now)
 {
-    const fusion_agent *agent = self->station.agent;
+    const fusion_node_core *core = self->runtime.core;
     char status[80];
     snprintf(status, sizeof status, "%s; %zu reports unacknowledged",
-             agent->uplink.phase == FUSION_UPLINK_GREETING ? "waiting for the daemon" : "connected",
-             agent->spool.entries.count);
+             core->client.phase == FUSION_CLIENT_GREETING ? "waiting for the daemon" : "connected",
+             core->spool.entries.count);
     fusion_supervisor_report(&self->supervisor, now, status);
 }
 
 static bool work(node *self, fusion_error *error)
 {
-    fusion_station *station = &self->station;
+    fusion_node_runtime *runtime = &self->runtime;
     fusion_supervisor_ready(&self->supervisor);
     for (bool signalled = false;;) {
-        fusion_instant now = fusion_station_listen(station);
+        fusion_instant now = fusion_node_runtime_listen(runtime);
         fusion_time read_at;
         fusion_time wake;
         if (signalled) {
             heed_signal(self, now.monotonic);
         }
-        if (!feed_pump(&self->feed, station->agent, &now, &read_at, error) ||
-            !fusion_station_tick(station, &now, &wake, error)) {
+        if (!feed_pump(&self->feed, runtime->core, &now, &read_at, error) ||
+            !fusion_node_runtime_tick(runtime, &now, &wake, error)) {
             return false;
         }
         if (may_end(self, now.monotonic)) {
@@ -109,8 +109,8 @@ static bool work(node *self, fusion_error *error)
             tell_supervisor(self, now.monotonic);
         }
         wake = fusion_earlier(fusion_earlier(wake, read_at), fusion_supervisor_wake(&self->supervisor));
-        signalled = fusion_station_wait(station, self->signals, feed_fd(&self->feed, station->agent),
-                                        fusion_earlier(wake, self->stop_by));
+        signalled = fusion_node_runtime_wait(runtime, self->signals, feed_fd(&self->feed, runtime->core),
+                                             fusion_earlier(wake, self->stop_by));
     }
 }
 
@@ -146,13 +146,13 @@ static int run(node *self)
         fusion_log(FUSION_LOG_ERROR, "%s", error.text);
     }
     if (status == FUSION_EXIT_DONE && self->must_finish != NULL &&
-        self->station.agent->uplink.phase != FUSION_UPLINK_DONE) {
+        self->runtime.core->client.phase != FUSION_CLIENT_DONE) {
         status = FUSION_EXIT_FAILED;
     }
-    fusion_station_close(&self->station);
+    fusion_node_runtime_close(&self->runtime);
     fusion_row_file_destroy(self->estimates);
     feed_close(&self->feed);
-    return self->feed.is_mismatch || self->station.misconfigured ? FUSION_EXIT_USAGE : status;
+    return self->feed.is_mismatch || self->runtime.misconfigured ? FUSION_EXIT_USAGE : status;
 }
 
 static bool read_pace(const char *pace, const char *pace_from, input_feed *feed)

@@ -66,7 +66,7 @@ typedef struct {
 /* In seconds; NaN where it is not measured. */
 typedef struct {
     double node_cpu; /* per sample */
-    double centre_cpu;
+    double fuser_cpu;
     double latency;
 } timing;
 

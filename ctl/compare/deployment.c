@@ -126,7 +126,7 @@ static void read_clocks(const stage *scene, deployment *system)
         nodes += cpu_seconds(system->pids[1 + i]);
     }
     system->cpu.node_cpu = nodes - system->cpu.node_cpu;
-    system->cpu.centre_cpu = cpu_seconds(system->pids[0]) - system->cpu.centre_cpu;
+    system->cpu.fuser_cpu = cpu_seconds(system->pids[0]) - system->cpu.fuser_cpu;
 }
 
 void deployment_begin(const stage *scene, deployment *system, fusion_time start)
@@ -263,7 +263,7 @@ bool deployment_conclude(stage *scene, deployment *system, fusion_error *error)
         choice->nodes[i].down = flow_of(json_object_get(node, "down"), rate / answered, 2); /* Ack and Ping */
     }
     double samples = (double)system->script.count;
-    choice->timing = (timing){system->cpu.node_cpu / samples, system->cpu.centre_cpu / samples, latency_of(system)};
+    choice->timing = (timing){system->cpu.node_cpu / samples, system->cpu.fuser_cpu / samples, latency_of(system)};
     scene->was_slow |= choice->batch == 0 && choice->timing.latency > SLOW;
     choice->is_measured = load != NULL;
     json_decref(load);

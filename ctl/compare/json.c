@@ -107,7 +107,7 @@ static json_t *setup_json(const comparison *study, const setup *choice)
     json_object_update_new(json, verdict_json(study, choice));
     json_object_update_new(json, load_json(study, choice));
     json_object_update_new(json, json_pack("{s{so so} so}", "cpu", "nodes", fusion_json_number(choice->timing.node_cpu),
-                                           "centre", fusion_json_number(choice->timing.centre_cpu), "latency",
+                                           "centre", fusion_json_number(choice->timing.fuser_cpu), "latency",
                                            fusion_json_number(choice->timing.latency)));
     return json;
 }

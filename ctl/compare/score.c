@@ -78,7 +78,7 @@ static void advance(scorer *self, fusion_time time)
     }
 }
 
-/* A centre that gets no samples has no innovations. So each sample of the moment is held against the prediction of
+/* A fuser that gets no samples has no innovations. So each sample of the moment is held against the prediction of
  * the row before it, which cannot be done for one whose noise is coloured. */
 static void probe_samples(scorer *self, fusion_time time)
 {

@@ -236,7 +236,7 @@ void report_add_innovation(html_report *report, size_t sensor, fusion_time time,
 void report_set_counts(html_report *report, const fusion_engine *engine)
 {
     for (size_t i = 0; report != NULL && i < report->config->system.sensor_count; i++) {
-        report->sensors[i].counts = engine->lanes[i].counts;
+        report->sensors[i].counts = engine->queues[i].counts;
         report->has_counts = true;
     }
 }

@@ -1,4 +1,4 @@
-/* The node's thread alone touches the station. A call hands it a job, and waits until that is done. */
+/* The node's thread alone touches the node runtime. A call hands it a job, and waits until that is done. */
 #include "fusion/node.h"
 
 #include "base/memory.h"
@@ -39,7 +39,7 @@ typedef struct {
 struct fusion_node {
     fusion_config *config;
     size_t sensor;
-    fusion_station station;
+    fusion_node_runtime runtime;
     char track[FUSION_TRACK_NAME_SIZE]; /* of the last sample */
     bool broken;
     fusion_error breakage;
@@ -71,22 +71,22 @@ static bool check_sample(const fusion_node *node, const job *task, fusion_error 
 
 static bool push(fusion_node *node, const fusion_instant *now)
 {
-    fusion_agent *agent = node->station.agent;
-    if (agent->input_ended) {
+    fusion_node_core *core = node->runtime.core;
+    if (core->input_ended) {
         return fusion_fail(&node->error, "the input has been ended");
     }
     if (!check_sample(node, &node->job, &node->error)) {
-        fusion_agent_count_malformed(agent);
+        fusion_node_core_count_malformed(core);
         return false;
     }
     snprintf(node->track, sizeof node->track, "%s", node->job.sample.track);
-    const char *cause = fusion_agent_push(agent, &node->job.sample, now);
+    const char *cause = fusion_node_core_push(core, &node->job.sample, now);
     return cause == NULL || fusion_fail(&node->error, "the sample was dropped: %s", cause);
 }
 
 static bool read_estimate(fusion_node *node)
 {
-    const fusion_track *track = fusion_tracks_find(&node->station.agent->outpost->tracks, node->track);
+    const fusion_track *track = fusion_tracks_find(&node->runtime.core->tracker->tracks, node->track);
     if (track == NULL || track->state == NULL) {
         return fusion_fail(&node->error, "there is no estimate yet");
     }
@@ -114,40 +114,40 @@ static void begin_job(fusion_node *node, const fusion_instant *now)
     } else if (task->kind == ESTIMATE) {
         task->failed = !read_estimate(node);
     } else if (task->kind == FINISH) {
-        fusion_agent_end_input(node->station.agent);
+        fusion_node_core_end_input(node->runtime.core);
     } else {
-        fusion_agent_stop(node->station.agent);
+        fusion_node_core_stop(node->runtime.core);
     }
 }
 
 static bool job_is_over(fusion_node *node, fusion_time now)
 {
     job *task = &node->job;
-    const fusion_agent *agent = node->station.agent;
+    const fusion_node_core *core = node->runtime.core;
     if (node->broken) {
         node->error = node->breakage;
         task->failed = true;
         return true;
     }
-    if (task->kind == FINISH && agent->uplink.phase != FUSION_UPLINK_DONE) {
+    if (task->kind == FINISH && core->client.phase != FUSION_CLIENT_DONE) {
         task->failed =
             now >= task->deadline && !fusion_fail(&node->error, "the daemon has not confirmed the end in time");
         return task->failed;
     }
-    return task->kind != STOP || now >= task->deadline || agent->spool.entries.count == 0 ||
-           agent->uplink.phase != FUSION_UPLINK_WELCOMED;
+    return task->kind != STOP || now >= task->deadline || core->spool.entries.count == 0 ||
+           core->client.phase != FUSION_CLIENT_WELCOMED;
 }
 
 /* One round, under the lock. Returns false once the node has stopped. */
 static bool work(fusion_node *node, fusion_time *wake)
 {
     job *task = &node->job;
-    fusion_instant now = fusion_station_listen(&node->station);
+    fusion_instant now = fusion_node_runtime_listen(&node->runtime);
     *wake = FUSION_TIME_NEVER;
     if (!node->broken && task->kind != NO_JOB && !task->begun) {
         begin_job(node, &now);
     }
-    if (!node->broken && !fusion_station_tick(&node->station, &now, wake, &node->breakage)) {
+    if (!node->broken && !fusion_node_runtime_tick(&node->runtime, &now, wake, &node->breakage)) {
         fusion_log(FUSION_LOG_ERROR, "%s", node->breakage.text);
         node->broken = true;
     }
@@ -173,7 +173,7 @@ static void *run_thread(void *argument)
         if (!running) {
             return NULL;
         }
-        if (fusion_station_wait(&node->station, node->doorbell, -1, wake)) {
+        if (fusion_node_runtime_wait(&node->runtime, node->doorbell, -1, wake)) {
             eventfd_read(node->doorbell, &rings);
         }
     }
@@ -223,13 +223,13 @@ static bool start(fusion_node *node, const char *system_file, const char *sensor
             fusion_fail(&node->error, "%s has no sensor \"%s\"", system_file, sensor)) &&
            (!node->config->system.sensors[node->sensor].is_tier ||
             fusion_fail(&node->error, "sensor %s is a tier, for which only a daemon can speak", sensor)) &&
-           fusion_station_open(&node->station, node->config, node->sensor, true, NULL, &node->error) &&
+           fusion_node_runtime_open(&node->runtime, node->config, node->sensor, true, NULL, &node->error) &&
            start_thread(node);
 }
 
 static void release(fusion_node *node)
 {
-    fusion_station_close(&node->station);
+    fusion_node_runtime_close(&node->runtime);
     fusion_config_destroy(node->config);
     if (node->doorbell >= 0) {
         close(node->doorbell);

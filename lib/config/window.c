@@ -47,7 +47,7 @@ bool fusion_read_projection(const fusion_field *field, fusion_projection *projec
 }
 
 /* Convolves the window with the projection, whose taps are set `spacing` steps apart. */
-static void widen(size_t *count, double **taps, const fusion_projection *projection, size_t spacing)
+static void inflate(size_t *count, double **taps, const fusion_projection *projection, size_t spacing)
 {
     size_t wider_count = *count + (projection->count - 1) * spacing;
     double *wider = fusion_doubles(wider_count);
@@ -74,7 +74,7 @@ bool fusion_scale_window(const fusion_field *field, const fusion_projection *pro
     *taps = fusion_doubles(1);
     (*taps)[0] = 1;
     for (size_t spacing = 1; spacing < span; spacing *= 2) {
-        widen(count, taps, projection, spacing);
+        inflate(count, taps, projection, spacing);
     }
     return check_taps(field, *count, *taps);
 }

@@ -8,7 +8,7 @@
 typedef struct {
     fusion_engine *engine;
     size_t sensor;
-    fusion_outpost *outpost; /* NULL where there is no use for a local filter */
+    fusion_local_tracker *tracker; /* NULL where there is no use for a local filter */
     fusion_sample next;
     fusion_time next_epoch; /* FUSION_TIME_NEVER at the end */
 } node;
@@ -17,7 +17,7 @@ fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, 
 {
     const fusion_track *known = fusion_tracks_find(&engine->tracks, track);
     bool active = known != NULL && known->state != NULL && !fusion_tracks_expired(&engine->tracks, known->last, epoch);
-    const fusion_estimate *estimate = active ? fusion_centre_estimate(known->state) : engine->centre->filter->prior;
+    const fusion_estimate *estimate = active ? fusion_fuser_estimate(known->state) : engine->fuser->filter->prior;
     fusion_estimate_pack(estimate, engine->setup.system->core_size, packed);
     return estimate->time != FUSION_TIME_NONE ? estimate->time : epoch;
 }
@@ -52,48 +52,48 @@ static void advance(node *self, fusion_sample_source *source, void *context)
 {
     fusion_engine *engine = self->engine;
     const fusion_system *system = engine->setup.system;
-    fusion_lane *lane = &engine->lanes[self->sensor];
+    fusion_sensor_queue *queue = &engine->queues[self->sensor];
     while (source(context, self->sensor, &self->next)) {
         fusion_time epoch = fusion_epoch_of(system, self->next.time);
         if (epoch < system->start && engine->era == 0) {
-            lane->counts.dropped++;
+            queue->counts.dropped++;
             fusion_engine_notify(engine,
                                  (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, FUSION_BEFORE_START});
         } else if (epoch < self->next_epoch) {
-            lane->counts.late++;
+            queue->counts.late++;
             fusion_engine_notify(engine, (fusion_notice){FUSION_NOTICE_LATE, self->sensor, epoch, .count = 1});
         } else {
-            lane->passed = self->next_epoch = epoch;
+            queue->watermark = self->next_epoch = epoch;
             return;
         }
     }
     self->next_epoch = FUSION_TIME_NEVER;
-    lane->finished = true;
+    queue->finished = true;
 }
 
 static void report(node *self, uint32_t flags, double *packed)
 {
     fusion_engine *engine = self->engine;
-    if (self->outpost == NULL) {
+    if (self->tracker == NULL) {
         fusion_engine_offer(engine, self->sensor, &self->next, flags, NULL);
         return;
     }
-    if (engine->setup.options->method->feeds_back && fusion_outpost_begins_epoch(self->outpost, &self->next)) {
+    if (engine->setup.options->method->feeds_back && fusion_local_tracker_begins_epoch(self->tracker, &self->next)) {
         fusion_time time = fusion_feedback_for(engine, self->next.track, self->next_epoch, packed);
-        fusion_outpost_adopt(self->outpost, self->next.track, time, packed, self->next_epoch);
+        fusion_local_tracker_adopt(self->tracker, self->next.track, time, packed, self->next_epoch);
     }
-    fusion_outpost_push(self->outpost, &self->next);
+    fusion_local_tracker_push(self->tracker, &self->next);
 }
 
 static void retire(node *self)
 {
-    if (self->outpost != NULL) {
-        fusion_lane *lane = &self->engine->lanes[self->sensor];
-        lane->counts = fusion_counts_sum(lane->counts, self->outpost->counts);
-        fusion_fit unused = lane->fit;
-        lane->fit = self->outpost->fit;
-        self->outpost->fit = unused;
-        fusion_outpost_destroy(self->outpost);
+    if (self->tracker != NULL) {
+        fusion_sensor_queue *queue = &self->engine->queues[self->sensor];
+        queue->counts = fusion_counts_sum(queue->counts, self->tracker->counts);
+        fusion_innovation_stats unused = queue->stats;
+        queue->stats = self->tracker->stats;
+        self->tracker->stats = unused;
+        fusion_local_tracker_destroy(self->tracker);
     }
 }
 
@@ -113,12 +113,12 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
     for (size_t i = 0; i < count; i++) {
         nodes[i] = (node){engine, i, .next_epoch = FUSION_TIME_NONE};
         if (filters_locally) {
-            nodes[i].outpost =
-                fusion_outpost_new(&engine->setup, i, false, shared,
-                                   (fusion_outpost_sink){&nodes[i], offer_record, forward_notice, forward_innovation});
+            nodes[i].tracker = fusion_local_tracker_new(
+                &engine->setup, i, false, shared,
+                (fusion_local_tracker_sink){&nodes[i], offer_record, forward_notice, forward_innovation});
         }
-        engine->lanes[i].recording = true;
-        engine->lanes[i].finished = false;
+        engine->queues[i].recording = true;
+        engine->queues[i].finished = false;
         advance(&nodes[i], source, context);
         epoch = fusion_earlier(epoch, nodes[i].next_epoch);
     }

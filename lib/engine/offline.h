@@ -8,7 +8,7 @@
 typedef bool fusion_sample_source(void *context, size_t sensor, fusion_sample *sample);
 
 /* Feeds all samples to the engine, up to its last row. What the nodes would count and notice goes to the engine's
- * lanes and sink. */
+ * sensor queues and sink. */
 void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, void *context);
 
 /* The same for reports that nodes have made already. The source sets flags[sensor] with each. With NULL flags, the

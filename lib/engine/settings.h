@@ -14,7 +14,7 @@ typedef struct {
 typedef struct {
     uint64_t every;     /* samples */
     fusion_time period; /* in the data's time */
-    double threshold;   /* standard deviations from the centre's prediction */
+    double threshold;   /* standard deviations from the fuser's prediction */
 } fusion_report_rule;
 
 /* All of it is borrowed by whatever it is given to. */

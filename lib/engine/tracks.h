@@ -19,7 +19,7 @@ struct fusion_track {
     fusion_track *next_changed;
     bool changed;
     /* for the table's owner */
-    struct fusion_preview_track *preview;
+    struct fusion_live_pass_track *live_pass;
     void *coasting; /* freed with the track */
     size_t reports_in_epoch;
     size_t place_in_epoch;

@@ -29,7 +29,7 @@ bool fusion_estimate_finite(const fusion_estimate *estimate)
     return isfinite(checked_trace(estimate));
 }
 
-bool fusion_estimate_widen(fusion_estimate *estimate, double scale)
+bool fusion_estimate_inflate(fusion_estimate *estimate, double scale)
 {
     if (!isfinite(2 * scale * checked_trace(estimate))) {
         return false;

@@ -46,7 +46,7 @@ bool fusion_estimate_finite(const fusion_estimate *estimate);
 double fusion_estimate_deviation(const fusion_estimate *estimate, size_t index);
 
 /* P *= scale, unless that would overflow. Returns whether it did. */
-bool fusion_estimate_widen(fusion_estimate *estimate, double scale);
+bool fusion_estimate_inflate(fusion_estimate *estimate, double scale);
 
 /* Packs the first n entries. */
 void fusion_estimate_pack(const fusion_estimate *estimate, size_t n, double *packed);

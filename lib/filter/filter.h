@@ -89,8 +89,9 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
 
 /* x += K r, P -= K S K', where S = H P H' + R and K = P H' S^-1, for residuals about x - offset.
  * `offset` is NULL for zeros. Changes nothing if the NIS is above `nis_limit`. Leaves angles unwrapped. */
-fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, const fusion_observation *observation,
-                             const double *offset, double nis_limit, fusion_innovation *innovation);
+fusion_status fusion_linear_update(fusion_filter *filter, fusion_estimate *estimate,
+                                   const fusion_observation *observation, const double *offset, double nis_limit,
+                                   fusion_innovation *innovation);
 
 /* Updates by a sample that is linearised and gated at `at`, or at the estimate itself if `at` is NULL.
  * With an `at`, wrapping the angles is left to the caller. Advances the sensor's coloured noise in both. */

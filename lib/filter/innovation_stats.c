@@ -7,14 +7,15 @@
 
 #define MEMORY 1000 /* samples */
 
-void fusion_fit_init(fusion_fit *fit, size_t value_count)
+void fusion_innovation_stats_init(fusion_innovation_stats *stats, size_t value_count)
 {
-    *fit = (fusion_fit){.value_count = value_count, .innovations = fusion_alloc(value_count, sizeof *fit->innovations)};
+    *stats = (fusion_innovation_stats){.value_count = value_count,
+                                       .innovations = fusion_alloc(value_count, sizeof *stats->innovations)};
 }
 
-void fusion_fit_clear(fusion_fit *fit)
+void fusion_innovation_stats_clear(fusion_innovation_stats *stats)
 {
-    free(fit->innovations);
+    free(stats->innovations);
 }
 
 static void add(fusion_running_mean *running, double value)
@@ -25,12 +26,12 @@ static void add(fusion_running_mean *running, double value)
     }
 }
 
-void fusion_fit_add(fusion_fit *fit, const fusion_innovation *innovation)
+void fusion_innovation_stats_add(fusion_innovation_stats *stats, const fusion_innovation *innovation)
 {
     if (innovation->accepted) {
-        add(&fit->nis, innovation->nis / (double)innovation->degrees);
+        add(&stats->nis, innovation->nis / (double)innovation->degrees);
     }
-    for (size_t i = 0; innovation->residuals != NULL && i < fit->value_count; i++) {
-        add(&fit->innovations[i], innovation->residuals[i]);
+    for (size_t i = 0; innovation->residuals != NULL && i < stats->value_count; i++) {
+        add(&stats->innovations[i], innovation->residuals[i]);
     }
 }

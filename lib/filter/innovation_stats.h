@@ -13,10 +13,10 @@ typedef struct {
     fusion_running_mean nis; /* per degree of freedom, of the accepted samples: near 1 when the model is right */
     size_t value_count;
     fusion_running_mean *innovations; /* per value, of all samples, so that a refused sensor's bias shows */
-} fusion_fit;
+} fusion_innovation_stats;
 
-void fusion_fit_init(fusion_fit *fit, size_t value_count);
-void fusion_fit_clear(fusion_fit *fit);
-void fusion_fit_add(fusion_fit *fit, const fusion_innovation *innovation);
+void fusion_innovation_stats_init(fusion_innovation_stats *stats, size_t value_count);
+void fusion_innovation_stats_clear(fusion_innovation_stats *stats);
+void fusion_innovation_stats_add(fusion_innovation_stats *stats, const fusion_innovation *innovation);
 
 #endif

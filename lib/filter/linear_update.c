@@ -5,9 +5,9 @@
 #include <math.h>
 
 /* Takes every case, also exact measurements and a singular covariance. */
-static fusion_status observe_plainly(fusion_filter *filter, fusion_estimate *estimate,
-                                     const fusion_observation *observation, double nis_limit,
-                                     fusion_innovation *innovation)
+static fusion_status update_plainly(fusion_filter *filter, fusion_estimate *estimate,
+                                    const fusion_observation *observation, double nis_limit,
+                                    fusion_innovation *innovation)
 {
     size_t size = estimate->size;
     double *gain = filter->scratch;
@@ -19,7 +19,7 @@ static fusion_status observe_plainly(fusion_filter *filter, fusion_estimate *est
         const double *row = observation->rows + k * size;
         double residual = observation->residuals[k] - fusion_dot(size, row, change);
         double variance =
-            fusion_factor_observe(size, fusion_estimate_factor(estimate), row, observation->variances[k], gain);
+            fusion_factor_update(size, fusion_estimate_factor(estimate), row, observation->variances[k], gain);
         filter->variances[k] = variance;
         if (variance != 0) {
             fusion_add_scaled(size, residual, gain, change);
@@ -37,8 +37,9 @@ static fusion_status observe_plainly(fusion_filter *filter, fusion_estimate *est
     return finite || refused ? FUSION_OK : FUSION_NOT_FINITE;
 }
 
-fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, const fusion_observation *observation,
-                             const double *offset, double nis_limit, fusion_innovation *innovation)
+fusion_status fusion_linear_update(fusion_filter *filter, fusion_estimate *estimate,
+                                   const fusion_observation *observation, const double *offset, double nis_limit,
+                                   fusion_innovation *innovation)
 {
     size_t size = estimate->size;
     fusion_observation shifted;
@@ -52,13 +53,13 @@ fusion_status fusion_observe(fusion_filter *filter, fusion_estimate *estimate, c
     }
     *innovation = (fusion_innovation){.degrees = observation->count, .variances = filter->variances};
     fusion_kernel_result result = FUSION_KERNEL_DECLINED;
-    if (filter->kernels.observe != NULL) {
-        result = filter->kernels.observe(size, observation, nis_limit, estimate->mean, &innovation->nis,
-                                         filter->variances, filter->scratch);
+    if (filter->kernels.update != NULL) {
+        result = filter->kernels.update(size, observation, nis_limit, estimate->mean, &innovation->nis,
+                                        filter->variances, filter->scratch);
     }
     innovation->accepted = result == FUSION_KERNEL_DONE;
     return result != FUSION_KERNEL_DECLINED ? FUSION_OK
-                                            : observe_plainly(filter, estimate, observation, nis_limit, innovation);
+                                            : update_plainly(filter, estimate, observation, nis_limit, innovation);
 }
 
 double fusion_innovation_log_determinant(const fusion_innovation *innovation)

@@ -4,7 +4,7 @@
 
 #define REFUSALS_IN_COMPANY 2
 #define REFUSALS_ALONE 5
-#define MOST_WIDENINGS 20 /* a millionfold in standard deviation; what is still refused then is broken */
+#define MOST_INFLATIONS 20 /* a millionfold in standard deviation; what is still refused then is broken */
 #define MISSED_INTERVALS 5
 #define UNKNOWN_INTERVAL 2.0 /* s */
 
@@ -17,7 +17,7 @@ void fusion_gate_note(fusion_gate_record *record, fusion_time time, bool refused
     record->last = time;
     if (!refused) {
         record->refusals = 0;
-        record->widenings = 0;
+        record->inflations = 0;
     } else if (record->refusals < UINT8_MAX) {
         record->refusals++;
     }
@@ -29,14 +29,14 @@ bool fusion_gate_present(const fusion_gate_record *record, fusion_time time)
     return record->heard && fusion_seconds(time - record->last) <= MISSED_INTERVALS * interval;
 }
 
-bool fusion_gate_should_widen(fusion_gate_record *records, size_t count, size_t sensor)
+bool fusion_gate_should_inflate(fusion_gate_record *records, size_t count, size_t sensor)
 {
     fusion_gate_record *own = &records[sensor];
-    if (own->refusals < REFUSALS_IN_COMPANY || own->widenings >= MOST_WIDENINGS) {
+    if (own->refusals < REFUSALS_IN_COMPANY || own->inflations >= MOST_INFLATIONS) {
         return false;
     }
     /* Another sensor's refusal counts once. Otherwise one chance refusal of a slow sensor would let a fast, broken one
-     * widen with every sample until the next. */
+     * inflate with every sample until the next. */
     bool alone = true;
     bool in_company = false;
     for (size_t i = 0; i < count && !in_company; i++) {
@@ -45,9 +45,9 @@ bool fusion_gate_should_widen(fusion_gate_record *records, size_t count, size_t 
             in_company = records[i].refusals > 0 && fusion_seconds(own->last - records[i].last) < 0.999 * own->interval;
         }
     }
-    bool widen = in_company || (alone && own->refusals >= REFUSALS_ALONE);
-    if (widen) {
-        own->widenings++;
+    bool inflate = in_company || (alone && own->refusals >= REFUSALS_ALONE);
+    if (inflate) {
+        own->inflations++;
     }
-    return widen;
+    return inflate;
 }

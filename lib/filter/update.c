@@ -144,11 +144,12 @@ fusion_status fusion_linearise(fusion_filter *filter, const fusion_estimate *at,
 }
 
 /* Gates the observation at `at`, where it was linearised, and applies it to an estimate that has moved on since. */
-static fusion_status observe_from(fusion_filter *filter, fusion_estimate *estimate, const fusion_estimate *at,
-                                  double nis_limit, fusion_innovation *innovation)
+static fusion_status update_from(fusion_filter *filter, fusion_estimate *estimate, const fusion_estimate *at,
+                                 double nis_limit, fusion_innovation *innovation)
 {
     fusion_estimate_copy(at, filter->trial);
-    fusion_status status = fusion_observe(filter, filter->trial, &filter->observation, NULL, nis_limit, innovation);
+    fusion_status status =
+        fusion_linear_update(filter, filter->trial, &filter->observation, NULL, nis_limit, innovation);
     if (!innovation->accepted) {
         return status;
     }
@@ -158,7 +159,7 @@ static fusion_status observe_from(fusion_filter *filter, fusion_estimate *estima
     }
     fusion_innovation given_the_others;
     innovation->variances = NULL; /* they are about to be overwritten */
-    status = fusion_observe(filter, estimate, &filter->observation, offset, INFINITY, &given_the_others);
+    status = fusion_linear_update(filter, estimate, &filter->observation, offset, INFINITY, &given_the_others);
     innovation->accepted = given_the_others.accepted;
     return status;
 }
@@ -179,9 +180,9 @@ fusion_status fusion_update(fusion_filter *filter, fusion_estimate *estimate, fu
     }
     double nis_limit = filter->system->sensors[sensor].gate_limits[filter->observation.count];
     if (at != NULL) {
-        status = observe_from(filter, estimate, at, nis_limit, innovation);
+        status = update_from(filter, estimate, at, nis_limit, innovation);
     } else {
-        status = fusion_observe(filter, estimate, &filter->observation, NULL, nis_limit, innovation);
+        status = fusion_linear_update(filter, estimate, &filter->observation, NULL, nis_limit, innovation);
         fusion_filter_wrap(filter, estimate);
     }
     innovation->residuals = filter->residuals;

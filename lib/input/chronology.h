@@ -33,13 +33,13 @@ typedef struct {
     uint64_t rows_of_first_track;
 } fusion_chronology;
 
-/* Takes the sampler's sample. */
-void fusion_chronology_note(fusion_chronology *seen, const fusion_sampler *sampler, uint64_t line);
+/* Takes the row decoder's sample. */
+void fusion_chronology_note(fusion_chronology *seen, const fusion_row_decoder *decoder, uint64_t line);
 
 /* Warns once of times of day that may be on the wrong day. It may be called after any row. */
-void fusion_chronology_warn_of_days(fusion_chronology *seen, const fusion_sampler *sampler);
+void fusion_chronology_warn_of_days(fusion_chronology *seen, const fusion_row_decoder *decoder);
 
 /* After the last row: gives at most one warning, of that or of a clock that stands still or starts over. */
-void fusion_chronology_warn(fusion_chronology *seen, const fusion_sampler *sampler);
+void fusion_chronology_warn(fusion_chronology *seen, const fusion_row_decoder *decoder);
 
 #endif

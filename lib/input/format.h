@@ -15,7 +15,7 @@ typedef struct {
 } fusion_offer;
 
 typedef struct {
-    void *(*create)(fusion_sampler *sampler); /* borrows the sampler, and leaves each sample in it */
+    void *(*create)(fusion_row_decoder *decoder); /* borrows the row decoder, and leaves each sample in it */
     void (*destroy)(void *state);
     fusion_line_result (*read)(void *state, fusion_offer *offer, fusion_error *message);
     /* At the input's end, until it returns FUSION_LINE_NO_ROW. The offer has no line. */

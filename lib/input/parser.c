@@ -15,12 +15,12 @@ static void use_format(fusion_parser *parser, const fusion_format *format)
         parser->format->destroy(parser->state);
     }
     parser->format = format;
-    parser->state = format->create(&parser->sampler);
+    parser->state = format->create(&parser->decoder);
 }
 
 static void begin_text(fusion_parser *parser)
 {
-    fusion_decoder_reset(&parser->decoder);
+    fusion_decoder_reset(&parser->text_decoder);
     memset(&parser->lines, 0, offsetof(fusion_lines, buffer));
     parser->has_ended = parser->is_interrupted = parser->is_done = false;
 }
@@ -29,21 +29,21 @@ void fusion_parser_rewind(fusion_parser *parser)
 {
     static const fusion_format *const formats[] = {&fusion_table_format, &fusion_table_format, &fusion_jsonl_format,
                                                    &fusion_nmea_format};
-    fusion_sampler *sampler = &parser->sampler;
+    fusion_row_decoder *decoder = &parser->decoder;
     begin_text(parser);
-    use_format(parser, formats[sampler->spec->format]);
-    parser->is_decided = sampler->spec->format != FUSION_INPUT_DETECTED;
+    use_format(parser, formats[decoder->spec->format]);
+    parser->is_decided = decoder->spec->format != FUSION_INPUT_DETECTED;
     parser->excluded = 0;
     parser->has_frames = false;
-    sampler->last_time = FUSION_TIME_NONE;
-    sampler->has_judged_unit = false;
+    decoder->last_time = FUSION_TIME_NONE;
+    decoder->has_judged_unit = false;
 }
 
 fusion_parser *fusion_parser_new(const fusion_input_spec *spec)
 {
     fusion_parser *parser = fusion_alloc(1, sizeof *parser);
-    fusion_sampler_init(&parser->sampler, spec);
-    parser->decoder.declared = spec->encoding;
+    fusion_row_decoder_init(&parser->decoder, spec);
+    parser->text_decoder.declared = spec->encoding;
     fusion_parser_rewind(parser);
     return parser;
 }
@@ -51,19 +51,19 @@ fusion_parser *fusion_parser_new(const fusion_input_spec *spec)
 void fusion_parser_destroy(fusion_parser *parser)
 {
     parser->format->destroy(parser->state);
-    fusion_decoder_reset(&parser->decoder);
-    fusion_sampler_clear(&parser->sampler);
+    fusion_decoder_reset(&parser->text_decoder);
+    fusion_row_decoder_clear(&parser->decoder);
     free(parser);
 }
 
 char *fusion_parser_space(fusion_parser *parser)
 {
-    return fusion_decoder_space(&parser->decoder, &parser->lines);
+    return fusion_decoder_space(&parser->text_decoder, &parser->lines);
 }
 
 void fusion_parser_add(fusion_parser *parser, size_t size)
 {
-    fusion_decoder_add(&parser->decoder, &parser->lines, size);
+    fusion_decoder_add(&parser->text_decoder, &parser->lines, size);
 }
 
 void fusion_parser_end(fusion_parser *parser)
@@ -95,11 +95,11 @@ static const char *binary_kind(const fusion_line *line)
 }
 
 /* Sentences can also be read as a table without a header. */
-static bool has_numbered_column(const fusion_sampler *sampler)
+static bool has_numbered_column(const fusion_row_decoder *decoder)
 {
     bool found = false;
-    for (size_t i = 0; i < sampler->field_count; i++) {
-        found |= sampler->fields[i].column != NULL && sampler->fields[i].column->name == NULL;
+    for (size_t i = 0; i < decoder->field_count; i++) {
+        found |= decoder->fields[i].column != NULL && decoder->fields[i].column->name == NULL;
     }
     return found;
 }
@@ -110,7 +110,7 @@ static void detect_format(fusion_parser *parser, const fusion_line *line)
         return;
     }
     bool is_json = fusion_looks_like_jsonl(line);
-    if (is_json || (!has_numbered_column(&parser->sampler) && fusion_looks_like_nmea(line))) {
+    if (is_json || (!has_numbered_column(&parser->decoder) && fusion_looks_like_nmea(line))) {
         use_format(parser, is_json ? &fusion_jsonl_format : &fusion_nmea_format);
         parser->is_decided = true;
     }
@@ -121,14 +121,14 @@ static inline bool sift(fusion_parser *parser, fusion_line *line)
 {
     bool is_nmea = parser->format == &fusion_nmea_format;
     bool may_be_nmea = is_nmea || (!parser->is_decided && fusion_table_column_name(parser->state, 0) == NULL &&
-                                   !has_numbered_column(&parser->sampler));
+                                   !has_numbered_column(&parser->decoder));
     return !may_be_nmea || line->too_long || fusion_nmea_sift(line, is_nmea, &parser->has_frames);
 }
 
 /* Makes the line UTF-8, unless it cannot be read at all. */
 static bool prepare(fusion_parser *parser, fusion_line *line, fusion_error *message)
 {
-    fusion_decoder_mend(&parser->decoder, line);
+    fusion_decoder_mend(&parser->text_decoder, line);
     if (line->too_long) {
         return fusion_fail(message, "the line is too long: the limit is %d bytes", FUSION_MAX_LINE);
     }
@@ -157,7 +157,7 @@ static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
     bool is_over = parser->format->foresee == NULL;
     bool had_frames = parser->has_frames;
     parser->lines.at = *from;
-    for (size_t left = parser->sampler.is_live ? LINES_AHEAD_LIVE : LINES_AHEAD_IN_FILE; !is_over; left--) {
+    for (size_t left = parser->decoder.is_live ? LINES_AHEAD_LIVE : LINES_AHEAD_IN_FILE; !is_over; left--) {
         fusion_line line;
         fusion_error ignored;
         if (!fusion_lines_next(&parser->lines, &line)) {
@@ -201,9 +201,9 @@ static fusion_line_result offer_line(fusion_parser *parser, const fusion_line *l
         offer.line = *line;
         sift(parser, &offer.line);
         prepare(parser, &offer.line, message);
-        parser->sampler.must_settle = true;
+        parser->decoder.must_settle = true;
         result = parser->format->read(parser->state, &offer, message);
-        parser->sampler.must_settle = false;
+        parser->decoder.must_settle = false;
     }
     parser->lines.at = offer.again ? *from : parser->lines.at;
     parser->line = offer.of;
@@ -249,7 +249,7 @@ static fusion_line_result read_line(fusion_parser *parser, const fusion_line *li
         fusion_fail(message, "expected text, found %s", binary);
         return FUSION_LINE_MISMATCH;
     }
-    if (line->number <= parser->sampler.spec->skip) {
+    if (line->number <= parser->decoder.spec->skip) {
         return FUSION_LINE_NO_ROW;
     }
     fusion_line_result result = offer_line(parser, line, from, LINE_ALONE, message);
@@ -291,7 +291,7 @@ static fusion_line_result run_dry(fusion_parser *parser, fusion_error *message)
 /* Returns false if only the source can help. */
 static bool take_more(fusion_parser *parser)
 {
-    if (fusion_decoder_pump(&parser->decoder, &parser->lines, parser->has_ended)) {
+    if (fusion_decoder_pump(&parser->text_decoder, &parser->lines, parser->has_ended)) {
         return true;
     }
     bool finishes = parser->has_ended && !parser->lines.finished;
@@ -321,10 +321,11 @@ fusion_line_result fusion_parser_next(fusion_parser *parser, fusion_error *messa
 
 void fusion_parser_describe(const fusion_parser *parser, fusion_bytes *text)
 {
-    const fusion_decoder *decoder = &parser->decoder;
+    const fusion_decoder *text_decoder = &parser->text_decoder;
     parser->format->describe(parser->state, text);
     fusion_bytes_printf(text, ", %s",
-                        decoder->has_mended ? "Windows-1252" : (decoder->found != NULL ? decoder->found : "UTF-8"));
+                        text_decoder->has_mended ? "Windows-1252"
+                                                 : (text_decoder->found != NULL ? text_decoder->found : "UTF-8"));
 }
 
 const char *fusion_parser_column_name(const fusion_parser *parser, size_t index)

@@ -6,11 +6,11 @@
 #include "text/decoder.h"
 
 typedef struct {
-    fusion_sampler sampler;  /* holds each sample */
-    uint64_t line;           /* that the latest result is about */
-    uint64_t excluded;       /* rows */
-    uint64_t interruptions;  /* that lie before the latest result */
-    bool may_begin_mid_line; /* set by the owner: the first line may be only the end of one */
+    fusion_row_decoder decoder; /* holds each sample */
+    uint64_t line;              /* that the latest result is about */
+    uint64_t excluded;          /* rows */
+    uint64_t interruptions;     /* that lie before the latest result */
+    bool may_begin_mid_line;    /* set by the owner: the first line may be only the end of one */
     /* private */
     const fusion_format *format;
     void *state;
@@ -19,7 +19,7 @@ typedef struct {
     bool is_interrupted;
     bool is_done;
     bool has_frames; /* binary ones, between sentences */
-    fusion_decoder decoder;
+    fusion_decoder text_decoder;
     fusion_lines lines;
 } fusion_parser;
 

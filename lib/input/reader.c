@@ -63,12 +63,12 @@ fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char
     bool surveys = source.is_file && (flags & FUSION_OPEN_AS_WRITTEN) == 0;
     fusion_reader *reader = fusion_alloc(1, sizeof *reader);
     *reader = (fusion_reader){spec, source, fusion_parser_new(spec), .stage = surveys ? SURVEYING : STREAMING};
-    fusion_sampler *sampler = &reader->parser->sampler;
-    sampler->times_only = surveys;
-    sampler->is_quiet = (flags & FUSION_OPEN_QUIETLY) != 0;
-    sampler->is_live = !source.is_file;
-    sampler->is_current = !source.is_file && !source.is_followed;
-    sampler->today = fusion_clock_wall();
+    fusion_row_decoder *decoder = &reader->parser->decoder;
+    decoder->times_only = surveys;
+    decoder->is_quiet = (flags & FUSION_OPEN_QUIETLY) != 0;
+    decoder->is_live = !source.is_file;
+    decoder->is_current = !source.is_file && !source.is_followed;
+    decoder->today = fusion_clock_wall();
     return reader;
 }
 
@@ -107,12 +107,12 @@ static fusion_source_result refill(fusion_reader *reader, fusion_error *message)
         fusion_parser_interrupt(parser);
     } else if (result == FUSION_SOURCE_BYTES && !reader->source.is_file) {
         parser->may_begin_mid_line = reader->source.may_be_mid_line;
-        parser->sampler.today = fusion_clock_wall();
+        parser->decoder.today = fusion_clock_wall();
     }
     return result;
 }
 
-/* The next row as it is written. The sampler holds it. */
+/* The next row as it is written. The row decoder holds it. */
 static fusion_read_result parse(fusion_reader *reader, fusion_error *message)
 {
     fusion_line_result result;
@@ -144,14 +144,14 @@ static size_t track_room(const fusion_input_spec *spec)
 /* Returns FUSION_READ_END when it is done. */
 static fusion_read_result read_times(fusion_reader *reader, fusion_error *message)
 {
-    const fusion_sampler *sampler = &reader->parser->sampler;
+    const fusion_row_decoder *decoder = &reader->parser->decoder;
     fusion_read_result result;
     while (fusion_read_is_row(result = parse(reader, message))) {
         if (result == FUSION_READ_SAMPLE) {
-            fusion_chronology_note(&reader->chronology, sampler, reader->parser->line);
+            fusion_chronology_note(&reader->chronology, decoder, reader->parser->line);
         } else if (result == FUSION_READ_MALFORMED) {
             reader->malformed_rows++;
-            if (sampler->key_faults > 0 && reader->cause.text[0] == '\0') {
+            if (decoder->key_faults > 0 && reader->cause.text[0] == '\0') {
                 reader->cause = *message;
             }
         }
@@ -161,13 +161,13 @@ static fusion_read_result read_times(fusion_reader *reader, fusion_error *messag
 
 static void repeat_survey(fusion_reader *reader)
 {
-    fusion_sampler *sampler = &reader->parser->sampler;
+    fusion_row_decoder *decoder = &reader->parser->decoder;
     reader->chronology = (fusion_chronology){0};
-    reader->malformed_rows = sampler->key_faults = 0;
+    reader->malformed_rows = decoder->key_faults = 0;
     reader->cause.text[0] = '\0';
-    for (size_t i = 0; i < sampler->field_count; i++) {
-        sampler->fields[i].mark = reader->spec->decimal;
-        sampler->fields[i].has_hundreds = false;
+    for (size_t i = 0; i < decoder->field_count; i++) {
+        decoder->fields[i].mark = reader->spec->decimal;
+        decoder->fields[i].has_hundreds = false;
     }
     fusion_source_rewind(&reader->source);
     fusion_parser_rewind(reader->parser);
@@ -176,26 +176,26 @@ static void repeat_survey(fusion_reader *reader)
 /* Returns FUSION_READ_END when it is done. */
 static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
 {
-    fusion_sampler *sampler = &reader->parser->sampler;
+    fusion_row_decoder *decoder = &reader->parser->decoder;
     fusion_read_result result = read_times(reader, message);
-    if (result == FUSION_READ_END && sampler->survey.must_repeat) {
+    if (result == FUSION_READ_END && decoder->survey.must_repeat) {
         repeat_survey(reader);
         result = read_times(reader, message);
     }
     if (result != FUSION_READ_END) {
         return result;
     }
-    if (reader->chronology.rows == 0 && 2 * sampler->key_faults > reader->malformed_rows) {
+    if (reader->chronology.rows == 0 && 2 * decoder->key_faults > reader->malformed_rows) {
         fusion_fail(message, "%s (no row can be read)", reader->cause.text);
         return stop(reader, FUSION_READ_MISMATCH, message);
     }
-    sampler->times_only = false;
-    sampler->survey.is_done = true;
-    fusion_chronology_warn(&reader->chronology, sampler);
+    decoder->times_only = false;
+    decoder->survey.is_done = true;
+    fusion_chronology_warn(&reader->chronology, decoder);
     fusion_source_rewind(&reader->source);
     fusion_parser_rewind(reader->parser);
     reader->is_unsorted = reader->chronology.descents > 0;
-    reader->stage = reader->is_unsorted || sampler->has_doubtful_time ? GATHERING : STREAMING;
+    reader->stage = reader->is_unsorted || decoder->has_doubtful_time ? GATHERING : STREAMING;
     if (reader->stage == GATHERING) {
         size_t size = sizeof(record) + reader->spec->column_count * sizeof(double) + track_room(reader->spec);
         reader->sorter = fusion_sorter_new(size, FUSION_SORT_MEMORY);
@@ -212,7 +212,7 @@ static fusion_read_result fail_to_sort(fusion_reader *reader, fusion_error *mess
 /* Returns anything but a sample. */
 static fusion_read_result gather(fusion_reader *reader, fusion_error *message)
 {
-    const fusion_sampler *sampler = &reader->parser->sampler;
+    const fusion_row_decoder *decoder = &reader->parser->decoder;
     size_t count = reader->spec->column_count;
     fusion_read_result result;
     while ((result = parse(reader, message)) == FUSION_READ_SAMPLE) {
@@ -220,10 +220,10 @@ static fusion_read_result gather(fusion_reader *reader, fusion_error *message)
         if (kept == NULL) {
             return fail_to_sort(reader, message);
         }
-        kept->key = (fusion_sort_key){sampler->time, reader->gathered++};
+        kept->key = (fusion_sort_key){decoder->time, reader->gathered++};
         kept->line = reader->parser->line;
-        memcpy(kept->values, sampler->values, count * sizeof(double));
-        memcpy(kept->values + count, sampler->track, strlen(sampler->track));
+        memcpy(kept->values, decoder->values, count * sizeof(double));
+        memcpy(kept->values + count, decoder->track, strlen(decoder->track));
     }
     reader->stage = result == FUSION_READ_END ? MERGING : reader->stage;
     return result;
@@ -246,9 +246,9 @@ static fusion_read_result merge(fusion_reader *reader, fusion_input_row *row, fu
 
 static void note_empty(fusion_reader *reader)
 {
-    if (reader->empty_rows++ == 0 && !reader->parser->sampler.is_quiet) {
+    if (reader->empty_rows++ == 0 && !reader->parser->decoder.is_quiet) {
         fusion_log(FUSION_LOG_INFO, "%s:%" PRIu64 ": this row has no reading; such rows are counted as dropped (%s)",
-                   reader->source.name, reader->parser->line, fusion_sampler_key(&reader->parser->sampler));
+                   reader->source.name, reader->parser->line, fusion_row_decoder_key(&reader->parser->decoder));
     }
 }
 
@@ -270,14 +270,14 @@ fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *r
         return merge(reader, row, message);
     }
     const fusion_parser *parser = reader->parser;
-    const fusion_sampler *sampler = &parser->sampler;
-    *row = (fusion_input_row){result != FUSION_READ_MALFORMED ? sampler->time : 0, sampler->values, sampler->track,
+    const fusion_row_decoder *decoder = &parser->decoder;
+    *row = (fusion_input_row){result != FUSION_READ_MALFORMED ? decoder->time : 0, decoder->values, decoder->track,
                               parser->line, parser->interruptions};
     if (result == FUSION_READ_EMPTY) {
         note_empty(reader);
-    } else if (result == FUSION_READ_SAMPLE && sampler->is_day_inferred && !sampler->survey.is_done) {
-        fusion_chronology_note(&reader->chronology, sampler, parser->line);
-        fusion_chronology_warn_of_days(&reader->chronology, sampler);
+    } else if (result == FUSION_READ_SAMPLE && decoder->is_day_inferred && !decoder->survey.is_done) {
+        fusion_chronology_note(&reader->chronology, decoder, parser->line);
+        fusion_chronology_warn_of_days(&reader->chronology, decoder);
     }
     return result;
 }

@@ -89,51 +89,52 @@ typedef struct {
     bool is_mark_assumed;   /* by the format, and not learnt from a cell */
     char time_columns[256]; /* where a row has both a date and a time of day, the value for `time` that joins them */
     fusion_numeral plain;
-} fusion_sampler;
+} fusion_row_decoder;
 
-void fusion_sampler_init(fusion_sampler *sampler, const fusion_input_spec *spec);
-void fusion_sampler_clear(fusion_sampler *sampler);
+void fusion_row_decoder_init(fusion_row_decoder *decoder, const fusion_input_spec *spec);
+void fusion_row_decoder_clear(fusion_row_decoder *decoder);
 
-static inline fusion_input_field *fusion_condition_field(const fusion_sampler *sampler, size_t condition)
+static inline fusion_input_field *fusion_condition_field(const fusion_row_decoder *decoder, size_t condition)
 {
-    return &sampler->fields[FUSION_FIELD_COLUMNS + sampler->spec->column_count + condition];
+    return &decoder->fields[FUSION_FIELD_COLUMNS + decoder->spec->column_count + condition];
 }
 
 /* Whether a condition holds for its field's text. */
-bool fusion_sampler_meets(const fusion_sampler *sampler, size_t condition);
+bool fusion_row_decoder_meets(const fusion_row_decoder *decoder, size_t condition);
 
 /* Learns decimal marks: each field's own from its text, and the input's from any cell. */
-void fusion_sampler_learn(fusion_sampler *sampler);
-void fusion_sampler_learn_from(fusion_sampler *sampler, const char *cell);
-bool fusion_sampler_is_settled(const fusion_sampler *sampler);
+void fusion_row_decoder_learn(fusion_row_decoder *decoder);
+void fusion_row_decoder_learn_from(fusion_row_decoder *decoder, const char *cell);
+bool fusion_row_decoder_is_settled(const fusion_row_decoder *decoder);
 
 /* The sample of the fields' texts. */
-fusion_line_result fusion_sampler_read(fusion_sampler *sampler, fusion_error *message);
+fusion_line_result fusion_row_decoder_read(fusion_row_decoder *decoder, fusion_error *message);
 
 /* Its last step, for a format that fills in `values` itself: scales them, and checks what is missing and the noise. */
-fusion_line_result fusion_sampler_conclude(fusion_sampler *sampler, fusion_error *message);
+fusion_line_result fusion_row_decoder_conclude(fusion_row_decoder *decoder, fusion_error *message);
 
 /* At the input's end: warns of a value that every sample lacked. */
-void fusion_sampler_warn_of_gaps(const fusion_sampler *sampler);
+void fusion_row_decoder_warn_of_gaps(const fusion_row_decoder *decoder);
 
 /* A date, or a number of the spec's unit with a decimal point. */
-bool fusion_sampler_parse_time(const fusion_sampler *sampler, const char *text, fusion_time *time);
+bool fusion_row_decoder_parse_time(const fusion_row_decoder *decoder, const char *text, fusion_time *time);
 
 /* "sensors.mast.input" */
-const char *fusion_sampler_key(const fusion_sampler *sampler);
+const char *fusion_row_decoder_key(const fusion_row_decoder *decoder);
 
-void fusion_sampler_warn(const fusion_sampler *sampler, const char *format, ...) FUSION_PRINTF(2, 3);
+void fusion_row_decoder_warn(const fusion_row_decoder *decoder, const char *format, ...) FUSION_PRINTF(2, 3);
 
 /* For row_time.c and time_advice.c. The first gives a field's text for text/number.h, or what keeps it from that. */
-fusion_line_result fusion_sampler_numeral(fusion_sampler *sampler, size_t field, const char **plain,
-                                          fusion_error *message);
-fusion_line_result fusion_sampler_refuse(const fusion_sampler *sampler, size_t field, const char *expected,
-                                         fusion_error *message);
-fusion_line_result fusion_sampler_read_time(fusion_sampler *sampler, fusion_error *message);
+fusion_line_result fusion_row_decoder_numeral(fusion_row_decoder *decoder, size_t field, const char **plain,
+                                              fusion_error *message);
+fusion_line_result fusion_row_decoder_refuse(const fusion_row_decoder *decoder, size_t field, const char *expected,
+                                             fusion_error *message);
+fusion_line_result fusion_row_decoder_read_time(fusion_row_decoder *decoder, fusion_error *message);
 
 /* These say which key may mend a time. The first warns, at the first step between two times that are numbers. */
-void fusion_sampler_judge_unit(fusion_sampler *sampler);
-fusion_line_result fusion_sampler_refuse_size(fusion_sampler *sampler, const char *plain, fusion_error *message);
-fusion_line_result fusion_sampler_refuse_date(fusion_sampler *sampler, fusion_error *message);
+void fusion_row_decoder_judge_unit(fusion_row_decoder *decoder);
+fusion_line_result fusion_row_decoder_refuse_size(fusion_row_decoder *decoder, const char *plain,
+                                                  fusion_error *message);
+fusion_line_result fusion_row_decoder_refuse_date(fusion_row_decoder *decoder, fusion_error *message);
 
 #endif

@@ -19,16 +19,16 @@ static bool parse_count(const fusion_input_spec *spec, const char *text, fusion_
 }
 
 /* A stopwatch's hours go on past 23. Far from the row before, they are more likely damaged. */
-static bool parse_late_hours(const fusion_sampler *sampler, const char *text, fusion_time *time)
+static bool parse_late_hours(const fusion_row_decoder *decoder, const char *text, fusion_time *time)
 {
-    const fusion_input_spec *spec = sampler->spec;
+    const fusion_input_spec *spec = decoder->spec;
     fusion_time elapsed;
     if (!fusion_parse_elapsed_time(text, &elapsed) || elapsed < FUSION_DAY) {
         return false;
     }
     elapsed += spec->date - spec->time_zone;
     if (!fusion_time_valid(elapsed) ||
-        (sampler->last_time != FUSION_TIME_NONE && llabs(elapsed - sampler->last_time) > FUSION_DAY / 2)) {
+        (decoder->last_time != FUSION_TIME_NONE && llabs(elapsed - decoder->last_time) > FUSION_DAY / 2)) {
         return false;
     }
     *time = elapsed;
@@ -48,100 +48,100 @@ static bool parse_days(const fusion_input_spec *spec, const char *text, fusion_t
 }
 
 /* A time of day is on the day that puts it nearest to the time before it. */
-static bool parse_date(const fusion_sampler *sampler, const char *text, fusion_time *time)
+static bool parse_date(const fusion_row_decoder *decoder, const char *text, fusion_time *time)
 {
-    const fusion_input_spec *spec = sampler->spec;
+    const fusion_input_spec *spec = decoder->spec;
     if (spec->time_format == NULL) {
         return fusion_parse_iso_time(text, spec->time_zone, time) || parse_days(spec, text, time);
     }
     if (!fusion_parse_patterned_time(text, spec->time_format, spec->time_zone, time)) {
-        return spec->lacks_date && parse_late_hours(sampler, text, time);
+        return spec->lacks_date && parse_late_hours(decoder, text, time);
     }
     if (spec->lacks_date) {
-        bool is_first = sampler->last_time == FUSION_TIME_NONE;
-        *time = is_first ? *time + spec->date : fusion_nearest_repeat(*time, FUSION_DAY, sampler->last_time);
+        bool is_first = decoder->last_time == FUSION_TIME_NONE;
+        *time = is_first ? *time + spec->date : fusion_nearest_repeat(*time, FUSION_DAY, decoder->last_time);
     }
     return fusion_time_valid(*time);
 }
 
-bool fusion_sampler_parse_time(const fusion_sampler *sampler, const char *text, fusion_time *time)
+bool fusion_row_decoder_parse_time(const fusion_row_decoder *decoder, const char *text, fusion_time *time)
 {
-    return (sampler->spec->time_format == NULL && parse_count(sampler->spec, text, time)) ||
-           parse_date(sampler, text, time);
+    return (decoder->spec->time_format == NULL && parse_count(decoder->spec, text, time)) ||
+           parse_date(decoder, text, time);
 }
 
-static fusion_line_result read_date(fusion_sampler *sampler, fusion_error *message)
+static fusion_line_result read_date(fusion_row_decoder *decoder, fusion_error *message)
 {
-    const char *text = sampler->fields[FUSION_FIELD_TIME].text;
-    const fusion_input_field *clock = &sampler->fields[FUSION_FIELD_TIME_OF_DAY];
+    const char *text = decoder->fields[FUSION_FIELD_TIME].text;
+    const fusion_input_field *clock = &decoder->fields[FUSION_FIELD_TIME_OF_DAY];
     char joined[128];
     if (clock->column != NULL) {
         size_t bare = fusion_bare_date_length(text); /* a spreadsheet's dates may come with their midnight */
         int length = (int)(bare > 0 ? bare : strlen(text));
         if (*clock->text == '\0' ||
             snprintf(joined, sizeof joined, "%.*s %s", length, text, clock->text) >= (int)sizeof joined) {
-            return fusion_sampler_refuse(sampler, FUSION_FIELD_TIME_OF_DAY, "a time of day", message);
+            return fusion_row_decoder_refuse(decoder, FUSION_FIELD_TIME_OF_DAY, "a time of day", message);
         }
         text = joined;
     }
-    if (parse_date(sampler, text, &sampler->time)) {
-        sampler->has_judged_unit = true;
-        sampler->is_day_inferred = sampler->spec->lacks_date;
+    if (parse_date(decoder, text, &decoder->time)) {
+        decoder->has_judged_unit = true;
+        decoder->is_day_inferred = decoder->spec->lacks_date;
         return FUSION_LINE_SAMPLE;
     }
-    const char *own = sampler->fields[FUSION_FIELD_TIME].text;
-    sampler->fields[FUSION_FIELD_TIME].text = text;
-    fusion_line_result result = fusion_sampler_refuse_date(sampler, message);
-    sampler->fields[FUSION_FIELD_TIME].text = own;
+    const char *own = decoder->fields[FUSION_FIELD_TIME].text;
+    decoder->fields[FUSION_FIELD_TIME].text = text;
+    fusion_line_result result = fusion_row_decoder_refuse_date(decoder, message);
+    decoder->fields[FUSION_FIELD_TIME].text = own;
     return result;
 }
 
-static fusion_line_result add_nanoseconds(fusion_sampler *sampler, fusion_error *message)
+static fusion_line_result add_nanoseconds(fusion_row_decoder *decoder, fusion_error *message)
 {
     fusion_time part;
-    if (!fusion_parse_time(sampler->fields[FUSION_FIELD_NANOSECONDS].text, 1, &part) || part < 0 ||
-        part >= FUSION_SECOND || !fusion_time_valid(sampler->time + part)) {
-        return fusion_sampler_refuse(sampler, FUSION_FIELD_NANOSECONDS, "0 to 999999999 nanoseconds", message);
+    if (!fusion_parse_time(decoder->fields[FUSION_FIELD_NANOSECONDS].text, 1, &part) || part < 0 ||
+        part >= FUSION_SECOND || !fusion_time_valid(decoder->time + part)) {
+        return fusion_row_decoder_refuse(decoder, FUSION_FIELD_NANOSECONDS, "0 to 999999999 nanoseconds", message);
     }
-    sampler->time += part;
+    decoder->time += part;
     return FUSION_LINE_SAMPLE;
 }
 
-static fusion_line_result read_stamp(fusion_sampler *sampler, fusion_error *message)
+static fusion_line_result read_stamp(fusion_row_decoder *decoder, fusion_error *message)
 {
-    const fusion_input_spec *spec = sampler->spec;
-    const fusion_input_field *field = &sampler->fields[FUSION_FIELD_TIME];
-    bool may_be_number = spec->time_format == NULL && sampler->fields[FUSION_FIELD_TIME_OF_DAY].column == NULL;
+    const fusion_input_spec *spec = decoder->spec;
+    const fusion_input_field *field = &decoder->fields[FUSION_FIELD_TIME];
+    bool may_be_number = spec->time_format == NULL && decoder->fields[FUSION_FIELD_TIME_OF_DAY].column == NULL;
     if (may_be_number && (field->mark == '.' || strchr(field->text, '.') == NULL) &&
-        parse_count(spec, field->text, &sampler->time)) {
+        parse_count(spec, field->text, &decoder->time)) {
         return FUSION_LINE_SAMPLE;
     }
     if (!may_be_number || strchr(field->text, ':') != NULL || !fusion_is_numeral(field->text)) {
-        return read_date(sampler, message);
+        return read_date(decoder, message);
     }
     const char *plain = "";
-    fusion_line_result result = fusion_sampler_numeral(sampler, FUSION_FIELD_TIME, &plain, message);
-    if (result != FUSION_LINE_SAMPLE || parse_count(spec, plain, &sampler->time)) {
+    fusion_line_result result = fusion_row_decoder_numeral(decoder, FUSION_FIELD_TIME, &plain, message);
+    if (result != FUSION_LINE_SAMPLE || parse_count(spec, plain, &decoder->time)) {
         return result;
     }
-    return fusion_sampler_refuse_size(sampler, plain, message);
+    return fusion_row_decoder_refuse_size(decoder, plain, message);
 }
 
-fusion_line_result fusion_sampler_read_time(fusion_sampler *sampler, fusion_error *message)
+fusion_line_result fusion_row_decoder_read_time(fusion_row_decoder *decoder, fusion_error *message)
 {
-    if (sampler->fields[FUSION_FIELD_TIME].column == NULL) {
+    if (decoder->fields[FUSION_FIELD_TIME].column == NULL) {
         return FUSION_LINE_SAMPLE;
     }
-    fusion_line_result result = read_stamp(sampler, message);
-    if (result == FUSION_LINE_SAMPLE && sampler->fields[FUSION_FIELD_NANOSECONDS].column != NULL) {
-        result = add_nanoseconds(sampler, message);
+    fusion_line_result result = read_stamp(decoder, message);
+    if (result == FUSION_LINE_SAMPLE && decoder->fields[FUSION_FIELD_NANOSECONDS].column != NULL) {
+        result = add_nanoseconds(decoder, message);
     }
     if (result != FUSION_LINE_SAMPLE) {
         return result;
     }
-    if (!sampler->has_judged_unit && sampler->last_time != FUSION_TIME_NONE && sampler->time != sampler->last_time) {
-        fusion_sampler_judge_unit(sampler);
+    if (!decoder->has_judged_unit && decoder->last_time != FUSION_TIME_NONE && decoder->time != decoder->last_time) {
+        fusion_row_decoder_judge_unit(decoder);
     }
-    sampler->last_time = sampler->time;
+    decoder->last_time = decoder->time;
     return FUSION_LINE_SAMPLE;
 }

@@ -84,68 +84,69 @@ static bool is_serial_day(fusion_time time)
     return days >= SERIAL_FROM && days <= SERIAL_UNTIL && fabs(remainder(days * 86400, 1)) < 0.005;
 }
 
-static bool warn_of_dates(const fusion_sampler *sampler)
+static bool warn_of_dates(const fusion_row_decoder *decoder)
 {
-    const char *pattern = pattern_of_digits(fusion_seconds(sampler->time));
-    bool is_round = sampler->time % 100000 == 0 && sampler->last_time % 100000 == 0;
-    if (pattern != NULL && pattern == pattern_of_digits(fusion_seconds(sampler->last_time))) {
-        fusion_sampler_warn(sampler, "the time %.0f is read as seconds; if it is a date, set time_format to \"%s\"",
-                            fusion_seconds(sampler->time), pattern);
+    const char *pattern = pattern_of_digits(fusion_seconds(decoder->time));
+    bool is_round = decoder->time % 100000 == 0 && decoder->last_time % 100000 == 0;
+    if (pattern != NULL && pattern == pattern_of_digits(fusion_seconds(decoder->last_time))) {
+        fusion_row_decoder_warn(decoder, "the time %.0f is read as seconds; if it is a date, set time_format to \"%s\"",
+                                fusion_seconds(decoder->time), pattern);
         return true;
     }
-    if (!is_round && is_serial_day(sampler->time) && is_serial_day(sampler->last_time)) {
-        fusion_sampler_warn(sampler,
-                            "the time %.15g is read as seconds; if it is a spreadsheet's date, set time_unit to d and "
-                            "time_origin to 1899-12-30",
-                            fusion_seconds(sampler->time));
+    if (!is_round && is_serial_day(decoder->time) && is_serial_day(decoder->last_time)) {
+        fusion_row_decoder_warn(
+            decoder,
+            "the time %.15g is read as seconds; if it is a spreadsheet's date, set time_unit to d and "
+            "time_origin to 1899-12-30",
+            fusion_seconds(decoder->time));
         return true;
     }
     return false;
 }
 
-void fusion_sampler_judge_unit(fusion_sampler *sampler)
+void fusion_row_decoder_judge_unit(fusion_row_decoder *decoder)
 {
-    const fusion_input_spec *spec = sampler->spec;
-    double step = fabs((double)sampler->time - (double)sampler->last_time); /* ns */
-    double number = ((double)sampler->time - (double)spec->time_origin) / (double)spec->time_unit;
+    const fusion_input_spec *spec = decoder->spec;
+    double step = fabs((double)decoder->time - (double)decoder->last_time); /* ns */
+    double number = ((double)decoder->time - (double)spec->time_origin) / (double)spec->time_unit;
     size_t by_size = spec->time_origin == 0 ? unit_of_stamp(number) : NO_UNIT;
     size_t by_name = spec->time.name != NULL && !spec->has_time_unit ? unit_of_name(spec->time.name) : NO_UNIT;
-    sampler->has_judged_unit = true;
-    if ((!spec->has_time_unit && spec->time_origin == 0 && warn_of_dates(sampler)) ||
+    decoder->has_judged_unit = true;
+    if ((!spec->has_time_unit && spec->time_origin == 0 && warn_of_dates(decoder)) ||
         (by_size != NO_UNIT && units[by_size].length == spec->time_unit)) {
         return;
     }
     if (by_size != NO_UNIT && step / (double)spec->time_unit * fusion_seconds(units[by_size].length) <= 100) {
-        fusion_sampler_warn(sampler, "the time %.15g looks like %s since 1970; if so, set time_unit to %s", number,
-                            units[by_size].name, units[by_size].name);
+        fusion_row_decoder_warn(decoder, "the time %.15g looks like %s since 1970; if so, set time_unit to %s", number,
+                                units[by_size].name, units[by_size].name);
     } else if (by_name != NO_UNIT && units[by_name].length != spec->time_unit) {
-        fusion_sampler_warn(sampler, "the column \"%s\" is read as seconds; if it holds %s, set time_unit to %s",
-                            fusion_excerpt_of(spec->time.name).text, units[by_name].name, units[by_name].name);
+        fusion_row_decoder_warn(decoder, "the column \"%s\" is read as seconds; if it holds %s, set time_unit to %s",
+                                fusion_excerpt_of(spec->time.name).text, units[by_name].name, units[by_name].name);
     } else if (!spec->has_time_unit && step >= 1e4 * FUSION_SECOND) {
-        fusion_sampler_warn(sampler,
-                            "the first two samples are %.4g s apart; if the times are not in seconds, set "
-                            "time_unit",
-                            step / 1e9);
+        fusion_row_decoder_warn(decoder,
+                                "the first two samples are %.4g s apart; if the times are not in seconds, set "
+                                "time_unit",
+                                step / 1e9);
     } else if (spec->time_unit < FUSION_SECOND && step < 1000 && step < 100 * (double)spec->time_unit) {
-        fusion_sampler_warn(sampler, "the first two samples are %.4g ns apart; check time_unit", step);
+        fusion_row_decoder_warn(decoder, "the first two samples are %.4g ns apart; check time_unit", step);
     }
 }
 
-fusion_line_result fusion_sampler_refuse_size(fusion_sampler *sampler, const char *plain, fusion_error *message)
+fusion_line_result fusion_row_decoder_refuse_size(fusion_row_decoder *decoder, const char *plain, fusion_error *message)
 {
-    const char *key = fusion_sampler_key(sampler);
+    const char *key = fusion_row_decoder_key(decoder);
     double number = 0;
     fusion_parse_number(plain, &number);
     size_t unit = unit_of_stamp(number);
     const char *pattern = pattern_of_digits(number);
-    fusion_sampler_refuse(sampler, FUSION_FIELD_TIME, "a time within 4.5e9 s of zero", message);
+    fusion_row_decoder_refuse(decoder, FUSION_FIELD_TIME, "a time within 4.5e9 s of zero", message);
     if (pattern != NULL) {
         fusion_fail(message, "%s; if it is a date, set %s.time_format to \"%s\"", message->text, key, pattern);
     } else {
         fusion_fail(message, "%s; check %s.time_unit%s%s", message->text, key,
                     unit != NO_UNIT ? ": it looks like " : "", unit != NO_UNIT ? units[unit].name : "");
     }
-    sampler->key_faults++;
+    decoder->key_faults++;
     return FUSION_LINE_MALFORMED;
 }
 
@@ -176,13 +177,13 @@ static void advise_on_order(const char *text, const char *key, fusion_error *mes
 }
 
 /* Returns false if the text is of no form that it knows. */
-static bool advise_on_form(const fusion_sampler *sampler, const char *text, fusion_error *message)
+static bool advise_on_form(const fusion_row_decoder *decoder, const char *text, fusion_error *message)
 {
-    const char *key = fusion_sampler_key(sampler);
+    const char *key = fusion_row_decoder_key(decoder);
     fusion_time unused;
-    if (sampler->time_columns[0] != '\0') {
+    if (decoder->time_columns[0] != '\0') {
         fusion_fail(message, "%s; the date and the time of day have a column each, so set %s.time to %s", message->text,
-                    key, sampler->time_columns);
+                    key, decoder->time_columns);
     } else if (fusion_is_local_date(text)) {
         advise_on_order(text, key, message);
     } else if (strchr(text, '.') != NULL && fusion_parse_patterned_time(text, "%M:%S", 0, &unused)) {
@@ -199,21 +200,21 @@ static bool advise_on_form(const fusion_sampler *sampler, const char *text, fusi
 }
 
 /* If the first row has a date that cannot be read safely, so have the others. */
-fusion_line_result fusion_sampler_refuse_date(fusion_sampler *sampler, fusion_error *message)
+fusion_line_result fusion_row_decoder_refuse_date(fusion_row_decoder *decoder, fusion_error *message)
 {
-    const char *key = fusion_sampler_key(sampler);
-    const char *text = sampler->fields[FUSION_FIELD_TIME].text;
-    bool is_first = sampler->last_time == FUSION_TIME_NONE;
-    sampler->key_faults += strpbrk(text, "0123456789") != NULL ? 1 : 0;
-    if (sampler->spec->time_format != NULL) {
-        fusion_sampler_refuse(sampler, FUSION_FIELD_TIME, "a time", message);
+    const char *key = fusion_row_decoder_key(decoder);
+    const char *text = decoder->fields[FUSION_FIELD_TIME].text;
+    bool is_first = decoder->last_time == FUSION_TIME_NONE;
+    decoder->key_faults += strpbrk(text, "0123456789") != NULL ? 1 : 0;
+    if (decoder->spec->time_format != NULL) {
+        fusion_row_decoder_refuse(decoder, FUSION_FIELD_TIME, "a time", message);
         fusion_fail(message, "%s, which does not fit %s.time_format%s%s", message->text, key,
-                    sampler->time_columns[0] != '\0' ? "; to join two columns, set time to " : "",
-                    sampler->time_columns);
+                    decoder->time_columns[0] != '\0' ? "; to join two columns, set time to " : "",
+                    decoder->time_columns);
         return FUSION_LINE_MALFORMED;
     }
-    fusion_sampler_refuse(sampler, FUSION_FIELD_TIME, "a time as a number or in ISO 8601", message);
-    if (advise_on_form(sampler, text, message)) {
+    fusion_row_decoder_refuse(decoder, FUSION_FIELD_TIME, "a time as a number or in ISO 8601", message);
+    if (advise_on_form(decoder, text, message)) {
         return is_first ? FUSION_LINE_MISMATCH : FUSION_LINE_MALFORMED;
     }
     if (*text != '\0' && is_first) {

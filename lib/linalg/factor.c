@@ -104,7 +104,7 @@ void fusion_factor_add(size_t n, double *factor, double weight, double *v)
     }
 }
 
-double fusion_factor_observe(size_t n, double *factor, const double *h, double variance, double *gain)
+double fusion_factor_update(size_t n, double *factor, const double *h, double variance, double *gain)
 {
     size_t length = n; /* columns past the last entry of h are untouched */
     while (length > 0 && h[length - 1] == 0) {

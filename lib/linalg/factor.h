@@ -34,7 +34,7 @@ void fusion_factor_add(size_t n, double *factor, double weight, double *v);
 
 /* Conditions on one scalar measurement h'x with the given noise variance, which may be 0 (Bierman's update):
  * s = h'P h + variance, gain = P h / s, and P -= s gain gain'. Returns s. If s is 0, so is the gain. */
-double fusion_factor_observe(size_t n, double *factor, const double *h, double variance, double *gain);
+double fusion_factor_update(size_t n, double *factor, const double *h, double variance, double *gain);
 
 /* v = L^-1 v, and v = L^-T v */
 void fusion_factor_solve(size_t n, const double *factor, double *v);

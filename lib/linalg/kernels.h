@@ -34,8 +34,8 @@ typedef struct {
     /* x = F x + b, or the given mean unless that is NULL; and P = F P F' + Q. Returns false if it declines. */
     bool (*predict)(size_t n, const fusion_step *step, const double *mean, double *estimate, double *scratch);
     /* Unless it declines, sets the NIS, and each measurement's variance given those before it. */
-    fusion_kernel_result (*observe)(size_t n, const fusion_observation *observation, double nis_limit, double *estimate,
-                                    double *nis, double *variances, double *scratch);
+    fusion_kernel_result (*update)(size_t n, const fusion_observation *observation, double nis_limit, double *estimate,
+                                   double *nis, double *variances, double *scratch);
 } fusion_kernels;
 
 static inline size_t fusion_padded(size_t n)

@@ -126,7 +126,7 @@ static bool predict_large(size_t n, const fusion_step *step, const double *mean,
 
 /* Bierman's update by one measurement, on padded columns of L that have their ones. Columns that the measurement does
  * not see are passed over. */
-INLINE double observe_one_large(size_t n, const double *h, double total, double *columns, double *pivots, double *gain)
+INLINE double update_one_large(size_t n, const double *h, double total, double *columns, double *pivots, double *gain)
 {
     const size_t padded = fusion_padded(n);
     size_t length = n;
@@ -156,8 +156,8 @@ INLINE double observe_one_large(size_t n, const double *h, double total, double 
     return total;
 }
 
-static fusion_kernel_result observe_large(size_t n, const fusion_observation *observation, double nis_limit,
-                                          double *estimate, double *nis, double *variances, double *scratch)
+static fusion_kernel_result update_large(size_t n, const fusion_observation *observation, double nis_limit,
+                                         double *estimate, double *nis, double *variances, double *scratch)
 {
     const size_t padded = fusion_padded(n);
     double *factor = estimate + n;
@@ -180,7 +180,7 @@ static fusion_kernel_result observe_large(size_t n, const fusion_observation *ob
         double noise = observation->variances[k];
         memcpy(h, observation->rows + k * n, n * sizeof(double));
         double residual = observation->residuals[k] - dot_blocks(0, padded / LANES, h, change);
-        variances[k] = observe_one_large(n, h, noise, columns, pivots, gain);
+        variances[k] = update_one_large(n, h, noise, columns, pivots, gain);
         add_blocks(0, padded / LANES, residual / variances[k], gain, change);
         *nis += residual * residual / variances[k];
         check += variances[k];

@@ -103,8 +103,8 @@ INLINE bool predict_medium(const size_t padded, size_t n, const fusion_step *ste
 
 /* Bierman's update by one measurement, on columns of L that have their ones. The columns' products with h come first,
  * as they don't depend on each other. Returns the variance s, and leaves s times the gain. */
-INLINE double observe_one_medium(const size_t padded, size_t n, const double *h, double total, medium_column *columns,
-                                 double *pivots, vector *gain)
+INLINE double update_one_medium(const size_t padded, size_t n, const double *h, double total, medium_column *columns,
+                                double *pivots, vector *gain)
 {
     double seen[MEDIUM];
     double inverse = 0;
@@ -148,8 +148,8 @@ INLINE void copy_medium(const size_t padded, size_t n, const double *from, doubl
     memcpy(to + n - 4, from + n - 4, 4 * sizeof(double));
 }
 
-INLINE fusion_kernel_result observe_medium(const size_t padded, size_t n, const fusion_observation *observation,
-                                           double nis_limit, double *estimate, double *nis, double *variances)
+INLINE fusion_kernel_result update_medium(const size_t padded, size_t n, const fusion_observation *observation,
+                                          double nis_limit, double *estimate, double *nis, double *variances)
 {
     double *factor = estimate + n;
     medium_column columns[MEDIUM];
@@ -170,7 +170,7 @@ INLINE fusion_kernel_result observe_medium(const size_t padded, size_t n, const 
         double noise = observation->variances[k];
         copy_medium(padded, n, observation->rows + k * n, h.at);
         double residual = observation->residuals[k] - dot_blocks(0, padded / LANES, h.at, change.at);
-        variances[k] = observe_one_medium(padded, n, h.at, noise, columns, pivots, gain);
+        variances[k] = update_one_medium(padded, n, h.at, noise, columns, pivots, gain);
         double weighted = residual / variances[k];
         FOR_BLOCKS (b, 0) {
             BLOCK(change.at, b) += weighted * gain[b];

@@ -79,8 +79,7 @@ INLINE bool predict_small(const size_t n, const fusion_step *step, const double 
 }
 
 /* Bierman's update by one measurement, of the factor alone. Returns the variance s, and leaves s times the gain. */
-INLINE double observe_one_small(const size_t n, const double *h, double total, double factor[SMALL][SMALL],
-                                double *gain)
+INLINE double update_one_small(const size_t n, const double *h, double total, double factor[SMALL][SMALL], double *gain)
 {
     double inverse = 0;
     UNROLL
@@ -108,8 +107,8 @@ INLINE double observe_one_small(const size_t n, const double *h, double total, d
     return total;
 }
 
-INLINE fusion_kernel_result observe_small(const size_t n, const fusion_observation *observation, double nis_limit,
-                                          double *estimate, double *nis, double *variances)
+INLINE fusion_kernel_result update_small(const size_t n, const fusion_observation *observation, double nis_limit,
+                                         double *estimate, double *nis, double *variances)
 {
     double factor[SMALL][SMALL];
     double change[SMALL] = {0};
@@ -128,7 +127,7 @@ INLINE fusion_kernel_result observe_small(const size_t n, const fusion_observati
         double gain[SMALL];
         double residual = observation->residuals[k];
         double noise = observation->variances[k];
-        double variance = observe_one_small(n, h, noise, factor, gain);
+        double variance = update_one_small(n, h, noise, factor, gain);
         UNROLL
         for (size_t i = 0; i < n; i++) {
             residual -= h[i] * change[i];

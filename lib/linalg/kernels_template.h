@@ -13,11 +13,11 @@
         (void)n, (void)scratch;                                                                                        \
         return predict_##kind(__VA_ARGS__, step, mean, estimate);                                                      \
     }                                                                                                                  \
-    static fusion_kernel_result observe_##name(size_t n, const fusion_observation *observation, double nis_limit,      \
-                                               double *estimate, double *nis, double *variances, double *scratch)      \
+    static fusion_kernel_result update_##name(size_t n, const fusion_observation *observation, double nis_limit,       \
+                                              double *estimate, double *nis, double *variances, double *scratch)       \
     {                                                                                                                  \
         (void)n, (void)scratch;                                                                                        \
-        return observe_##kind(__VA_ARGS__, observation, nis_limit, estimate, nis, variances);                          \
+        return update_##kind(__VA_ARGS__, observation, nis_limit, estimate, nis, variances);                           \
     }
 
 SIZED_KERNELS(small, 1, 1)
@@ -35,15 +35,15 @@ SIZED_KERNELS(medium, to_16, 16, n)
 INLINE fusion_kernels kernels_for(size_t n)
 {
     static const fusion_kernels small[SMALL] = {
-        {predict_1, observe_1}, {predict_2, observe_2}, {predict_3, observe_3},
-        {predict_4, observe_4}, {predict_5, observe_5}, {predict_6, observe_6},
-        {predict_7, observe_7}, {predict_8, observe_8}, {predict_9, observe_9},
+        {predict_1, update_1}, {predict_2, update_2}, {predict_3, update_3},
+        {predict_4, update_4}, {predict_5, update_5}, {predict_6, update_6},
+        {predict_7, update_7}, {predict_8, update_8}, {predict_9, update_9},
     };
     if (n > MEDIUM) {
-        return (fusion_kernels){predict_large, observe_large};
+        return (fusion_kernels){predict_large, update_large};
     }
     if (n > SMALL) {
-        return n > 12 ? (fusion_kernels){predict_to_16, observe_to_16} : (fusion_kernels){predict_to_12, observe_to_12};
+        return n > 12 ? (fusion_kernels){predict_to_16, update_to_16} : (fusion_kernels){predict_to_12, update_to_12};
     }
     return small[n - 1];
 }

@@ -2,19 +2,19 @@
  * about that fixed point is algebraically the same, and its cost is linear in the sensors. */
 #include "methods/table.h"
 
-static size_t create(fusion_centre *centre)
+static size_t create(fusion_fuser *fuser)
 {
-    centre->work = fusion_estimate_new(centre->filter->size);
+    fuser->work = fusion_estimate_new(fuser->filter->size);
     return 0;
 }
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    fusion_estimate *prediction = centre->work;
-    fusion_centre_predict(centre, state, epoch->time, sink);
-    fusion_estimate_copy(fusion_centre_estimate(state), prediction);
-    fusion_centre_use_samples(centre, state, prediction, epoch, sink);
-    fusion_filter_wrap(centre->filter, fusion_centre_estimate(state));
+    fusion_estimate *prediction = fuser->work;
+    fusion_fuser_predict(fuser, state, epoch->time, sink);
+    fusion_estimate_copy(fusion_fuser_estimate(state), prediction);
+    fusion_fuser_use_samples(fuser, state, prediction, epoch, sink);
+    fusion_filter_wrap(fuser->filter, fusion_fuser_estimate(state));
 }
 
 const fusion_method fusion_centralized = {

@@ -9,11 +9,11 @@
 
 #define STRAY_PULL 1e-7 /* standard deviations; less is rounding */
 
-fusion_gained *fusion_gained_new(const fusion_centre *centre, bool takes_samples)
+fusion_equivalent_measurement *fusion_equivalent_new(const fusion_fuser *fuser, bool takes_samples)
 {
-    size_t n = centre->system->core_size;
-    fusion_gained *gained = fusion_alloc(1, sizeof *gained);
-    *gained = (fusion_gained){
+    size_t n = fuser->system->core_size;
+    fusion_equivalent_measurement *equivalent = fusion_alloc(1, sizeof *equivalent);
+    *equivalent = (fusion_equivalent_measurement){
         .after = fusion_estimate_new(n),
         .takes_samples = takes_samples,
         .offset = fusion_doubles(n),
@@ -21,12 +21,12 @@ fusion_gained *fusion_gained_new(const fusion_centre *centre, bool takes_samples
         .pivots = fusion_alloc(n, sizeof(size_t)),
         .scratch = fusion_doubles(3 * n * n + 9 * n),
     };
-    return gained;
+    return equivalent;
 }
 
-void fusion_gained_destroy(void *gained)
+void fusion_equivalent_destroy(void *equivalent)
 {
-    fusion_gained *self = gained;
+    fusion_equivalent_measurement *self = equivalent;
     free(self->after);
     free(self->offset);
     free(self->before);
@@ -69,7 +69,7 @@ typedef struct {
 /* The gain in information is B^-T (I - N'N) B^-1. The eigenvalues of I - N'N lie in [0, 1], so its rounding is small
  * beside the information that the node ends with. Splits it into the observation's rows, with their weights in place
  * of the variances. */
-static void split_gain(fusion_gained *self, const workspace *work, size_t most_rows)
+static void split_gain(fusion_equivalent_measurement *self, const workspace *work, size_t most_rows)
 {
     size_t n = work->n;
     const double *factor = fusion_estimate_factor(self->after);
@@ -93,7 +93,8 @@ static void split_gain(fusion_gained *self, const workspace *work, size_t most_r
 
 /* About the node's new mean, the gain in the information vector is B^-T N' A^-1 change. Sets the residuals that give
  * it, and `stray` to the part of N' A^-1 change that no residual can give. Returns the size of the whole. */
-static double explain_change(fusion_gained *self, const workspace *work, const double *change, double *stray)
+static double explain_change(fusion_equivalent_measurement *self, const workspace *work, const double *change,
+                             double *stray)
 {
     size_t n = work->n;
     fusion_observation *observation = &self->observation;
@@ -112,7 +113,8 @@ static double explain_change(fusion_gained *self, const workspace *work, const d
 
 /* An update can move an uncertain angle by more than pi, and wrapping hides that. But the true change leaves nothing
  * stray, so least squares finds the whole turns that are missing. Sets `turned` to the change with them. */
-static void restore_turns(fusion_gained *self, const workspace *work, const fusion_system *system, double *turned)
+static void restore_turns(fusion_equivalent_measurement *self, const workspace *work, const fusion_system *system,
+                          double *turned)
 {
     size_t n = work->n;
     double *effects = work->square; /* per entry of the stray part, what a turn of each angle adds, over its size */
@@ -131,7 +133,7 @@ static void restore_turns(fusion_gained *self, const workspace *work, const fusi
     fusion_identity(n, factor);
     fusion_zero(n, shares);
     for (size_t i = 0; i < n; i++) { /* the small variance leaves an angle alone if its turns have no effect */
-        fusion_factor_observe(n, factor, effects + i * n, 1e-8, vector);
+        fusion_factor_update(n, factor, effects + i * n, 1e-8, vector);
         fusion_add_scaled(n, -work->stray[i] - fusion_dot(n, effects + i * n, shares), vector, shares);
     }
     for (size_t j = 0; j < n; j++) {
@@ -144,7 +146,7 @@ static bool has_angles(const fusion_system *system)
     return memchr(system->is_angle, true, system->state_count) != NULL;
 }
 
-static void find_residuals(fusion_gained *self, const workspace *work, const fusion_system *system)
+static void find_residuals(fusion_equivalent_measurement *self, const workspace *work, const fusion_system *system)
 {
     size_t n = work->n;
     fusion_state_difference(system, self->after->mean, self->before->mean, work->change);
@@ -160,7 +162,7 @@ static void find_residuals(fusion_gained *self, const workspace *work, const fus
     }
 }
 
-static void recover_observation(fusion_gained *self, const fusion_system *system, size_t most_rows)
+static void recover_observation(fusion_equivalent_measurement *self, const fusion_system *system, size_t most_rows)
 {
     size_t n = system->core_size;
     double *rest = self->scratch + 3 * n * n;
@@ -181,40 +183,40 @@ static void recover_observation(fusion_gained *self, const fusion_system *system
     }
 }
 
-fusion_outcome fusion_gained_read(fusion_gained *gained, fusion_centre *centre, void *state,
-                                  const fusion_report *report)
+fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent, fusion_fuser *fuser, void *state,
+                                      const fusion_report *report)
 {
-    const fusion_system *system = centre->system;
+    const fusion_system *system = fuser->system;
     const fusion_sensor *sensor = &system->sensors[report->sensor];
-    const fusion_estimate *fused = fusion_centre_estimate(state);
-    fusion_gate_record *gate = &fusion_centre_gates(centre, state)[report->sensor];
+    const fusion_estimate *fused = fusion_fuser_estimate(state);
+    fusion_gate_record *gate = &fusion_fuser_gates(fuser, state)[report->sensor];
     size_t n = system->core_size;
     fusion_outcome outcome = fusion_outcome_at_node(report);
     if (outcome.verdict != FUSION_USED) {
         return outcome;
     }
-    fusion_estimate_unpack(n, report->values, report->time, gained->after);
-    fusion_estimate_unpack(n, report->values + fusion_packed_size(n), report->time, gained->before);
-    fusion_filter *filter = centre->filter;
-    if (gained->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
+    fusion_estimate_unpack(n, report->values, report->time, equivalent->after);
+    fusion_estimate_unpack(n, report->values + fusion_packed_size(n), report->time, equivalent->before);
+    fusion_filter *filter = fuser->filter;
+    if (equivalent->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
         fusion_status status =
-            fusion_linearise(filter, gained->before, report->sensor, report->values + 2 * fusion_packed_size(n));
+            fusion_linearise(filter, equivalent->before, report->sensor, report->values + 2 * fusion_packed_size(n));
         if (status != FUSION_OK) {
             return (fusion_outcome){.verdict = FUSION_FAILED, .status = status};
         }
-        gained->observation = filter->observation;
-        fusion_state_difference(system, fused->mean, gained->before->mean, gained->offset);
+        equivalent->observation = filter->observation;
+        fusion_state_difference(system, fused->mean, equivalent->before->mean, equivalent->offset);
     } else {
-        gained->observation = fusion_filter_blank_observation(filter);
-        recover_observation(gained, system, fusion_min_size(n, sensor->value_count));
-        fusion_state_difference(system, fused->mean, gained->after->mean, gained->offset);
+        equivalent->observation = fusion_filter_blank_observation(filter);
+        recover_observation(equivalent, system, fusion_min_size(n, sensor->value_count));
+        fusion_state_difference(system, fused->mean, equivalent->after->mean, equivalent->offset);
     }
     gate->on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
     if (gate->on_trial) {
         fusion_innovation innovation;
         fusion_estimate_copy(fused, filter->trial);
-        fusion_observe(filter, filter->trial, &gained->observation, gained->offset,
-                       sensor->gate_limits[gained->observation.count], &innovation);
+        fusion_linear_update(filter, filter->trial, &equivalent->observation, equivalent->offset,
+                             sensor->gate_limits[equivalent->observation.count], &innovation);
         gate->on_trial = !innovation.accepted;
         outcome.verdict = innovation.accepted ? FUSION_USED : FUSION_GATED;
     }

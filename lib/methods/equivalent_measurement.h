@@ -9,24 +9,24 @@
 
 typedef struct {
     fusion_estimate *after;         /* the node's estimate after the sample */
-    fusion_observation observation; /* about after->mean; its arrays are the centre's filter's */
+    fusion_observation observation; /* about after->mean; its arrays are the fuser's filter's */
     double *offset;                 /* the fused mean less after->mean */
     fusion_estimate *before;        /* the node's estimate before the sample; the caller may spoil it */
     bool takes_samples;
     /* workspace */
     size_t *pivots;
     double *scratch;
-} fusion_gained;
+} fusion_equivalent_measurement;
 
 /* With `takes_samples`, a report that has its sample gives that sample's own rows, which may be more than the states.
  * The observation and the offset are then about before->mean. */
-fusion_gained *fusion_gained_new(const fusion_centre *centre, bool takes_samples);
-void fusion_gained_destroy(void *gained);
+fusion_equivalent_measurement *fusion_equivalent_new(const fusion_fuser *fuser, bool takes_samples);
+void fusion_equivalent_destroy(void *equivalent);
 
 /* Reads a report of FUSION_CONTENT_UPDATE and decides on it. The node's gate has the word, unless that gate was
  * reopened: then the sensor must also pass its gate at the fused estimate, until it has once.
- * If the verdict is FUSION_USED, `gained` is filled in. */
-fusion_outcome fusion_gained_read(fusion_gained *gained, fusion_centre *centre, void *state,
-                                  const fusion_report *report);
+ * If the verdict is FUSION_USED, `equivalent` is filled in. */
+fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent, fusion_fuser *fuser, void *state,
+                                      const fusion_report *report);
 
 #endif

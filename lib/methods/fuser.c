@@ -4,106 +4,106 @@
 
 #include <stdlib.h>
 
-fusion_centre *fusion_centre_new(const fusion_system *system, const fusion_options *options)
+fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options *options)
 {
     const fusion_method *method = options->method;
-    fusion_centre *centre = fusion_alloc(1, sizeof *centre);
-    centre->system = system;
-    centre->options = options;
-    centre->filter =
+    fusion_fuser *fuser = fusion_alloc(1, sizeof *fuser);
+    fuser->system = system;
+    fuser->options = options;
+    fuser->filter =
         fusion_filter_new(system, method->content == FUSION_CONTENT_SAMPLE ? FUSION_ALL_SENSORS : FUSION_NO_SENSORS,
                           method->depth != NULL ? method->depth(options, system) : 0);
-    centre->own_at = fusion_estimate_bytes(centre->filter->size) + system->sensor_count * sizeof(fusion_gate_record);
-    centre->state_bytes = centre->own_at + (method->create != NULL ? method->create(centre) : 0);
-    return centre;
+    fuser->own_at = fusion_estimate_bytes(fuser->filter->size) + system->sensor_count * sizeof(fusion_gate_record);
+    fuser->state_bytes = fuser->own_at + (method->create != NULL ? method->create(fuser) : 0);
+    return fuser;
 }
 
-void fusion_centre_destroy(fusion_centre *centre)
+void fusion_fuser_destroy(fusion_fuser *fuser)
 {
-    if (centre == NULL) {
+    if (fuser == NULL) {
         return;
     }
-    if (centre->options->method->destroy != NULL) {
-        centre->options->method->destroy(centre->work);
+    if (fuser->options->method->destroy != NULL) {
+        fuser->options->method->destroy(fuser->work);
     } else {
-        free(centre->work);
+        free(fuser->work);
     }
-    fusion_filter_destroy(centre->filter);
-    free(centre);
+    fusion_filter_destroy(fuser->filter);
+    free(fuser);
 }
 
-void fusion_centre_start(fusion_centre *centre, void *state)
+void fusion_fuser_start(fusion_fuser *fuser, void *state)
 {
-    memset(state, 0, centre->state_bytes);
-    fusion_estimate_copy(centre->filter->prior, fusion_centre_estimate(state));
-    if (centre->options->method->start != NULL) {
-        centre->options->method->start(centre, state);
+    memset(state, 0, fuser->state_bytes);
+    fusion_estimate_copy(fuser->filter->prior, fusion_fuser_estimate(state));
+    if (fuser->options->method->start != NULL) {
+        fuser->options->method->start(fuser, state);
     }
 }
 
 /* At most once an epoch, and after its row, so that the row is what the samples gave. */
-static void recover(fusion_centre *centre, void *state, const fusion_epoch *epoch)
+static void recover(fusion_fuser *fuser, void *state, const fusion_epoch *epoch)
 {
-    const fusion_method *method = centre->options->method;
-    fusion_gate_record *gates = fusion_centre_gates(centre, state);
-    bool widen = false;
+    const fusion_method *method = fuser->options->method;
+    fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
+    bool inflate = false;
     for (size_t i = 0; i < epoch->count; i++) {
-        widen |= fusion_gate_should_widen(gates, centre->system->sensor_count, epoch->reports[i].sensor);
+        inflate |= fusion_gate_should_inflate(gates, fuser->system->sensor_count, epoch->reports[i].sensor);
     }
-    if (widen && fusion_estimate_widen(fusion_centre_estimate(state), FUSION_WIDENING) && method->widen != NULL) {
-        method->widen(centre, state);
+    if (inflate && fusion_estimate_inflate(fusion_fuser_estimate(state), FUSION_INFLATION) && method->inflate != NULL) {
+        method->inflate(fuser, state);
     }
 }
 
-void fusion_centre_fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+void fusion_fuser_fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    const fusion_method *method = centre->options->method;
-    method->fuse(centre, state, epoch, sink);
+    const fusion_method *method = fuser->options->method;
+    method->fuse(fuser, state, epoch, sink);
     if (!method->own_rows && sink->row != NULL) {
-        sink->row(sink->context, &(fusion_row){.time = epoch->time, .estimate = fusion_centre_estimate(state)});
+        sink->row(sink->context, &(fusion_row){.time = epoch->time, .estimate = fusion_fuser_estimate(state)});
     }
-    recover(centre, state, epoch);
+    recover(fuser, state, epoch);
 }
 
-void fusion_centre_flush(fusion_centre *centre, void *state, const fusion_sink *sink)
+void fusion_fuser_flush(fusion_fuser *fuser, void *state, const fusion_sink *sink)
 {
-    if (centre->options->method->flush != NULL) {
-        centre->options->method->flush(centre, state, sink);
+    if (fuser->options->method->flush != NULL) {
+        fuser->options->method->flush(fuser, state, sink);
     }
 }
 
-void fusion_centre_retime(const fusion_centre *centre, void *state, fusion_time epoch)
+void fusion_fuser_retime(const fusion_fuser *fuser, void *state, fusion_time epoch)
 {
-    fusion_gate_record *gates = fusion_centre_gates(centre, state);
-    fusion_centre_estimate(state)->time = epoch;
-    for (size_t i = 0; i < centre->system->sensor_count; i++) {
+    fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
+    fusion_fuser_estimate(state)->time = epoch;
+    for (size_t i = 0; i < fuser->system->sensor_count; i++) {
         gates[i].last = epoch;
     }
 }
 
-void fusion_centre_restart(fusion_centre *centre, void *state, fusion_time epoch, fusion_status cause,
-                           const fusion_sink *sink)
+void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, fusion_status cause,
+                          const fusion_sink *sink)
 {
-    fusion_centre_start(centre, state);
-    fusion_centre_estimate(state)->time = epoch;
+    fusion_fuser_start(fuser, state);
+    fusion_fuser_estimate(state)->time = epoch;
     if (sink->restart != NULL) {
         sink->restart(sink->context, epoch, cause);
     }
 }
 
-void fusion_centre_predict(fusion_centre *centre, void *state, fusion_time epoch, const fusion_sink *sink)
+void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
 {
-    fusion_status status = fusion_predict(centre->filter, fusion_centre_estimate(state), epoch);
+    fusion_status status = fusion_predict(fuser->filter, fusion_fuser_estimate(state), epoch);
     if (status != FUSION_OK) {
-        fusion_centre_restart(centre, state, epoch, status, sink);
+        fusion_fuser_restart(fuser, state, epoch, status, sink);
     }
 }
 
-void fusion_centre_settle(const fusion_centre *centre, void *state, const fusion_report *report, fusion_outcome outcome,
-                          const fusion_sink *sink)
+void fusion_fuser_settle(const fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
+                         const fusion_sink *sink)
 {
     if (outcome.verdict != FUSION_FAILED) {
-        fusion_gate_note(&fusion_centre_gates(centre, state)[report->sensor], report->time,
+        fusion_gate_note(&fusion_fuser_gates(fuser, state)[report->sensor], report->time,
                          outcome.verdict == FUSION_GATED);
     }
     if (sink->outcome != NULL) {
@@ -111,20 +111,20 @@ void fusion_centre_settle(const fusion_centre *centre, void *state, const fusion
     }
 }
 
-void fusion_centre_use_samples(fusion_centre *centre, void *state, fusion_estimate *at, const fusion_epoch *epoch,
-                               const fusion_sink *sink)
+void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate *at, const fusion_epoch *epoch,
+                              const fusion_sink *sink)
 {
     for (size_t i = 0; i < epoch->count; i++) {
         const fusion_report *report = &epoch->reports[i];
         fusion_innovation innovation;
         fusion_outcome outcome = {.verdict = FUSION_FAILED};
-        outcome.status = fusion_update(centre->filter, fusion_centre_estimate(state), at, report->sensor,
-                                       report->values, &innovation);
+        outcome.status =
+            fusion_update(fuser->filter, fusion_fuser_estimate(state), at, report->sensor, report->values, &innovation);
         if (outcome.status == FUSION_OK) {
             outcome.verdict = innovation.accepted ? FUSION_USED : FUSION_GATED;
             outcome.innovation = &innovation;
         }
-        fusion_centre_settle(centre, state, report, outcome, sink);
+        fusion_fuser_settle(fuser, state, report, outcome, sink);
     }
 }
 

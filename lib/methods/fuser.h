@@ -1,7 +1,7 @@
-/* The centre half of a method: it turns one epoch's reports into an estimate.
+/* The daemon's half of a method: it turns one epoch's reports into an estimate.
  *
- * A fusion_centre is the method's workspace. All that the method remembers is in a state: `state_bytes` without
- * pointers, which the caller owns and may copy, save and go back to. Only fusion_centre_new allocates. */
+ * A fusion_fuser is the method's workspace. All that the method remembers is in a state: `state_bytes` without
+ * pointers, which the caller owns and may copy, save and go back to. Only fusion_fuser_new allocates. */
 #ifndef FUSION_METHODS_FUSER_H
 #define FUSION_METHODS_FUSER_H
 
@@ -53,7 +53,7 @@ typedef struct {
     size_t state_bytes;
     size_t own_at; /* where the method's own part of a state begins */
     void *work;    /* the method's own workspace */
-} fusion_centre;
+} fusion_fuser;
 
 /* A row of the table of methods. Functions other than `fuse` may be NULL. */
 struct fusion_method {
@@ -67,60 +67,60 @@ struct fusion_method {
 
     bool (*check)(const fusion_options *options, const fusion_system *system, fusion_error *error);
     size_t (*depth)(const fusion_options *options, const fusion_system *system); /* past steps in the estimate */
-    size_t (*create)(fusion_centre *centre); /* sets `work`, and returns the bytes of its own part of a state */
-    void (*destroy)(void *work);             /* free() if NULL */
-    void (*start)(fusion_centre *centre, void *state);
-    void (*fuse)(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
-    void (*widen)(fusion_centre *centre, void *state); /* follows the fused covariance's widening */
-    void (*flush)(fusion_centre *centre, void *state, const fusion_sink *sink);
+    size_t (*create)(fusion_fuser *fuser); /* sets `work`, and returns the bytes of its own part of a state */
+    void (*destroy)(void *work);           /* free() if NULL */
+    void (*start)(fusion_fuser *fuser, void *state);
+    void (*fuse)(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
+    void (*inflate)(fusion_fuser *fuser, void *state); /* follows the fused covariance's inflation */
+    void (*flush)(fusion_fuser *fuser, void *state, const fusion_sink *sink);
 };
 
 /* Both arguments are borrowed, and have passed fusion_options_check. */
-fusion_centre *fusion_centre_new(const fusion_system *system, const fusion_options *options);
-void fusion_centre_destroy(fusion_centre *centre);
+fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options *options);
+void fusion_fuser_destroy(fusion_fuser *fuser);
 
-void fusion_centre_start(fusion_centre *centre, void *state);
+void fusion_fuser_start(fusion_fuser *fuser, void *state);
 
 /* Epochs come in rising order. Gives the sink one outcome for each report, and the rows that are now complete. */
-void fusion_centre_fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
+void fusion_fuser_fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
 
 /* The data has ended: gives the sink the rows that were waiting for more. */
-void fusion_centre_flush(fusion_centre *centre, void *state, const fusion_sink *sink);
+void fusion_fuser_flush(fusion_fuser *fuser, void *state, const fusion_sink *sink);
 
 /* The sensors' clocks were set: the state, as it is, now holds at this epoch. */
-void fusion_centre_retime(const fusion_centre *centre, void *state, fusion_time epoch);
+void fusion_fuser_retime(const fusion_fuser *fuser, void *state, fusion_time epoch);
 
-static inline fusion_estimate *fusion_centre_estimate(const void *state)
+static inline fusion_estimate *fusion_fuser_estimate(const void *state)
 {
     return (fusion_estimate *)state;
 }
 
-static inline fusion_gate_record *fusion_centre_gates(const fusion_centre *centre, const void *state)
+static inline fusion_gate_record *fusion_fuser_gates(const fusion_fuser *fuser, const void *state)
 {
-    return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(centre->filter->size));
+    return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(fuser->filter->size));
 }
 
 /* For the methods' own use. */
 
-static inline void *fusion_centre_own(const fusion_centre *centre, void *state)
+static inline void *fusion_fuser_own(const fusion_fuser *fuser, void *state)
 {
-    return (char *)state + centre->own_at;
+    return (char *)state + fuser->own_at;
 }
 
 /* Predicts the fused estimate to the epoch; where that fails, starts the state anew there. */
-void fusion_centre_predict(fusion_centre *centre, void *state, fusion_time epoch, const fusion_sink *sink);
+void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink);
 
 /* Starts the state anew, as the prior at this epoch, and tells the sink why. */
-void fusion_centre_restart(fusion_centre *centre, void *state, fusion_time epoch, fusion_status cause,
-                           const fusion_sink *sink);
-
-/* Records what became of a report, for the sink and for gate recovery. */
-void fusion_centre_settle(const fusion_centre *centre, void *state, const fusion_report *report, fusion_outcome outcome,
+void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, fusion_status cause,
                           const fusion_sink *sink);
 
+/* Records what became of a report, for the sink and for gate recovery. */
+void fusion_fuser_settle(const fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
+                         const fusion_sink *sink);
+
 /* Updates the fused estimate by each sample of the epoch, as fusion_update does with this `at`. */
-void fusion_centre_use_samples(fusion_centre *centre, void *state, fusion_estimate *at, const fusion_epoch *epoch,
-                               const fusion_sink *sink);
+void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate *at, const fusion_epoch *epoch,
+                              const fusion_sink *sink);
 
 /* The outcome that a node's flags stand for. */
 fusion_outcome fusion_outcome_at_node(const fusion_report *report);

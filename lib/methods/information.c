@@ -5,28 +5,28 @@
 
 #include <math.h>
 
-static size_t create(fusion_centre *centre)
+static size_t create(fusion_fuser *fuser)
 {
-    centre->work = fusion_gained_new(centre, true);
+    fuser->work = fusion_equivalent_new(fuser, true);
     return 0;
 }
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    fusion_gained *gained = centre->work;
-    fusion_estimate *fused = fusion_centre_estimate(state);
-    fusion_centre_predict(centre, state, epoch->time, sink);
+    fusion_equivalent_measurement *equivalent = fuser->work;
+    fusion_estimate *fused = fusion_fuser_estimate(state);
+    fusion_fuser_predict(fuser, state, epoch->time, sink);
     for (size_t i = 0; i < epoch->count; i++) {
-        fusion_outcome outcome = fusion_gained_read(gained, centre, state, &epoch->reports[i]);
+        fusion_outcome outcome = fusion_equivalent_read(equivalent, fuser, state, &epoch->reports[i]);
         if (outcome.verdict == FUSION_USED) {
             fusion_innovation innovation;
-            outcome.status =
-                fusion_observe(centre->filter, fused, &gained->observation, gained->offset, INFINITY, &innovation);
+            outcome.status = fusion_linear_update(fuser->filter, fused, &equivalent->observation, equivalent->offset,
+                                                  INFINITY, &innovation);
             outcome.verdict = outcome.status == FUSION_OK ? FUSION_USED : FUSION_FAILED;
         }
-        fusion_centre_settle(centre, state, &epoch->reports[i], outcome, sink);
+        fusion_fuser_settle(fuser, state, &epoch->reports[i], outcome, sink);
     }
-    fusion_filter_wrap(centre->filter, fused);
+    fusion_filter_wrap(fuser->filter, fused);
 }
 
 const fusion_method fusion_non_feedback = {
@@ -34,7 +34,7 @@ const fusion_method fusion_non_feedback = {
     .summary = "nodes send their estimates before and after each sample; the daemon adds what they gained",
     .content = FUSION_CONTENT_UPDATE,
     .create = create,
-    .destroy = fusion_gained_destroy,
+    .destroy = fusion_equivalent_destroy,
     .fuse = fuse,
 };
 
@@ -44,6 +44,6 @@ const fusion_method fusion_feedback = {
     .content = FUSION_CONTENT_UPDATE,
     .feeds_back = true,
     .create = create,
-    .destroy = fusion_gained_destroy,
+    .destroy = fusion_equivalent_destroy,
     .fuse = fuse,
 };

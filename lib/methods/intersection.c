@@ -24,23 +24,23 @@ typedef struct {
 } intersection;
 
 /* The own part of a state is an estimate per node. Its size is 0 until the node is heard. */
-static fusion_estimate *node_estimate(const fusion_centre *centre, void *state, size_t node)
+static fusion_estimate *node_estimate(const fusion_fuser *fuser, void *state, size_t node)
 {
-    char *own = fusion_centre_own(centre, state);
-    return (fusion_estimate *)(own + node * fusion_estimate_bytes(centre->filter->size));
+    char *own = fusion_fuser_own(fuser, state);
+    return (fusion_estimate *)(own + node * fusion_estimate_bytes(fuser->filter->size));
 }
 
-static size_t create(fusion_centre *centre)
+static size_t create(fusion_fuser *fuser)
 {
-    size_t nodes = centre->system->sensor_count;
-    size_t n = centre->filter->size;
+    size_t nodes = fuser->system->sensor_count;
+    size_t n = fuser->filter->size;
     intersection *self = fusion_alloc(1, sizeof *self);
     self->members = fusion_alloc(nodes, sizeof(void *));
-    self->weights = fusion_doubles(nodes + 2 * n + fusion_weights_scratch(centre->options->weights, nodes, n));
+    self->weights = fusion_doubles(nodes + 2 * n + fusion_weights_scratch(fuser->options->weights, nodes, n));
     self->offset = self->weights + nodes;
     self->rounding = self->offset + n;
     self->scratch = self->rounding + n;
-    centre->work = self;
+    fuser->work = self;
     return nodes * fusion_estimate_bytes(n);
 }
 
@@ -55,12 +55,12 @@ static void destroy(void *work)
 /* Adds weight P_i^-1 to the information of `estimate`: with P_i = L D L', the rows of L^-1 measure x_i with the
  * variances D / weight. None is taken for surer than rounding allows, or a P_i that is nearly singular would turn
  * rounding into news. Returns whether that passed the limit. */
-static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusion_estimate *local, double weight,
+static bool absorb(fusion_fuser *fuser, fusion_estimate *estimate, const fusion_estimate *local, double weight,
                    double nis_limit)
 {
-    const intersection *self = centre->work;
+    const intersection *self = fuser->work;
     const double *factor = fusion_estimate_factor(local);
-    fusion_observation observation = fusion_filter_blank_observation(centre->filter);
+    fusion_observation observation = fusion_filter_blank_observation(fuser->filter);
     size_t n = local->size;
     for (size_t i = 0; i < n; i++) {
         self->rounding[i] =
@@ -82,93 +82,93 @@ static bool absorb(fusion_centre *centre, fusion_estimate *estimate, const fusio
         }
     }
     fusion_innovation innovation;
-    fusion_state_difference(centre->system, estimate->mean, local->mean, self->offset);
-    fusion_observe(centre->filter, estimate, &observation, self->offset, nis_limit, &innovation);
+    fusion_state_difference(fuser->system, estimate->mean, local->mean, self->offset);
+    fusion_linear_update(fuser->filter, estimate, &observation, self->offset, nis_limit, &innovation);
     return innovation.accepted;
 }
 
 /* Intersects the nodes that are not on trial. There is at least one. */
-static void combine(fusion_centre *centre, void *state)
+static void combine(fusion_fuser *fuser, void *state)
 {
-    const intersection *self = centre->work;
-    const fusion_gate_record *gates = fusion_centre_gates(centre, state);
-    fusion_estimate *fused = fusion_centre_estimate(state);
+    const intersection *self = fuser->work;
+    const fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
+    fusion_estimate *fused = fusion_fuser_estimate(state);
     size_t count = 0;
-    for (size_t node = 0; node < centre->system->sensor_count; node++) {
-        if (node_estimate(centre, state, node)->size > 0 && !gates[node].on_trial) {
-            self->members[count++] = node_estimate(centre, state, node);
+    for (size_t node = 0; node < fuser->system->sensor_count; node++) {
+        if (node_estimate(fuser, state, node)->size > 0 && !gates[node].on_trial) {
+            self->members[count++] = node_estimate(fuser, state, node);
         }
     }
-    fusion_choose_weights(centre->options->weights, count, self->members, self->weights, self->scratch);
+    fusion_choose_weights(fuser->options->weights, count, self->members, self->weights, self->scratch);
     size_t heaviest = 0;
     for (size_t i = 0; i < count; i++) {
         heaviest = self->weights[i] > self->weights[heaviest] ? i : heaviest;
     }
     fusion_estimate_copy(self->members[heaviest], fused);
-    if (fusion_estimate_widen(fused, 1 / self->weights[heaviest])) {
+    if (fusion_estimate_inflate(fused, 1 / self->weights[heaviest])) {
         for (size_t i = 0; i < count; i++) {
             if (i != heaviest && self->weights[i] > 0) {
-                absorb(centre, fused, self->members[i], self->weights[i], INFINITY);
+                absorb(fuser, fused, self->members[i], self->weights[i], INFINITY);
             }
         }
     }
-    fusion_filter_wrap(centre->filter, fused);
+    fusion_filter_wrap(fuser->filter, fused);
 }
 
 /* A node that reopened its gate follows its sensor, broken or not. It stays out until it agrees with the others, or
  * until no other is left to speak against it. */
-static void hold_trials(fusion_centre *centre, void *state, fusion_time epoch)
+static void hold_trials(fusion_fuser *fuser, void *state, fusion_time epoch)
 {
-    const fusion_system *system = centre->system;
-    fusion_gate_record *gates = fusion_centre_gates(centre, state);
+    const fusion_system *system = fuser->system;
+    fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
     bool any_on_trial = false;
     bool any_judge = false;
     for (size_t node = 0; node < system->sensor_count; node++) {
-        bool heard = node_estimate(centre, state, node)->size > 0;
+        bool heard = node_estimate(fuser, state, node)->size > 0;
         gates[node].on_trial &= heard;
         any_on_trial |= gates[node].on_trial;
         any_judge |= heard && !gates[node].on_trial && fusion_gate_present(&gates[node], epoch);
     }
     if (any_on_trial && any_judge) {
-        combine(centre, state);
+        combine(fuser, state);
     }
     for (size_t node = 0; any_on_trial && node < system->sensor_count; node++) {
         if (gates[node].on_trial) {
             double gate = system->sensors[node].gate;
-            fusion_estimate_copy(fusion_centre_estimate(state), centre->filter->trial);
+            fusion_estimate_copy(fusion_fuser_estimate(state), fuser->filter->trial);
             gates[node].on_trial = any_judge && gate > 0 &&
-                                   !absorb(centre, centre->filter->trial, node_estimate(centre, state, node), 1,
+                                   !absorb(fuser, fuser->filter->trial, node_estimate(fuser, state, node), 1,
                                            fusion_chi_square_quantile(gate, system->core_size));
         }
     }
 }
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    fusion_gate_record *gates = fusion_centre_gates(centre, state);
-    size_t n = centre->filter->size;
-    for (size_t node = 0; node < centre->system->sensor_count; node++) {
-        node_estimate(centre, state, node)->time = fusion_centre_estimate(state)->time; /* it may have been retimed */
+    fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
+    size_t n = fuser->filter->size;
+    for (size_t node = 0; node < fuser->system->sensor_count; node++) {
+        node_estimate(fuser, state, node)->time = fusion_fuser_estimate(state)->time; /* it may have been retimed */
     }
     for (size_t i = 0; i < epoch->count; i++) {
         const fusion_report *report = &epoch->reports[i];
-        fusion_estimate_unpack(n, report->values, epoch->time, node_estimate(centre, state, report->sensor));
+        fusion_estimate_unpack(n, report->values, epoch->time, node_estimate(fuser, state, report->sensor));
         gates[report->sensor].on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
     }
-    for (size_t node = 0; node < centre->system->sensor_count; node++) {
-        fusion_estimate *local = node_estimate(centre, state, node);
-        if (local->size > 0 && fusion_predict(centre->filter, local, epoch->time) != FUSION_OK) {
+    for (size_t node = 0; node < fuser->system->sensor_count; node++) {
+        fusion_estimate *local = node_estimate(fuser, state, node);
+        if (local->size > 0 && fusion_predict(fuser->filter, local, epoch->time) != FUSION_OK) {
             local->size = 0; /* too old to say anything */
         }
     }
-    hold_trials(centre, state, epoch->time);
-    combine(centre, state);
+    hold_trials(fuser, state, epoch->time);
+    combine(fuser, state);
     for (size_t i = 0; i < epoch->count; i++) {
         fusion_outcome outcome = fusion_outcome_at_node(&epoch->reports[i]);
         if (outcome.verdict == FUSION_USED && gates[epoch->reports[i].sensor].on_trial) {
             outcome.verdict = FUSION_GATED;
         }
-        fusion_centre_settle(centre, state, &epoch->reports[i], outcome, sink);
+        fusion_fuser_settle(fuser, state, &epoch->reports[i], outcome, sink);
     }
 }
 

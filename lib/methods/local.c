@@ -39,20 +39,20 @@ void fusion_local_start(const fusion_local *local, fusion_local_state *state)
 
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed)
 {
-    state->gate = (fusion_gate_record){0}; /* the centre decides on widening while its feedback arrives */
+    state->gate = (fusion_gate_record){0}; /* the fuser decides on inflation while its feedback arrives */
     fusion_estimate_unpack(local->filter->size, packed, time, fusion_local_estimate(state));
 }
 
 static uint32_t settle_gate(fusion_local_state *state, bool accepted)
 {
     fusion_estimate *estimate = fusion_local_estimate(state);
-    bool widened = state->gate.widenings > 0;
+    bool inflated = state->gate.inflations > 0;
     fusion_gate_note(&state->gate, estimate->time, !accepted);
     if (accepted) {
-        return widened ? FUSION_REPORT_REOPENED : 0;
+        return inflated ? FUSION_REPORT_REOPENED : 0;
     }
-    if (fusion_gate_should_widen(&state->gate, 1, 0)) {
-        fusion_estimate_widen(estimate, FUSION_WIDENING);
+    if (fusion_gate_should_inflate(&state->gate, 1, 0)) {
+        fusion_estimate_inflate(estimate, FUSION_INFLATION);
     }
     return FUSION_REPORT_GATED;
 }
@@ -78,7 +78,7 @@ const double *fusion_record_part(const fusion_system *system, const double *reco
     return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(system->core_size) : record;
 }
 
-/* A state that is known exactly gains nothing, here as at the centre. But without state.time, the centre's filter may
+/* A state that is known exactly gains nothing, here as at the fuser. But without state.time, the fuser's filter may
  * have started earlier, and know it less well. */
 static bool is_nearly_singular(const fusion_system *system, const double *packed)
 {

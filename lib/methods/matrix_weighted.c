@@ -2,7 +2,7 @@
  *
  * The errors of the N local estimates are kept as W xi, where the xi are independent with known variances. So
  * P_ij = W_i diag(weights) W_j', a prediction multiplies each W_i by F, and an update at node i multiplies W_i by
- * I - K H. The centre moves its copy of each local estimate by the same maps. That copy equals the node's own, and it
+ * I - K H. The fuser moves its copy of each local estimate by the same maps. That copy equals the node's own, and it
  * stays true to its P_ij even after a report was lost or a node started anew. */
 #include "methods/equivalent_measurement.h"
 #include "methods/table.h"
@@ -30,7 +30,7 @@ typedef struct {
     size_t size;   /* nodes * n */
     size_t stride; /* the most columns of `rows` */
     size_t width;  /* its columns in use */
-    fusion_gained *gained;
+    fusion_equivalent_measurement *equivalent;
     double *offsets; /* each local estimate less the fused one */
     double *rows;    /* W */
     double *weights;
@@ -43,14 +43,14 @@ typedef struct {
 } joint;
 
 /* The own part of a state: offsets (size), weights (size), and W (size x size). */
-static size_t create(fusion_centre *centre)
+static size_t create(fusion_fuser *fuser)
 {
     joint *self = fusion_alloc(1, sizeof *self);
-    size_t n = self->n = centre->system->core_size;
-    self->nodes = centre->system->sensor_count;
+    size_t n = self->n = fuser->system->core_size;
+    self->nodes = fuser->system->sensor_count;
     size_t size = self->size = self->nodes * n;
     size_t stride = self->stride = 2 * size + n;
-    self->gained = fusion_gained_new(centre, false);
+    self->equivalent = fusion_equivalent_new(fuser, false);
     self->offsets = fusion_doubles(3 * size + (2 * size + n + 2) * stride + size * size + n * n);
     self->floors = self->offsets + size;
     self->solved = self->floors + size;
@@ -60,14 +60,14 @@ static size_t create(fusion_centre *centre)
     self->factor = self->weights + stride;
     self->gains = self->factor + size * size;
     self->scratch = self->gains + n * n;
-    centre->work = self;
+    fuser->work = self;
     return (2 * size + size * size) * sizeof(double);
 }
 
 static void destroy(void *work)
 {
     joint *self = work;
-    fusion_gained_destroy(self->gained);
+    fusion_equivalent_destroy(self->equivalent);
     free(self->offsets);
     free(self);
 }
@@ -83,11 +83,11 @@ static bool check(const fusion_options *options, const fusion_system *system, fu
 }
 
 /* Every local error starts as the prior's. */
-static void start(fusion_centre *centre, void *state)
+static void start(fusion_fuser *fuser, void *state)
 {
-    const joint *self = centre->work;
-    const double *prior = fusion_estimate_factor(centre->filter->prior);
-    double *weights = (double *)fusion_centre_own(centre, state) + self->size;
+    const joint *self = fuser->work;
+    const double *prior = fusion_estimate_factor(fuser->filter->prior);
+    double *weights = (double *)fusion_fuser_own(fuser, state) + self->size;
     double *rows = weights + self->size;
     for (size_t j = 0; j < self->n; j++) {
         weights[j] = prior[j * self->n + j];
@@ -97,10 +97,10 @@ static void start(fusion_centre *centre, void *state)
     }
 }
 
-static void widen(fusion_centre *centre, void *state)
+static void inflate(fusion_fuser *fuser, void *state)
 {
-    const joint *self = centre->work;
-    fusion_scale(self->size, FUSION_WIDENING, (double *)fusion_centre_own(centre, state) + self->size);
+    const joint *self = fuser->work;
+    fusion_scale(self->size, FUSION_INFLATION, (double *)fusion_fuser_own(fuser, state) + self->size);
 }
 
 static void load(joint *self, const double *own)
@@ -245,18 +245,18 @@ static void compact(joint *self, size_t reference)
     }
 }
 
-/* Repeats the node's update, row by row, for the gains and the residuals of the centre's copy. Under a vague prior,
+/* Repeats the node's update, row by row, for the gains and the residuals of the fuser's copy. Under a vague prior,
  * K = P_i H' R^-1 would cancel to nothing. Returns false if they are not finite. */
 static bool find_gains(joint *self, const double *offset, double *residuals)
 {
-    const fusion_observation *observation = &self->gained->observation;
+    const fusion_observation *observation = &self->equivalent->observation;
     size_t n = self->n;
-    double *from_after = self->gained->offset; /* the copy less the node's new mean */
+    double *from_after = self->equivalent->offset; /* the copy less the node's new mean */
     fusion_add_scaled(n, 1, offset, from_after);
     for (size_t k = 0; k < observation->count; k++) {
         const double *h = observation->rows + k * n;
         double *gain = self->gains + k * n;
-        fusion_factor_observe(n, fusion_estimate_factor(self->gained->before), h, observation->variances[k], gain);
+        fusion_factor_update(n, fusion_estimate_factor(self->equivalent->before), h, observation->variances[k], gain);
         residuals[k] = observation->residuals[k] - fusion_dot(n, h, from_after);
         fusion_add_scaled(n, residuals[k], gain, from_after);
     }
@@ -266,7 +266,7 @@ static bool find_gains(joint *self, const double *offset, double *residuals)
 /* For each row h with its gain K: e_i = (I - K h') e_i + K v. Returns false, and changes nothing, if not finite. */
 static bool update(joint *self, size_t node)
 {
-    const fusion_observation *observation = &self->gained->observation;
+    const fusion_observation *observation = &self->equivalent->observation;
     size_t n = self->n;
     double *offset = self->offsets + node * n;
     double *block = self->rows + node * n * self->stride;
@@ -317,33 +317,33 @@ static void combine(joint *self, fusion_estimate *fused)
     compact(self, factor_is_lossy(self) ? triangulate(self, ROUNDING_VARIANCE) : reference);
 }
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    joint *self = centre->work;
-    fusion_estimate *fused = fusion_centre_estimate(state);
-    double *own = fusion_centre_own(centre, state);
+    joint *self = fuser->work;
+    fusion_estimate *fused = fusion_fuser_estimate(state);
+    double *own = fusion_fuser_own(fuser, state);
     load(self, own);
     if (fused->time != FUSION_TIME_NONE && fused->time < epoch->time) {
-        fusion_status status = predict(self, centre->filter, fused, epoch->time);
+        fusion_status status = predict(self, fuser->filter, fused, epoch->time);
         if (status != FUSION_OK) {
-            fusion_centre_restart(centre, state, epoch->time, status, sink);
+            fusion_fuser_restart(fuser, state, epoch->time, status, sink);
             load(self, own);
         }
     }
     fused->time = epoch->time;
     for (size_t i = 0; i < epoch->count; i++) {
         const fusion_report *report = &epoch->reports[i];
-        fusion_outcome outcome = fusion_gained_read(self->gained, centre, state, report);
+        fusion_outcome outcome = fusion_equivalent_read(self->equivalent, fuser, state, report);
         if (outcome.verdict == FUSION_USED && !update(self, report->sensor)) {
             outcome = (fusion_outcome){.verdict = FUSION_FAILED, .status = FUSION_NOT_FINITE};
         }
-        fusion_centre_settle(centre, state, report, outcome, sink);
+        fusion_fuser_settle(fuser, state, report, outcome, sink);
     }
     combine(self, fused);
-    fusion_filter_wrap(centre->filter, fused);
+    fusion_filter_wrap(fuser->filter, fused);
     store(self, own);
     if (!fusion_estimate_finite(fused)) {
-        fusion_centre_restart(centre, state, epoch->time, FUSION_NOT_FINITE, sink);
+        fusion_fuser_restart(fuser, state, epoch->time, FUSION_NOT_FINITE, sink);
     }
 }
 
@@ -356,5 +356,5 @@ const fusion_method fusion_matrix_weighted = {
     .destroy = destroy,
     .start = start,
     .fuse = fuse,
-    .widen = widen,
+    .inflate = inflate,
 };

@@ -36,16 +36,16 @@ static size_t depth(const fusion_options *options, const fusion_system *system)
 }
 
 /* The workspace is the mapped values of a row, and then one vector of the stack's size. */
-static size_t create(fusion_centre *centre)
+static size_t create(fusion_fuser *fuser)
 {
-    centre->work = fusion_doubles(2 * centre->options->map_count * centre->system->state_count + centre->filter->size);
+    fuser->work = fusion_doubles(2 * fuser->options->map_count * fuser->system->state_count + fuser->filter->size);
     return sizeof(progress);
 }
 
-static void start(fusion_centre *centre, void *state)
+static void start(fusion_fuser *fuser, void *state)
 {
-    progress *own = fusion_centre_own(centre, state);
-    *own = (progress){.step = centre->system->start == FUSION_TIME_NONE ? 1 : 0, .next_row = 1};
+    progress *own = fusion_fuser_own(fuser, state);
+    *own = (progress){.step = fuser->system->start == FUSION_TIME_NONE ? 1 : 0, .next_row = 1};
 }
 
 /* One state's weighted sum over the steps that end `age` steps ago. Angles are summed along their path. */
@@ -66,11 +66,11 @@ static void apply_map(const fusion_filter *filter, const fusion_estimate *stack,
     *deviation = sqrt(fusion_factor_variance(filter->size, fusion_estimate_factor(stack), row));
 }
 
-static void apply_maps(fusion_centre *centre, const fusion_estimate *stack, int64_t step, size_t age)
+static void apply_maps(fusion_fuser *fuser, const fusion_estimate *stack, int64_t step, size_t age)
 {
-    const fusion_options *options = centre->options;
-    size_t n = centre->system->state_count;
-    double *mapped = centre->work;
+    const fusion_options *options = fuser->options;
+    size_t n = fuser->system->state_count;
+    double *mapped = fuser->work;
     double *row = mapped + 2 * options->map_count * n;
     for (size_t i = 0; i < options->map_count; i++, mapped += 2 * n) {
         const fusion_stack_map *map = &options->maps[i];
@@ -79,54 +79,54 @@ static void apply_maps(fusion_centre *centre, const fusion_estimate *stack, int6
         for (size_t state = 0; state < n; state++) {
             mapped[state] = mapped[n + state] = NAN;
             if (exists) {
-                apply_map(centre->filter, stack, map, age, state, row, &mapped[state], &mapped[n + state]);
+                apply_map(fuser->filter, stack, map, age, state, row, &mapped[state], &mapped[n + state]);
             }
         }
     }
 }
 
-static void write_rows(fusion_centre *centre, void *state, int64_t last, const fusion_sink *sink)
+static void write_rows(fusion_fuser *fuser, void *state, int64_t last, const fusion_sink *sink)
 {
-    const fusion_system *system = centre->system;
-    const fusion_estimate *stack = fusion_centre_estimate(state);
-    progress *own = fusion_centre_own(centre, state);
+    const fusion_system *system = fuser->system;
+    const fusion_estimate *stack = fusion_fuser_estimate(state);
+    progress *own = fusion_fuser_own(fuser, state);
     for (; own->next_row <= last; own->next_row++) {
         if (sink->row == NULL) {
             continue;
         }
         int64_t age = own->step - own->next_row;
-        apply_maps(centre, stack, own->next_row, (size_t)age);
+        apply_maps(fuser, stack, own->next_row, (size_t)age);
         fusion_row row = {fusion_step_time(system, fusion_step_at(system, stack->time) - age), stack,
-                          fusion_filter_offset(centre->filter, (size_t)age), centre->work};
+                          fusion_filter_offset(fuser->filter, (size_t)age), fuser->work};
         sink->row(sink->context, &row);
     }
 }
 
 /* Row k is complete at step ceil(k / block) block + lag. */
-static void write_complete_rows(fusion_centre *centre, void *state, const fusion_sink *sink)
+static void write_complete_rows(fusion_fuser *fuser, void *state, const fusion_sink *sink)
 {
-    const progress *own = fusion_centre_own(centre, state);
-    int64_t block = (int64_t)centre->options->block;
-    int64_t passed = own->step - (int64_t)centre->options->lag;
+    const progress *own = fusion_fuser_own(fuser, state);
+    int64_t block = (int64_t)fuser->options->block;
+    int64_t passed = own->step - (int64_t)fuser->options->lag;
     if (passed >= 0) {
-        write_rows(centre, state, passed / block * block, sink);
+        write_rows(fuser, state, passed / block * block, sink);
     }
 }
 
-static void flush(fusion_centre *centre, void *state, const fusion_sink *sink)
+static void flush(fusion_fuser *fuser, void *state, const fusion_sink *sink)
 {
-    const progress *own = fusion_centre_own(centre, state);
-    if (fusion_centre_estimate(state)->time != FUSION_TIME_NONE) {
-        write_rows(centre, state, own->step, sink);
+    const progress *own = fusion_fuser_own(fuser, state);
+    if (fusion_fuser_estimate(state)->time != FUSION_TIME_NONE) {
+        write_rows(fuser, state, own->step, sink);
     }
 }
 
 /* Steps up to the epoch, writing the rows that the steps before it complete. */
-static fusion_status advance(fusion_centre *centre, void *state, fusion_time epoch, const fusion_sink *sink)
+static fusion_status advance(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
 {
-    const fusion_system *system = centre->system;
-    fusion_estimate *stack = fusion_centre_estimate(state);
-    progress *own = fusion_centre_own(centre, state);
+    const fusion_system *system = fuser->system;
+    fusion_estimate *stack = fusion_fuser_estimate(state);
+    progress *own = fusion_fuser_own(fuser, state);
     stack->time = stack->time == FUSION_TIME_NONE ? epoch : stack->time;
     int64_t end = fusion_step_at(system, epoch);
     int64_t step = fusion_step_at(system, stack->time);
@@ -134,8 +134,8 @@ static fusion_status advance(fusion_centre *centre, void *state, fusion_time epo
         return FUSION_GAP_TOO_LONG;
     }
     while (step < end) {
-        write_complete_rows(centre, state, sink);
-        fusion_status status = fusion_predict(centre->filter, stack, fusion_step_time(system, ++step));
+        write_complete_rows(fuser, state, sink);
+        fusion_status status = fusion_predict(fuser->filter, stack, fusion_step_time(system, ++step));
         if (status != FUSION_OK) {
             return status;
         }
@@ -144,20 +144,20 @@ static fusion_status advance(fusion_centre *centre, void *state, fusion_time epo
     return FUSION_OK;
 }
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    progress *own = fusion_centre_own(centre, state);
-    fusion_status status = advance(centre, state, epoch->time, sink);
+    progress *own = fusion_fuser_own(fuser, state);
+    fusion_status status = advance(fuser, state, epoch->time, sink);
     if (status != FUSION_OK) {
-        flush(centre, state, sink);
-        fusion_centre_restart(centre, state, epoch->time, status, sink);
+        flush(fuser, state, sink);
+        fusion_fuser_restart(fuser, state, epoch->time, status, sink);
         own->step = 1;
     }
     if (own->step == 0) { /* the prior's own step gets a row only if it has a sample */
         own->next_row = 0;
     }
-    fusion_centre_use_samples(centre, state, NULL, epoch, sink);
-    write_complete_rows(centre, state, sink);
+    fusion_fuser_use_samples(fuser, state, NULL, epoch, sink);
+    write_complete_rows(fuser, state, sink);
 }
 
 const fusion_method fusion_multiscale = {

@@ -1,4 +1,4 @@
-/* What a node tells the centre about one sample. */
+/* What a node tells the fuser about one sample. */
 #ifndef FUSION_METHODS_REPORT_H
 #define FUSION_METHODS_REPORT_H
 
@@ -15,7 +15,7 @@ typedef enum {
 enum {
     FUSION_REPORT_GATED = 1,
     FUSION_REPORT_FAILED = 2,
-    FUSION_REPORT_REOPENED = 4,     /* accepted only after the local filter widened its covariance */
+    FUSION_REPORT_REOPENED = 4,     /* accepted only after the local filter inflated its covariance */
     FUSION_REPORT_REVISION = 8,     /* replaces an earlier report of this epoch, because an older sample turned up */
     FUSION_REPORT_UNFILTERED = 16,  /* only the sample is valid, as when it was too old for the local filter */
     FUSION_REPORT_NO_ROOM = 32,     /* unfiltered, because the node has no room for its track */
@@ -35,7 +35,7 @@ typedef struct {
 
 size_t fusion_content_size(const fusion_system *system, size_t sensor, fusion_content content);
 
-/* The same with a sample after the estimates, if the content may have one. The centre keeps this many numbers. */
+/* The same with a sample after the estimates, if the content may have one. The fuser keeps this many numbers. */
 size_t fusion_content_room(const fusion_system *system, size_t sensor, fusion_content content);
 
 /* Whether values from outside, of the right count, can be fused. */

@@ -1,10 +1,10 @@
 /* An update per sample, in the order of the sensors, each linearised and gated at the result so far. */
 #include "methods/table.h"
 
-static void fuse(fusion_centre *centre, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
+static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
-    fusion_centre_predict(centre, state, epoch->time, sink);
-    fusion_centre_use_samples(centre, state, NULL, epoch, sink);
+    fusion_fuser_predict(fuser, state, epoch->time, sink);
+    fusion_fuser_use_samples(fuser, state, NULL, epoch, sink);
 }
 
 const fusion_method fusion_sequential = {

@@ -27,9 +27,9 @@ static json_t *counts_json(fusion_counts counts)
 
 json_t *fusion_node_load_json(const fusion_service *service, size_t sensor)
 {
-    const fusion_session *session = &service->hub->sessions[sensor];
+    const fusion_session *session = &service->server->sessions[sensor];
     return json_pack("{so so so}", "up", traffic_json(&session->up), "down", traffic_json(&session->down), "counts",
-                     counts_json(fusion_hub_counts(service->hub, sensor)));
+                     counts_json(fusion_server_counts(service->server, sensor)));
 }
 
 json_t *fusion_load_json(const fusion_service *service)
@@ -40,8 +40,8 @@ json_t *fusion_load_json(const fusion_service *service)
         json_object_set_new(nodes, setup->system->sensors[i].name, fusion_node_load_json(service, i));
     }
     return json_pack("{ss so so so so}", "method", setup->options->method->name, "rows",
-                     count_json(service->engine->row_count), "bad_messages", count_json(service->hub->bad_messages),
-                     "refusals", count_json(service->hub->refusals), "nodes", nodes);
+                     count_json(service->engine->row_count), "bad_messages", count_json(service->server->bad_messages),
+                     "refusals", count_json(service->server->refusals), "nodes", nodes);
 }
 
 json_t *fusion_json_number(double value)

@@ -12,83 +12,84 @@ static bool load_keys(const fusion_config *config, size_t sensor, fusion_client_
            fusion_client_keys_load(dir, FUSION_KEY_NODE, config->system.sensors[sensor].name, keys, error);
 }
 
-static bool dial(fusion_station *station, const fusion_config *config, fusion_error *error)
+static bool dial(fusion_node_runtime *runtime, const fusion_config *config, fusion_error *error)
 {
-    return fusion_dealer_open(&station->dealer, station->context, config->network.connect,
-                              config->network.keys != NULL ? &station->keys : NULL, error);
+    return fusion_dealer_open(&runtime->dealer, runtime->context, config->network.connect,
+                              config->network.keys != NULL ? &runtime->keys : NULL, error);
 }
 
-bool fusion_station_open(fusion_station *station, fusion_config *config, size_t sensor, bool live,
-                         fusion_row_file *estimates, fusion_error *error)
+bool fusion_node_runtime_open(fusion_node_runtime *runtime, fusion_config *config, size_t sensor, bool live,
+                              fusion_row_file *estimates, fusion_error *error)
 {
-    station->context = fusion_context_new();
-    station->misconfigured = !load_keys(config, sensor, &station->keys, error) || !dial(station, config, error);
-    if (station->misconfigured) {
+    runtime->context = fusion_context_new();
+    runtime->misconfigured = !load_keys(config, sensor, &runtime->keys, error) || !dial(runtime, config, error);
+    if (runtime->misconfigured) {
         return false;
     }
-    fusion_agent_options options = {
-        config,   sensor, live, fusion_dealer_transport(&station->dealer), FUSION_SYNC_LAZILY, fusion_unique_id(),
+    fusion_node_core_options options = {
+        config,   sensor, live, fusion_dealer_transport(&runtime->dealer), FUSION_SYNC_LAZILY, fusion_unique_id(),
         estimates};
-    station->agent = fusion_agent_new(&options, fusion_clock_now(&station->clock).monotonic, error);
-    return station->agent != NULL;
+    runtime->core = fusion_node_core_new(&options, fusion_clock_now(&runtime->clock).monotonic, error);
+    return runtime->core != NULL;
 }
 
-void fusion_station_hang_up(fusion_station *station)
+void fusion_node_runtime_hang_up(fusion_node_runtime *runtime)
 {
-    fusion_dealer_close(&station->dealer, 0);
-    memset(station->items, 0, sizeof station->items);
+    fusion_dealer_close(&runtime->dealer, 0);
+    memset(runtime->items, 0, sizeof runtime->items);
 }
 
-bool fusion_station_redial(fusion_station *station, fusion_error *error)
+bool fusion_node_runtime_redial(fusion_node_runtime *runtime, fusion_error *error)
 {
-    const fusion_agent_options *options = &station->agent->options;
+    const fusion_node_core_options *options = &runtime->core->options;
     fusion_client_keys keys = {0};
     bool good = load_keys(options->config, options->sensor, &keys, error);
     if (good) {
-        fusion_uplink_say_goodbye(&station->agent->uplink);
-        fusion_station_hang_up(station);
-        station->keys = keys;
-        good = dial(station, options->config, error);
-        fusion_uplink_restart(&station->agent->uplink, fusion_clock_now(&station->clock).monotonic);
+        fusion_client_say_goodbye(&runtime->core->client);
+        fusion_node_runtime_hang_up(runtime);
+        runtime->keys = keys;
+        good = dial(runtime, options->config, error);
+        fusion_client_restart(&runtime->core->client, fusion_clock_now(&runtime->clock).monotonic);
     }
     explicit_bzero(&keys, sizeof keys);
     return good;
 }
 
-void fusion_station_close(fusion_station *station)
+void fusion_node_runtime_close(fusion_node_runtime *runtime)
 {
-    fusion_uplink_phase phase = station->agent != NULL ? station->agent->uplink.phase : FUSION_UPLINK_GREETING;
-    bool connected = phase == FUSION_UPLINK_WELCOMED || phase == FUSION_UPLINK_DONE;
+    fusion_client_phase phase = runtime->core != NULL ? runtime->core->client.phase : FUSION_CLIENT_GREETING;
+    bool connected = phase == FUSION_CLIENT_WELCOMED || phase == FUSION_CLIENT_DONE;
     if (connected) {
-        fusion_uplink_say_goodbye(&station->agent->uplink);
+        fusion_client_say_goodbye(&runtime->core->client);
     }
-    fusion_agent_destroy(station->agent);
-    fusion_dealer_close(&station->dealer, connected ? LINGER_MS : 0);
-    fusion_context_destroy(station->context);
-    explicit_bzero(&station->keys, sizeof station->keys);
+    fusion_node_core_destroy(runtime->core);
+    fusion_dealer_close(&runtime->dealer, connected ? LINGER_MS : 0);
+    fusion_context_destroy(runtime->context);
+    explicit_bzero(&runtime->keys, sizeof runtime->keys);
 }
 
-fusion_instant fusion_station_listen(fusion_station *station)
+fusion_instant fusion_node_runtime_listen(fusion_node_runtime *runtime)
 {
-    fusion_instant now = fusion_clock_now(&station->clock);
-    fusion_dealer_pump(&station->dealer, station->items, &station->agent->uplink, &now);
-    fusion_agent_release(station->agent, now.monotonic);
+    fusion_instant now = fusion_clock_now(&runtime->clock);
+    fusion_dealer_pump(&runtime->dealer, runtime->items, &runtime->core->client, &now);
+    fusion_node_core_release(runtime->core, now.monotonic);
     return now;
 }
 
-bool fusion_station_tick(fusion_station *station, const fusion_instant *now, fusion_time *wake, fusion_error *error)
+bool fusion_node_runtime_tick(fusion_node_runtime *runtime, const fusion_instant *now, fusion_time *wake,
+                              fusion_error *error)
 {
-    bool good = fusion_agent_tick(station->agent, now, wake, error);
-    station->misconfigured = station->agent->uplink.phase == FUSION_UPLINK_REFUSED;
+    bool good = fusion_node_core_tick(runtime->core, now, wake, error);
+    runtime->misconfigured = runtime->core->client.phase == FUSION_CLIENT_REFUSED;
     return good;
 }
 
-bool fusion_station_wait(fusion_station *station, int first, int second, fusion_time wake)
+bool fusion_node_runtime_wait(fusion_node_runtime *runtime, int first, int second, fusion_time wake)
 {
-    zmq_pollitem_t *items = station->items;
-    fusion_dealer_poll_items(&station->dealer, items);
+    zmq_pollitem_t *items = runtime->items;
+    fusion_dealer_poll_items(&runtime->dealer, items);
     items[2] = (zmq_pollitem_t){.fd = first};
     items[3] = (zmq_pollitem_t){.fd = second};
-    fusion_poll(items, FUSION_COUNT(station->items), fusion_clock_wait(&station->clock, wake));
+    fusion_poll(items, FUSION_COUNT(runtime->items), fusion_clock_wait(&runtime->clock, wake));
     return items[2].revents != 0;
 }

@@ -1,4 +1,4 @@
-/* A node's agent on a real socket, with its keys. */
+/* A node's core on a real socket, with its keys. */
 #ifndef FUSION_SERVICE_NODE_RUNTIME_H
 #define FUSION_SERVICE_NODE_RUNTIME_H
 
@@ -8,36 +8,37 @@
 
 /* Starts as zeros. */
 typedef struct {
-    fusion_agent *agent;
+    fusion_node_core *core;
     fusion_running_clock clock;
     bool misconfigured; /* what has failed is the keys, the address, or the daemon's opinion of this node */
-    /* for the station, and for an owner that polls by itself */
+    /* for the node runtime, and for an owner that polls by itself */
     void *context;
     fusion_client_keys keys;
     fusion_dealer dealer;
     zmq_pollitem_t items[4];
-} fusion_station;
+} fusion_node_runtime;
 
-/* The config is borrowed, and so is `estimates`, which may be NULL. Close the station also after a failure. */
-bool fusion_station_open(fusion_station *station, fusion_config *config, size_t sensor, bool live,
-                         fusion_row_file *estimates, fusion_error *error);
+/* The config is borrowed, and so is `estimates`, which may be NULL. Close the node runtime also after a failure. */
+bool fusion_node_runtime_open(fusion_node_runtime *runtime, fusion_config *config, size_t sensor, bool live,
+                              fusion_row_file *estimates, fusion_error *error);
 
-/* After a refusal: closes the socket, which must then not be polled, and keeps the agent. */
-void fusion_station_hang_up(fusion_station *station);
+/* After a refusal: closes the socket, which must then not be polled, and keeps the node core. */
+void fusion_node_runtime_hang_up(fusion_node_runtime *runtime);
 
 /* Connects anew, with the config's address and its keys as they are now. If the keys cannot be read, nothing changes.
  */
-bool fusion_station_redial(fusion_station *station, fusion_error *error);
+bool fusion_node_runtime_redial(fusion_node_runtime *runtime, fusion_error *error);
 
 /* Says goodbye, if there is a daemon to hear it. */
-void fusion_station_close(fusion_station *station);
+void fusion_node_runtime_close(fusion_node_runtime *runtime);
 
-/* One round is: listen, give the agent any samples, tick, wait. Listening returns the present time. */
-fusion_instant fusion_station_listen(fusion_station *station);
-bool fusion_station_tick(fusion_station *station, const fusion_instant *now, fusion_time *wake, fusion_error *error);
+/* One round is: listen, give the node core any samples, tick, wait. Listening returns the present time. */
+fusion_instant fusion_node_runtime_listen(fusion_node_runtime *runtime);
+bool fusion_node_runtime_tick(fusion_node_runtime *runtime, const fusion_instant *now, fusion_time *wake,
+                              fusion_error *error);
 
 /* Waits for the daemon, for `wake`, or for one of two descriptors, each of which may be -1. Returns whether the first
  * is readable. */
-bool fusion_station_wait(fusion_station *station, int first, int second, fusion_time wake);
+bool fusion_node_runtime_wait(fusion_node_runtime *runtime, int first, int second, fusion_time wake);
 
 #endif

@@ -93,13 +93,13 @@ static void log_changes(const fusion_service *service, const fusion_system *afte
     size_t place;
     for (size_t i = 0; i < before->sensor_count; i++) {
         const fusion_sensor *sensor = &before->sensors[i];
-        fusion_counts counts = fusion_hub_counts(service->hub, i);
+        fusion_counts counts = fusion_server_counts(service->server, i);
         if (!fusion_system_find_sensor(after, sensor->name, &place)) {
             fusion_log(FUSION_LOG_INFO,
                        "sensor %s is removed: used %" PRIu64 ", gated %" PRIu64 ", late %" PRIu64 ", malformed %" PRIu64
                        ", dropped %" PRIu64,
                        sensor->name, counts.used, counts.gated, counts.late, counts.malformed,
-                       counts.dropped + service->engine->lanes[i].queue.count);
+                       counts.dropped + service->engine->queues[i].pending.count);
         } else if (sensor->gate != after->sensors[place].gate) {
             fusion_log(FUSION_LOG_INFO, "sensor %s has a new gate: %g", sensor->name, after->sensors[place].gate);
         }
@@ -115,19 +115,19 @@ void fusion_service_switch(fusion_service *service, const fusion_config *config,
 {
     fusion_setup setup = fusion_config_setup(config);
     fusion_engine *engine = fusion_engine_new(&setup, service->engine->sink);
-    fusion_hub *hub = fusion_hub_new(engine, service->options.transport, now);
+    fusion_server *server = fusion_server_new(engine, service->options.transport, now);
     log_changes(service, &config->system);
     fusion_engine_carry_over(engine, service->engine);
-    fusion_hub_take_over(hub, service->hub);
+    fusion_server_take_over(server, service->server);
     service->options.config = config;
     if (service->store != NULL) {
         fusion_daemon_store_options options = fusion_service_store_options(service);
-        fusion_daemon_store_rebind(service->store, &options, engine, hub->ledgers);
+        fusion_daemon_store_rebind(service->store, &options, engine, server->cursors);
     }
-    fusion_outlook_destroy(service->outlook);
-    fusion_hub_destroy(service->hub);
+    fusion_extrapolator_destroy(service->extrapolator);
+    fusion_server_destroy(service->server);
     fusion_engine_destroy(service->engine);
     service->engine = engine;
-    service->hub = hub;
-    service->outlook = fusion_outlook_new(engine);
+    service->server = server;
+    service->extrapolator = fusion_extrapolator_new(engine);
 }

@@ -52,8 +52,8 @@ static void on_notice(void *context, const fusion_notice *notice)
     if (notice->kind == FUSION_NOTICE_CLOCK_STEPPED && service->options.relay.step_back != NULL) {
         service->options.relay.step_back(service->options.relay.context, notice->time);
     }
-    if (service->hub != NULL) {
-        service->hub->changed = true;
+    if (service->server != NULL) {
+        service->server->changed = true;
     }
 }
 
@@ -73,8 +73,8 @@ fusion_daemon_store_options fusion_service_store_options(const fusion_service *s
 
 static void record_reports(fusion_service *service)
 {
-    service->hub->on_report = service->options.config->storage.record > 0 ? on_report : NULL;
-    service->hub->report_context = service->store;
+    service->server->on_report = service->options.config->storage.record > 0 ? on_report : NULL;
+    service->server->report_context = service->store;
 }
 
 static bool open_store(fusion_service *service, fusion_time now, fusion_error *error)
@@ -85,7 +85,7 @@ static bool open_store(fusion_service *service, fusion_time now, fusion_error *e
     }
     fusion_daemon_store_options options = fusion_service_store_options(service);
     service->store =
-        fusion_daemon_store_open(&options, service->engine, service->hub->ledgers, &service->mark, now, error);
+        fusion_daemon_store_open(&options, service->engine, service->server->cursors, &service->mark, now, error);
     record_reports(service);
     if (service->store != NULL && service->engine->frontier != FUSION_TIME_NONE) {
         fusion_log(FUSION_LOG_INFO, "resuming from %s, after the row at time %s", storage->dir,
@@ -125,7 +125,7 @@ static bool commit(fusion_service *service, const fusion_instant *now, fusion_er
     service->stored_frontier = service->engine->frontier;
     service->stored_rows = service->engine->row_count;
     service->next_commit = service->store != NULL ? now->monotonic + COMMIT_INTERVAL : FUSION_TIME_NONE;
-    fusion_hub_stored(service->hub);
+    fusion_server_stored(service->server);
     service->options.broadcast.release(service->options.broadcast.context);
     return true;
 }
@@ -137,9 +137,9 @@ fusion_service *fusion_service_new(const fusion_service_options *options, const 
     fusion_service *service = fusion_alloc(1, sizeof *service);
     service->options = *options;
     service->engine = fusion_engine_new(&setup, (fusion_engine_sink){service, .final = on_final, .notice = on_notice});
-    service->hub = fusion_hub_new(service->engine, options->transport, now->monotonic);
-    service->outlook = fusion_outlook_new(service->engine);
-    service->next_outlook = now->monotonic;
+    service->server = fusion_server_new(service->engine, options->transport, now->monotonic);
+    service->extrapolator = fusion_extrapolator_new(service->engine);
+    service->next_extrapolation = now->monotonic;
     service->finished_at = FUSION_TIME_NEVER;
     if (!open_store(service, now->monotonic, error) || !open_rows(service, error) || !commit(service, now, error)) {
         fusion_service_destroy(service);
@@ -156,8 +156,8 @@ void fusion_service_destroy(fusion_service *service)
     fusion_row_file_destroy(service->rows);
     fusion_row_file_destroy(service->printed);
     fusion_daemon_store_close(service->store);
-    fusion_outlook_destroy(service->outlook);
-    fusion_hub_destroy(service->hub);
+    fusion_extrapolator_destroy(service->extrapolator);
+    fusion_server_destroy(service->server);
     fusion_engine_destroy(service->engine);
     free(service);
 }
@@ -197,7 +197,7 @@ bool fusion_service_reload(fusion_service *service, const fusion_config *config,
 
 static bool has_changed(const fusion_service *service)
 {
-    return service->hub->changed || service->engine->frontier != service->stored_frontier ||
+    return service->server->changed || service->engine->frontier != service->stored_frontier ||
            service->engine->row_count != service->stored_rows;
 }
 
@@ -207,29 +207,29 @@ static fusion_time publish_at_fixed_rate(fusion_service *service, fusion_time no
     if (period == 0 || !is_wanted(service, FUSION_TOPIC_LIVE)) {
         return FUSION_TIME_NEVER;
     }
-    if (now >= service->next_outlook) {
-        fusion_time due = now - (now - service->next_outlook) % period;
-        fusion_outlook_predicted(service->outlook, due, on_live, service);
-        service->next_outlook = due + period;
+    if (now >= service->next_extrapolation) {
+        fusion_time due = now - (now - service->next_extrapolation) % period;
+        fusion_extrapolator_predicted(service->extrapolator, due, on_live, service);
+        service->next_extrapolation = due + period;
     }
-    return service->next_outlook;
+    return service->next_extrapolation;
 }
 
 bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fusion_time *wake, fusion_error *error)
 {
     *wake = fusion_engine_settle(service->engine, now->monotonic, publishes_on_arrival(service) ? on_live : NULL);
     *wake = fusion_earlier(*wake, publish_at_fixed_rate(service, now->monotonic));
-    if (has_changed(service) && now->monotonic < service->next_commit && !service->hub->urgent) {
+    if (has_changed(service) && now->monotonic < service->next_commit && !service->server->urgent) {
         *wake = fusion_earlier(*wake, service->next_commit);
     } else if (has_changed(service) && !commit(service, now, error)) {
         return false;
     }
     const fusion_relay *relay = &service->options.relay;
-    service->hub->holds_recordings = relay->is_full != NULL && relay->is_full(relay->context);
-    *wake = fusion_earlier(*wake, fusion_hub_tick(service->hub, now->monotonic));
+    service->server->holds_recordings = relay->is_full != NULL && relay->is_full(relay->context);
+    *wake = fusion_earlier(*wake, fusion_server_tick(service->server, now->monotonic));
     bool finished = true;
     for (size_t i = 0; finished && i < service->engine->setup.system->sensor_count; i++) {
-        finished = service->engine->lanes[i].finished;
+        finished = service->engine->queues[i].finished;
     }
     finished = finished && service->engine->open_from == FUSION_TIME_NEVER;
     service->finished_at = finished ? fusion_earlier(service->finished_at, now->monotonic) : FUSION_TIME_NEVER;
@@ -243,7 +243,7 @@ bool fusion_service_done(const fusion_service *service, fusion_time now)
     }
     bool all_departed = true;
     for (size_t i = 0; i < service->engine->setup.system->sensor_count; i++) {
-        all_departed &= service->hub->ledgers[i].departed;
+        all_departed &= service->server->cursors[i].departed;
     }
     return all_departed || now - service->finished_at >= FAREWELL_WAIT;
 }
@@ -257,6 +257,6 @@ bool fusion_service_stop(fusion_service *service, const fusion_instant *now, fus
     if (!commit(service, now, error)) {
         return false;
     }
-    fusion_hub_take_leave(service->hub, now->monotonic);
+    fusion_server_take_leave(service->server, now->monotonic);
     return true;
 }

@@ -20,7 +20,7 @@ typedef struct {
 
 typedef struct {
     const fusion_config *config; /* borrowed */
-    fusion_hub_transport transport;
+    fusion_server_transport transport;
     fusion_broadcast broadcast;
     fusion_database_mode sync;
     bool print_rows; /* on stdout, beside any output.file */
@@ -30,8 +30,8 @@ typedef struct {
 typedef struct {
     fusion_service_options options;
     fusion_engine *engine;
-    fusion_hub *hub; /* takes the nodes' messages */
-    fusion_outlook *outlook;
+    fusion_server *server; /* takes the nodes' messages */
+    fusion_extrapolator *extrapolator;
     /* private */
     fusion_daemon_store *store;
     fusion_row_file *rows;
@@ -41,7 +41,7 @@ typedef struct {
     fusion_time stored_frontier;
     uint64_t stored_rows;
     fusion_time next_commit;
-    fusion_time next_outlook;
+    fusion_time next_extrapolation;
     fusion_time finished_at;
 } fusion_service;
 

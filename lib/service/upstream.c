@@ -63,10 +63,10 @@ bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error)
     if (upstream->config == NULL) {
         return true;
     }
-    if (!fusion_station_open(&upstream->station, upstream->config, upstream->sensor, true, NULL, error)) {
+    if (!fusion_node_runtime_open(&upstream->runtime, upstream->config, upstream->sensor, true, NULL, error)) {
         return fusion_fail(error, "upstream: %s", error->text);
     }
-    upstream->station.agent->outlasts_refusal = true;
+    upstream->runtime.core->outlasts_refusal = true;
     log_target(upstream);
     return true;
 }
@@ -77,8 +77,8 @@ static bool move_to(fusion_upstream *upstream, fusion_config *wanted, fusion_err
     fusion_network_config *network = &upstream->config->network;
     fusion_network_config before = *network;
     *network = wanted->network;
-    bool good = fusion_station_redial(&upstream->station, error);
-    if (upstream->station.dealer.endpoint == network->connect) { /* the dealer has borrowed the new address */
+    bool good = fusion_node_runtime_redial(&upstream->runtime, error);
+    if (upstream->runtime.dealer.endpoint == network->connect) { /* the dealer has borrowed the new address */
         wanted->network = before;
         upstream->refused = false;
     } else {
@@ -101,7 +101,7 @@ bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lowe
     if (wanted == NULL) {
         return false;
     }
-    bool stays = upstream->station.agent->uplink.phase != FUSION_UPLINK_GREETING && !upstream->refused &&
+    bool stays = upstream->runtime.core->client.phase != FUSION_CLIENT_GREETING && !upstream->refused &&
                  strcmp(upstream->config->network.connect, wanted->network.connect) == 0;
     bool good = stays || move_to(upstream, wanted, error);
     fusion_config_destroy(wanted);
@@ -110,7 +110,7 @@ bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lowe
 
 void fusion_upstream_close(fusion_upstream *upstream)
 {
-    fusion_station_close(&upstream->station);
+    fusion_node_runtime_close(&upstream->runtime);
     fusion_config_destroy(upstream->config);
 }
 
@@ -119,16 +119,16 @@ bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
     if (upstream->config == NULL) {
         return true;
     }
-    const fusion_uplink *uplink = &upstream->station.agent->uplink;
-    fusion_instant now = fusion_station_listen(&upstream->station);
-    if (!fusion_station_tick(&upstream->station, &now, &upstream->wake, error)) {
+    const fusion_client *client = &upstream->runtime.core->client;
+    fusion_instant now = fusion_node_runtime_listen(&upstream->runtime);
+    if (!fusion_node_runtime_tick(&upstream->runtime, &now, &upstream->wake, error)) {
         return false;
     }
-    if (uplink->phase == FUSION_UPLINK_REFUSED && !upstream->refused) {
+    if (client->phase == FUSION_CLIENT_REFUSED && !upstream->refused) {
         fusion_log(FUSION_LOG_ERROR,
                    "upstream: %s. Fusion goes on here, its rows are spooled, and a reload tries again",
-                   uplink->refusal.text);
-        fusion_station_hang_up(&upstream->station);
+                   client->refusal.text);
+        fusion_node_runtime_hang_up(&upstream->runtime);
         upstream->refused = true;
     }
     return true;
@@ -137,20 +137,20 @@ bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
 static void take_row(void *context, const fusion_result *result, bool of_recordings)
 {
     fusion_upstream *upstream = context;
-    fusion_agent_relay(upstream->station.agent, result->track, result->row.estimate,
-                       of_recordings && !upstream->refused);
+    fusion_node_core_relay(upstream->runtime.core, result->track, result->row.estimate,
+                           of_recordings && !upstream->refused);
 }
 
 static bool is_full(void *context)
 {
     const fusion_upstream *upstream = context;
-    return !upstream->refused && fusion_spool_full(&upstream->station.agent->spool);
+    return !upstream->refused && fusion_spool_full(&upstream->runtime.core->spool);
 }
 
 static void step_back(void *context, fusion_time epoch)
 {
     fusion_upstream *upstream = context;
-    fusion_outpost_step_back(upstream->station.agent->outpost, epoch - 1);
+    fusion_local_tracker_step_back(upstream->runtime.core->tracker, epoch - 1);
 }
 
 static bool store_rows(void *context, fusion_error *error)
@@ -166,24 +166,24 @@ fusion_relay fusion_upstream_relay(fusion_upstream *upstream)
 
 bool fusion_upstream_finish(fusion_upstream *upstream)
 {
-    if (upstream->config != NULL && !upstream->station.agent->input_ended) {
-        fusion_agent_end_input(upstream->station.agent);
+    if (upstream->config != NULL && !upstream->runtime.core->input_ended) {
+        fusion_node_core_end_input(upstream->runtime.core);
         upstream->wake = FUSION_TIME_NONE;
     }
-    return upstream->config == NULL || upstream->refused || upstream->station.agent->uplink.phase == FUSION_UPLINK_DONE;
+    return upstream->config == NULL || upstream->refused || upstream->runtime.core->client.phase == FUSION_CLIENT_DONE;
 }
 
 void fusion_upstream_prepare_poll(fusion_upstream *upstream, zmq_pollitem_t *items, int *milliseconds)
 {
     items[0] = items[1] = (zmq_pollitem_t){.fd = -1};
     if (upstream->config != NULL && !upstream->refused) {
-        int longest = fusion_clock_wait(&upstream->station.clock, upstream->wake);
+        int longest = fusion_clock_wait(&upstream->runtime.clock, upstream->wake);
         *milliseconds = longest < *milliseconds ? longest : *milliseconds;
-        fusion_dealer_poll_items(&upstream->station.dealer, items);
+        fusion_dealer_poll_items(&upstream->runtime.dealer, items);
     }
 }
 
 void fusion_upstream_take_poll(fusion_upstream *upstream, const zmq_pollitem_t *items)
 {
-    memcpy(upstream->station.items, items, 2 * sizeof *items);
+    memcpy(upstream->runtime.items, items, 2 * sizeof *items);
 }

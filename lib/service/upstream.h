@@ -9,7 +9,7 @@
 typedef struct {
     fusion_config *config; /* the upper daemon's; NULL if there is none */
     size_t sensor;
-    fusion_station station;
+    fusion_node_runtime runtime;
     bool refused;
     fusion_time wake;
 } fusion_upstream;

@@ -39,7 +39,7 @@ typedef struct {
     uint64_t received;
     fusion_counts at_node;
     fusion_counts counts;
-    fusion_time passed;
+    fusion_time watermark;
     fusion_time repeats_until;
     fusion_time revised_epoch;
     uint64_t revised_count;
@@ -50,6 +50,6 @@ typedef struct {
     uint32_t standing;
     uint16_t finished;
     uint16_t unused;
-} fusion_lane_record;
+} fusion_sensor_queue_record;
 
 #endif

@@ -15,14 +15,14 @@
 
 typedef struct {
     int64_t id;
-    fusion_lane_record saved;
+    fusion_sensor_queue_record saved;
 } stored_sensor;
 
 struct fusion_daemon_store {
     fusion_database *database;
     fusion_daemon_store_options options;
     fusion_engine *engine;
-    fusion_ledger *ledgers;
+    fusion_stream_cursor *cursors;
     stored_sensor *sensors;
     bool described; /* the file has the system as it is now */
     fusion_bytes run;
@@ -46,7 +46,7 @@ static fusion_method_fact method_of(const fusion_engine *engine)
     const fusion_options *options = engine->setup.options;
     bool stacks = options->method->takes_windows;
     fusion_method_fact fact = {"", options->method->content, stacks ? options->block : 1, stacks ? options->lag : 0,
-                               engine->centre->filter->depth};
+                               engine->fuser->filter->depth};
     snprintf(fact.name, sizeof fact.name, "%s", options->method->name);
     return fact;
 }
@@ -59,50 +59,51 @@ static uint64_t identity_of(int64_t id, const char *name, size_t place)
     return hash;
 }
 
-static fusion_lane_record record_of(const fusion_daemon_store *store, size_t sensor)
+static fusion_sensor_queue_record record_of(const fusion_daemon_store *store, size_t sensor)
 {
     const fusion_engine *engine = store->engine;
-    const fusion_lane *lane = &engine->lanes[sensor];
-    const fusion_ledger *ledger = &store->ledgers[sensor];
-    return (fusion_lane_record){
+    const fusion_sensor_queue *queue = &engine->queues[sensor];
+    const fusion_stream_cursor *cursor = &store->cursors[sensor];
+    return (fusion_sensor_queue_record){
         .identity = store->described
                         ? store->sensors[sensor].saved.identity
                         : identity_of(store->sensors[sensor].id, engine->setup.system->sensors[sensor].name, sensor),
-        .stream = ledger->stream,
-        .received = ledger->received,
-        .at_node = ledger->at_node,
-        .counts = lane->counts,
-        .passed = lane->passed,
-        .repeats_until = lane->repeats_until,
-        .revised_epoch = lane->revised_epoch,
-        .revised_count = lane->revised_count,
-        .position = lane->cadence.position,
-        .stride = lane->cadence.stride,
-        .run_start = lane->run_start,
-        .pending = lane->queue.count - fusion_lane_count_before(lane, engine->frontier + 1),
-        .standing = lane->standing,
-        .finished = lane->finished,
+        .stream = cursor->stream,
+        .received = cursor->received,
+        .at_node = cursor->at_node,
+        .counts = queue->counts,
+        .watermark = queue->watermark,
+        .repeats_until = queue->repeats_until,
+        .revised_epoch = queue->revised_epoch,
+        .revised_count = queue->revised_count,
+        .position = queue->cadence.position,
+        .stride = queue->cadence.stride,
+        .run_start = queue->run_start,
+        .pending = queue->pending.count - fusion_sensor_queue_count_before(queue, engine->frontier + 1),
+        .standing = queue->standing,
+        .finished = queue->finished,
     };
 }
 
-static void restore_lane(fusion_daemon_store *store, size_t sensor, fusion_time now)
+static void restore_queue(fusion_daemon_store *store, size_t sensor, fusion_time now)
 {
-    const fusion_lane_record *record = &store->sensors[sensor].saved;
-    fusion_lane *lane = &store->engine->lanes[sensor];
-    store->ledgers[sensor] = (fusion_ledger){record->stream, record->received, record->at_node, .departed = false};
-    lane->counts = record->counts;
-    lane->passed = record->passed;
-    lane->repeats_until = record->repeats_until;
-    lane->revised_epoch = record->revised_epoch;
-    lane->revised_count = (size_t)record->revised_count;
-    lane->cadence = (fusion_cadence){record->position, now, .stride = record->stride};
-    lane->run_start = record->run_start;
-    lane->standing = (fusion_clock_standing)record->standing;
-    lane->held_since = now;
-    lane->finished = record->finished != 0;
-    lane->appended = 0;
-    lane->disturbed = false;
-    store->engine->any_doubt |= lane->standing != FUSION_CLOCK_TRUSTED;
+    const fusion_sensor_queue_record *record = &store->sensors[sensor].saved;
+    fusion_sensor_queue *queue = &store->engine->queues[sensor];
+    store->cursors[sensor] =
+        (fusion_stream_cursor){record->stream, record->received, record->at_node, .departed = false};
+    queue->counts = record->counts;
+    queue->watermark = record->watermark;
+    queue->repeats_until = record->repeats_until;
+    queue->revised_epoch = record->revised_epoch;
+    queue->revised_count = (size_t)record->revised_count;
+    queue->cadence = (fusion_cadence){record->position, now, .stride = record->stride};
+    queue->run_start = record->run_start;
+    queue->standing = (fusion_clock_standing)record->standing;
+    queue->held_since = now;
+    queue->finished = record->finished != 0;
+    queue->appended = 0;
+    queue->disturbed = false;
+    store->engine->any_doubt |= queue->standing != FUSION_CLOCK_TRUSTED;
 }
 
 /* Matches the stored sensors with the system's by name, and describes the stored states' layout. */
@@ -150,7 +151,7 @@ static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time 
         const void *run = fusion_database_blob(database, query, 0, &size);
         fusion_stored_report report;
         for (size_t offset = 0; fusion_run_next(database, run, size, &offset, &report);) {
-            if (report.value_count != engine->lanes[sensor].value_count) {
+            if (report.value_count != engine->queues[sensor].value_count) {
                 fusion_database_damaged(database, "a report has the wrong size");
             } else if (report.content.time > engine->frontier) {
                 fusion_engine_enqueue(engine, sensor, &report.content, report.flags & FUSION_REPORT_FLAGS,
@@ -158,20 +159,20 @@ static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time 
             }
         }
     }
-    if (engine->lanes[sensor].queue.count < store->sensors[sensor].saved.pending) {
+    if (engine->queues[sensor].pending.count < store->sensors[sensor].saved.pending) {
         fusion_database_damaged(database, "reports are missing");
     }
 }
 
 typedef struct {
-    fusion_centre *centre;
+    fusion_fuser *fuser;
     const fusion_layout *layout;
 } state_source;
 
 static bool load_state(void *context, const void *stored, size_t size, void *state)
 {
     const state_source *source = context;
-    return fusion_centre_carry_over(source->centre, source->layout, stored, size, state);
+    return fusion_fuser_carry_over(source->fuser, source->layout, stored, size, state);
 }
 
 static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time now)
@@ -196,13 +197,13 @@ static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time 
 
     fusion_layout layout = {(size_t)method.depth, 0, fusion_alloc(FUSION_MAX_SENSORS, sizeof(fusion_layout_sensor))};
     load_sensors(store, &layout);
-    fusion_store_load_tracks(database, &engine->tracks, load_state, &(state_source){engine->centre, &layout});
+    fusion_store_load_tracks(database, &engine->tracks, load_state, &(state_source){engine->fuser, &layout});
     free(layout.sensors);
     int64_t last_id = fusion_database_integer(database, "SELECT max(id) FROM sensors");
     for (size_t i = 0; i < sensor_count(store); i++) {
         if (store->sensors[i].id != 0) {
             load_pending(store, i, now);
-            restore_lane(store, i, now);
+            restore_queue(store, i, now);
         } else {
             store->sensors[i].id = ++last_id;
         }
@@ -211,13 +212,13 @@ static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time 
 }
 
 fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options *options, fusion_engine *engine,
-                                              fusion_ledger *ledgers, fusion_row_mark *rows, fusion_time now,
+                                              fusion_stream_cursor *cursors, fusion_row_mark *rows, fusion_time now,
                                               fusion_error *error)
 {
     fusion_daemon_store *store = fusion_alloc(1, sizeof *store);
     *store = (fusion_daemon_store){fusion_database_open(options->dir, FUSION_DAEMON_STORE_NAME,
                                                         FUSION_DAEMON_STORE_KIND, FUSION_DAEMON_SCHEMA, options->mode),
-                                   *options, engine, ledgers,
+                                   *options, engine, cursors,
                                    .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor))};
     load(store, rows, now);
     if (!fusion_database_check(store->database, error)) {
@@ -239,7 +240,7 @@ void fusion_daemon_store_close(fusion_daemon_store *store)
 }
 
 void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_store_options *options,
-                                fusion_engine *engine, fusion_ledger *ledgers)
+                                fusion_engine *engine, fusion_stream_cursor *cursors)
 {
     const fusion_system *system = engine->setup.system;
     stored_sensor *sensors = fusion_alloc(system->sensor_count, sizeof *sensors);
@@ -253,7 +254,7 @@ void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_
     store->sensors = sensors;
     store->options = *options;
     store->engine = engine;
-    store->ledgers = ledgers;
+    store->cursors = cursors;
     store->described = false;
 }
 
@@ -308,7 +309,7 @@ void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const
         store->recorded.size > 0 ? fusion_earlier(store->recorded_oldest, at_epoch.time) : at_epoch.time;
     store->recorded_era = engine->era;
     fusion_run_append(&store->recorded, &(fusion_stored_report){at_epoch, (uint32_t)store->sensors[sensor].id, flags,
-                                                                engine->lanes[sensor].value_count});
+                                                                engine->queues[sensor].value_count});
 }
 
 /* Drops the oldest runs while they are too old, or the recording too big. */
@@ -334,27 +335,27 @@ static void trim_recording(fusion_daemon_store *store)
 
 static void save_pending(fusion_daemon_store *store, size_t sensor)
 {
-    fusion_lane *lane = &store->engine->lanes[sensor];
+    fusion_sensor_queue *queue = &store->engine->queues[sensor];
     int64_t id = store->sensors[sensor].id;
-    size_t count = lane->queue.count;
-    if (lane->disturbed) {
+    size_t count = queue->pending.count;
+    if (queue->disturbed) {
         fusion_database_run(store->database, "DELETE FROM pending WHERE sensor = ?", "i", id);
     }
-    for (size_t i = lane->disturbed ? 0 : count - fusion_min_size(count, lane->appended); i < count; i++) {
-        const fusion_pending *pending = fusion_lane_at(lane, i);
+    for (size_t i = queue->disturbed ? 0 : count - fusion_min_size(count, queue->appended); i < count; i++) {
+        const fusion_pending *pending = fusion_sensor_queue_at(queue, i);
         uint32_t flags = (uint32_t)pending->flags | (pending->arrival != FUSION_TIME_NEVER ? FUSION_STORED_LIVE : 0);
         fusion_run_append(&store->run, &(fusion_stored_report){{pending->time, pending->track->name, pending->values},
                                                                (uint32_t)id,
                                                                flags,
-                                                               lane->value_count});
+                                                               queue->value_count});
         if (i + 1 == count || store->run.size >= FUSION_RUN_BYTES) {
             fusion_database_run(store->database, "INSERT INTO pending VALUES (NULL, ?, ?, ?)", "iib", id, pending->time,
                                 store->run.data, store->run.size);
             store->run.size = 0;
         }
     }
-    lane->appended = 0;
-    lane->disturbed = false;
+    queue->appended = 0;
+    queue->disturbed = false;
 }
 
 static void save_sensor(fusion_daemon_store *store, size_t sensor)
@@ -362,9 +363,9 @@ static void save_sensor(fusion_daemon_store *store, size_t sensor)
     const fusion_engine *engine = store->engine;
     const fusion_sensor *model = &engine->setup.system->sensors[sensor];
     stored_sensor *stored = &store->sensors[sensor];
-    fusion_lane_record record = record_of(store, sensor);
+    fusion_sensor_queue_record record = record_of(store, sensor);
     if (!store->described) {
-        int64_t noise_size = engine->centre->filter->noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
+        int64_t noise_size = engine->fuser->filter->noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
         fusion_database_run(store->database, "REPLACE INTO sensors VALUES (?, ?, ?, ?, ?, ?)", "itiiib", stored->id,
                             model->name, (int64_t)fusion_sensor_fingerprint(model), (int64_t)sensor, noise_size,
                             &record, sizeof record);

@@ -1,4 +1,4 @@
-/* The daemon's store: the final states, the pending reports and each node's ledger, always from one and the same
+/* The daemon's store: the final states, the pending reports and each node's stream cursor, always from one and the same
  * moment; and on request a recording of the reports. */
 #ifndef FUSION_STORE_DAEMON_STORE_H
 #define FUSION_STORE_DAEMON_STORE_H
@@ -19,16 +19,16 @@ typedef struct {
 
 typedef struct fusion_daemon_store fusion_daemon_store;
 
-/* Opens the file and restores what it has into a new engine, the ledgers and `rows`, without writing to it. The engine
- * and the ledgers are borrowed, and each commit stores them. Returns NULL on failure. */
+/* Opens the file and restores what it has into a new engine, the stream cursors and `rows`, without writing to it. The
+ * engine and the stream cursors are borrowed, and each commit stores them. Returns NULL on failure. */
 fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options *options, fusion_engine *engine,
-                                              fusion_ledger *ledgers, fusion_row_mark *rows, fusion_time now,
+                                              fusion_stream_cursor *cursors, fusion_row_mark *rows, fusion_time now,
                                               fusion_error *error);
 void fusion_daemon_store_close(fusion_daemon_store *store);
 
-/* Goes on with an engine and ledgers that have taken over from the former ones, which must still exist. */
+/* Goes on with an engine and stream cursors that have taken over from the former ones, which must still exist. */
 void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_store_options *options,
-                                fusion_engine *engine, fusion_ledger *ledgers);
+                                fusion_engine *engine, fusion_stream_cursor *cursors);
 
 /* Adds a report to the recording, if there is one, with the next commit. */
 void fusion_daemon_store_record(fusion_daemon_store *store, size_t sensor, const fusion_sample *content,

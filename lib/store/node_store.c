@@ -24,7 +24,7 @@ typedef struct {
 
 struct fusion_node_store {
     fusion_database *database;
-    fusion_outpost *outpost;
+    fusion_local_tracker *tracker;
     fusion_spool *spool;
     fusion_node_memory *memory;
     double *held_values;
@@ -84,9 +84,9 @@ static void load_spool(fusion_node_store *store, const node_fact *fact)
 static void load(fusion_node_store *store, const char *sensor)
 {
     fusion_database *database = store->database;
-    fusion_outpost *outpost = store->outpost;
+    fusion_local_tracker *tracker = store->tracker;
     node_fact fact;
-    fusion_store_check_model(database, &outpost->setup);
+    fusion_store_check_model(database, &tracker->setup);
     store->is_new = !fusion_fact_require(database, "node", &fact, sizeof fact);
     if (!store->is_new) {
         if (fact.sensor_fingerprint != store->sensor_fingerprint) {
@@ -94,29 +94,29 @@ static void load(fusion_node_store *store, const char *sensor)
                                  "the store is from another model: \"sensors.%s\" has changed. " FUSION_STORE_UNTOUCHED,
                                  sensor);
         }
-        outpost->newest = fact.newest;
-        outpost->counts = fact.counts;
+        tracker->newest = fact.newest;
+        tracker->counts = fact.counts;
         *store->memory = fact.memory;
         if (fact.memory.held_time != FUSION_TIME_NONE) {
             fusion_fact_require(database, "held", store->held_values, store->held_bytes);
         }
         load_spool(store, &fact);
     }
-    fusion_store_load_tracks(database, &outpost->tracks, load_state, outpost->local);
+    fusion_store_load_tracks(database, &tracker->tracks, load_state, tracker->local);
 }
 
-fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode mode, fusion_outpost *outpost,
+fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode mode, fusion_local_tracker *tracker,
                                           fusion_spool *spool, fusion_node_memory *memory, double *held_values,
                                           fusion_error *error)
 {
-    const fusion_sensor *sensor = &outpost->setup.system->sensors[outpost->local->sensor];
+    const fusion_sensor *sensor = &tracker->setup.system->sensors[tracker->local->sensor];
     fusion_bytes name = {0};
     fusion_bytes_printf(&name, "node-");
     fusion_append_file_name(sensor->name, &name);
     fusion_bytes_printf(&name, ".sqlite");
     fusion_node_store *store = fusion_alloc(1, sizeof *store);
     *store = (fusion_node_store){fusion_database_open(dir, (const char *)name.data, KIND, schema, mode),
-                                 outpost,
+                                 tracker,
                                  spool,
                                  memory,
                                  held_values,
@@ -164,20 +164,20 @@ static void save_spool(fusion_node_store *store, bool samples_only)
 bool fusion_node_store_commit(fusion_node_store *store, bool samples_only, fusion_error *error)
 {
     fusion_database *database = store->database;
-    fusion_outpost *outpost = store->outpost;
+    fusion_local_tracker *tracker = store->tracker;
     node_fact fact = {
         store->sensor_fingerprint, store->spool->stream, store->spool->first, fusion_spool_last(store->spool),
-        outpost->newest,           outpost->counts,      *store->memory};
+        tracker->newest,           tracker->counts,      *store->memory};
     fusion_database_run(database, "BEGIN", "");
     if (store->is_new) {
-        fusion_store_save_model(database, &outpost->setup);
+        fusion_store_save_model(database, &tracker->setup);
         store->is_new = false;
     }
     fusion_fact_save(database, "node", &fact, sizeof fact);
     if (fact.memory.held_time != FUSION_TIME_NONE) {
         fusion_fact_save(database, "held", store->held_values, store->held_bytes);
     }
-    fusion_store_save_tracks(database, &outpost->tracks);
+    fusion_store_save_tracks(database, &tracker->tracks);
     save_spool(store, samples_only);
     fusion_database_run(database, "COMMIT", "");
     return fusion_database_check(database, error);

@@ -11,7 +11,8 @@ typedef struct {
     uint64_t hash; /* of them, by which the same input is known again */
 } fusion_input_place;
 
-/* What a node keeps beside its outpost and spool. It is stored as it is, so it has no padding and never changes. */
+/* What a node keeps beside its local tracker and spool. It is stored as it is, so it has no padding and never changes.
+ */
 typedef struct {
     fusion_input_place place;
     fusion_time position; /* of its cadence */
@@ -23,9 +24,9 @@ typedef struct {
 
 typedef struct fusion_node_store fusion_node_store;
 
-/* Opens the sensor's file in `dir`, and restores all that it has into a new outpost and spool, `memory` and the held
- * sample's values. These are borrowed, and each commit stores them. Returns NULL on failure. */
-fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode mode, fusion_outpost *outpost,
+/* Opens the sensor's file in `dir`, and restores all that it has into a new local tracker and spool, `memory` and the
+ * held sample's values. These are borrowed, and each commit stores them. Returns NULL on failure. */
+fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode mode, fusion_local_tracker *tracker,
                                           fusion_spool *spool, fusion_node_memory *memory, double *held_values,
                                           fusion_error *error);
 void fusion_node_store_close(fusion_node_store *store);

@@ -30,7 +30,7 @@ struct fusion_recording {
     size_t next_run;
     int64_t era;
     fusion_tracks tracks;
-    fusion_lane *lanes; /* they sort what has been read */
+    fusion_sensor_queue *queues; /* they sort what has been read */
     uint32_t *flags;
     fusion_pending **given; /* a copy of each sensor's last report */
 };
@@ -116,14 +116,14 @@ static void list_runs(fusion_recording *self)
     }
 }
 
-static void prepare_lanes(fusion_recording *self)
+static void prepare_queues(fusion_recording *self)
 {
     const fusion_system *system = self->engine->setup.system;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        fusion_lane *lane = &self->lanes[i];
-        lane->value_count = fusion_content_room(system, i, self->method->content);
-        lane->queue.item_size = sizeof(fusion_pending) + lane->value_count * sizeof(double);
-        self->given[i] = fusion_alloc(1, lane->queue.item_size);
+        fusion_sensor_queue *queue = &self->queues[i];
+        queue->value_count = fusion_content_room(system, i, self->method->content);
+        queue->pending.item_size = sizeof(fusion_pending) + queue->value_count * sizeof(double);
+        self->given[i] = fusion_alloc(1, queue->pending.item_size);
     }
 }
 
@@ -136,7 +136,7 @@ fusion_recording *fusion_recording_open(const char *path, fusion_engine *engine,
     *self = (fusion_recording){fusion_database_open(path, name, FUSION_DAEMON_STORE_KIND, NULL, FUSION_OPEN_TO_READ),
                                engine,
                                .runs = {.item_size = sizeof(run_entry)},
-                               .lanes = fusion_alloc(count, sizeof(fusion_lane)),
+                               .queues = fusion_alloc(count, sizeof(fusion_sensor_queue)),
                                .flags = fusion_alloc(count, sizeof(uint32_t)),
                                .given = fusion_alloc(count, sizeof(void *))};
     fusion_tracks_init(&self->tracks, engine->setup.tracks, 0);
@@ -150,7 +150,7 @@ fusion_recording *fusion_recording_open(const char *path, fusion_engine *engine,
         check_method(self);
         match_sensors(self);
         list_runs(self);
-        prepare_lanes(self);
+        prepare_queues(self);
     }
     if (!fusion_database_check(self->database, error)) {
         fusion_recording_close(self);
@@ -165,14 +165,14 @@ void fusion_recording_close(fusion_recording *recording)
         return;
     }
     for (size_t i = 0; i < recording->engine->setup.system->sensor_count; i++) {
-        fusion_ring_clear(&recording->lanes[i].queue);
+        fusion_ring_clear(&recording->queues[i].pending);
         free(recording->given[i]);
     }
     fusion_database_close(recording->database);
     fusion_tracks_clear(&recording->tracks);
     fusion_ring_clear(&recording->runs);
     free(recording->sensor_of);
-    free(recording->lanes);
+    free(recording->queues);
     free(recording->flags);
     free(recording->given);
     free(recording);
@@ -185,8 +185,8 @@ static void sort_in(fusion_recording *self, const fusion_stored_report *stored)
     if (sensor == NOT_IN_SYSTEM) {
         return;
     }
-    fusion_lane *lane = &self->lanes[sensor];
-    if (stored->value_count != lane->value_count || (stored->content.track[0] != '\0') != setup->tracks.enabled) {
+    fusion_sensor_queue *queue = &self->queues[sensor];
+    if (stored->value_count != queue->value_count || (stored->content.track[0] != '\0') != setup->tracks.enabled) {
         fusion_database_fail(self->database, "the reports of sensor %s don't fit it as the system file has it",
                              setup->system->sensors[sensor].name);
         return;
@@ -194,9 +194,9 @@ static void sort_in(fusion_recording *self, const fusion_stored_report *stored)
     fusion_report report = {stored->content.time, fusion_tracks_hold(&self->tracks, stored->content.track),
                             (uint32_t)sensor, stored->flags, stored->content.values};
     if ((report.flags & FUSION_REPORT_REVISION) != 0) {
-        fusion_lane_revise(lane, &report);
+        fusion_sensor_queue_revise(queue, &report);
     } else {
-        fusion_lane_add(lane, &report, FUSION_TIME_NEVER);
+        fusion_sensor_queue_add(queue, &report, FUSION_TIME_NEVER);
     }
     fusion_tracks_release(&self->tracks, report.track);
 }
@@ -219,21 +219,22 @@ static void read_run(fusion_recording *self)
 static bool next_report(void *context, size_t sensor, fusion_sample *sample)
 {
     fusion_recording *self = context;
-    fusion_lane *lane = &self->lanes[sensor];
+    fusion_sensor_queue *queue = &self->queues[sensor];
     fusion_pending *given = self->given[sensor];
     if (given->track != NULL) {
         fusion_tracks_release(&self->tracks, given->track);
         given->track = NULL;
     }
-    while (self->next_run < self->runs.count && run_at(self, self->next_run)->era == self->era &&
-           (lane->queue.count == 0 || fusion_lane_at(lane, 0)->time >= run_at(self, self->next_run)->oldest)) {
+    while (
+        self->next_run < self->runs.count && run_at(self, self->next_run)->era == self->era &&
+        (queue->pending.count == 0 || fusion_sensor_queue_at(queue, 0)->time >= run_at(self, self->next_run)->oldest)) {
         read_run(self);
     }
-    if (lane->queue.count == 0) {
+    if (queue->pending.count == 0) {
         return false;
     }
-    memcpy(given, fusion_lane_at(lane, 0), lane->queue.item_size);
-    fusion_ring_drop_front(&lane->queue, 1);
+    memcpy(given, fusion_sensor_queue_at(queue, 0), queue->pending.item_size);
+    fusion_ring_drop_front(&queue->pending, 1);
     *sample = (fusion_sample){given->time, given->track->name, given->values};
     self->flags[sensor] = (uint32_t)given->flags;
     return true;

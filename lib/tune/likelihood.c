@@ -147,7 +147,8 @@ static judgement run_sample(const sweep *self, runner *run, size_t index)
         return result;
     }
     fusion_estimate_copy(run->estimate, run->updated);
-    if (fusion_observe(filter, run->updated, &filter->observation, NULL, INFINITY, &result.innovation) != FUSION_OK) {
+    if (fusion_linear_update(filter, run->updated, &filter->observation, NULL, INFINITY, &result.innovation) !=
+        FUSION_OK) {
         return result;
     }
     if (self->pass.skipped == NULL) {
@@ -219,13 +220,13 @@ static void sweep_sample(sweep *self, size_t index)
 /* As the engine does after an epoch, so that an estimate that has gone astray finds back. The first runner decides. */
 static void recover(sweep *self, size_t first, size_t end)
 {
-    bool widen = false;
+    bool inflate = false;
     for (size_t i = first; i < end; i++) {
-        widen |= fusion_gate_should_widen(self->gates, self->problem->unknowns.system->sensor_count,
-                                          self->problem->samples->items[i].sensor);
+        inflate |= fusion_gate_should_inflate(self->gates, self->problem->unknowns.system->sensor_count,
+                                              self->problem->samples->items[i].sensor);
     }
-    for (size_t i = 0; widen && i < self->count; i++) {
-        fusion_estimate_widen(self->runners[i].estimate, FUSION_WIDENING);
+    for (size_t i = 0; inflate && i < self->count; i++) {
+        fusion_estimate_inflate(self->runners[i].estimate, FUSION_INFLATION);
     }
 }
 

@@ -1,7 +1,7 @@
 /* How unlikely a recording is, at a point of the unknowns: one pass of the filter over its samples.
  *
  * An innovation is Gaussian, or with its sensor's outlier share it comes from a density with a Cauchy tail and a hollow
- * centre. The filter takes each sample by the probability that it is no outlier. The shares are fitted too, so on clean
+ * fuser. The filter takes each sample by the probability that it is no outlier. The shares are fitted too, so on clean
  * data this becomes the Gaussian likelihood, and needs no correction. */
 #ifndef FUSION_TUNE_LIKELIHOOD_H
 #define FUSION_TUNE_LIKELIHOOD_H

@@ -89,7 +89,7 @@ bool fusion_samples_read(fusion_samples *samples, const fusion_setup *setup, fus
     fusion_engine *engine = fusion_engine_new(&own, (fusion_engine_sink){&self, .outcome = hold});
     fusion_run_offline(engine, next_unless_cut, &self);
     for (size_t i = 0; i < setup->system->sensor_count; i++) {
-        samples->late += engine->lanes[i].counts.late;
+        samples->late += engine->queues[i].counts.late;
     }
     if (samples->count > 0) {
         separate_tracks(samples, &engine->tracks);

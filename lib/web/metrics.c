@@ -7,7 +7,7 @@
 
 typedef struct {
     const fusion_view *view;
-    const fusion_hub *hub;
+    const fusion_server *server;
     const fusion_system *system;
     fusion_bytes *text;
     const char *name; /* of the family that is being written */
@@ -50,7 +50,7 @@ static void add_single(page *self, const char *name, const char *type, const cha
 static void add_daemon(page *self)
 {
     const fusion_view *view = self->view;
-    const fusion_engine *engine = self->hub->engine;
+    const fusion_engine *engine = self->server->engine;
     begin(self, "build_info", "gauge", "The daemon's version and method.");
     add_sample(self, LABELS("version", FUSION_VERSION, "method", engine->setup.options->method->name), 1);
     add_single(self, "uptime_seconds", "gauge", "Time since the daemon started.",
@@ -58,15 +58,15 @@ static void add_daemon(page *self)
     add_single(self, "rows_total", "counter", "Final rows.", (double)engine->row_count);
     add_single(self, "tracks", "gauge", "Tracks with an estimate.", (double)engine->tracks.count);
     add_single(self, "bad_messages_total", "counter", "Frames that could not be decoded.",
-               (double)self->hub->bad_messages);
+               (double)self->server->bad_messages);
     add_single(self, "refusals_total", "counter", "Nodes and connections that were refused.",
-               (double)(self->hub->refusals + view->refused_connections));
+               (double)(self->server->refusals + view->refused_connections));
     add_single(self, "subscriber_overflows_total", "counter", "Times that a slow subscriber began to miss estimates.",
                (double)view->subscriber_overflows);
     add_single(self, "failed_reloads_total", "counter", "Reloads that were refused.", (double)view->failed_reloads);
     if (view->upstream != NULL) {
         add_single(self, "upstream_connected", "gauge", "1 while the daemon above takes this one's rows.",
-                   view->upstream->station.agent->uplink.phase == FUSION_UPLINK_WELCOMED);
+                   view->upstream->runtime.core->client.phase == FUSION_CLIENT_WELCOMED);
     }
 }
 
@@ -77,12 +77,12 @@ static void add_states_and_counts(page *self)
         size_t sensor = i / FUSION_SENSOR_STATES;
         fusion_sensor_state state = (fusion_sensor_state)(i % FUSION_SENSOR_STATES);
         add_sample(self, LABELS("sensor", self->system->sensors[sensor].name, "state", fusion_sensor_state_name(state)),
-                   self->hub->sessions[sensor].status.state == state);
+                   self->server->sessions[sensor].status.state == state);
     }
     begin(self, "sensor_samples_total", "counter", "Input rows, by what became of them.");
     for (size_t i = 0; i < self->system->sensor_count; i++) {
         static const char *const outcomes[] = {"used", "gated", "late", "malformed", "dropped"};
-        fusion_counts counts = fusion_hub_counts(self->hub, i);
+        fusion_counts counts = fusion_server_counts(self->server, i);
         const uint64_t values[] = {counts.used, counts.gated, counts.late, counts.malformed, counts.dropped};
         for (size_t k = 0; k < FUSION_COUNT(values); k++) {
             add_sample(self, LABELS("sensor", self->system->sensors[i].name, "outcome", outcomes[k]),
@@ -103,8 +103,8 @@ enum {
 /* NaN where it is not known yet. */
 static double gauge_value(const page *self, size_t gauge, size_t sensor)
 {
-    const fusion_session *session = &self->hub->sessions[sensor];
-    const fusion_lane *lane = &self->hub->engine->lanes[sensor];
+    const fusion_session *session = &self->server->sessions[sensor];
+    const fusion_sensor_queue *queue = &self->server->engine->queues[sensor];
     switch (gauge) {
     case AGE:
         return session->arrived_at != FUSION_TIME_NONE ? fusion_seconds(self->view->now.monotonic - session->arrived_at)
@@ -114,9 +114,9 @@ static double gauge_value(const page *self, size_t gauge, size_t sensor)
     case ROUND_TRIP:
         return session->clock.count > 0 ? fusion_seconds(session->clock.best.round_trip) : NAN;
     case NIS:
-        return lane->fit.nis.count > 0 ? lane->fit.nis.mean : NAN;
+        return queue->stats.nis.count > 0 ? queue->stats.nis.mean : NAN;
     default:
-        return (double)lane->queue.count;
+        return (double)queue->pending.count;
     }
 }
 
@@ -140,7 +140,7 @@ static void add_gauges(page *self)
     begin(self, "sensor_innovation", "gauge", "Recent mean innovation, in the value's own unit.");
     for (size_t i = 0; i < self->system->sensor_count; i++) {
         const fusion_sensor *sensor = &self->system->sensors[i];
-        const fusion_running_mean *means = self->hub->engine->lanes[i].fit.innovations;
+        const fusion_running_mean *means = self->server->engine->queues[i].stats.innovations;
         for (size_t k = 0; k < sensor->value_count; k++) {
             if (means[k].count > 0) {
                 add_sample(self, LABELS("sensor", sensor->name, "value", sensor->value_names[k]), means[k].mean);
@@ -160,7 +160,7 @@ static void add_traffic(page *self)
     for (size_t family = 0; family < FUSION_COUNT(families); family++) {
         begin(self, families[family][0], "counter", families[family][1]);
         for (size_t i = 0; i < 2 * self->system->sensor_count; i++) {
-            const fusion_session *session = &self->hub->sessions[i / 2];
+            const fusion_session *session = &self->server->sessions[i / 2];
             const fusion_traffic *traffic = i % 2 == 0 ? &session->up : &session->down;
             const uint64_t values[] = {traffic->messages, traffic->scalars, traffic->payload_bytes,
                                        traffic->wire_bytes};
@@ -187,11 +187,12 @@ static void add_estimate(void *context, const fusion_result *result)
 
 void fusion_metrics_text(const fusion_view *view, fusion_bytes *text)
 {
-    const fusion_hub *hub = view->service->hub;
-    page self = {view, hub, hub->engine->setup.system, .text = text};
+    const fusion_server *server = view->service->server;
+    page self = {view, server, server->engine->setup.system, .text = text};
     add_daemon(&self);
     add_states_and_counts(&self);
     add_gauges(&self);
     add_traffic(&self);
-    fusion_outlook_newest(view->service->outlook, "", 1, add_estimate, &self); /* tracks would be too many series */
+    fusion_extrapolator_newest(view->service->extrapolator, "", 1, add_estimate,
+                               &self); /* tracks would be too many series */
 }

@@ -13,21 +13,21 @@ static json_t *seconds_or_null(fusion_time time, bool known)
     return number_or_null(fusion_seconds(time), known);
 }
 
-static json_t *innovation_json(const fusion_sensor *sensor, const fusion_fit *fit)
+static json_t *innovation_json(const fusion_sensor *sensor, const fusion_innovation_stats *stats)
 {
     json_t *means = json_object();
     for (size_t i = 0; i < sensor->value_count; i++) {
         json_object_set_new(means, sensor->value_names[i],
-                            number_or_null(fit->innovations[i].mean, fit->innovations[i].count > 0));
+                            number_or_null(stats->innovations[i].mean, stats->innovations[i].count > 0));
     }
     return means;
 }
 
 static json_t *sensor_json(const fusion_view *view, size_t index)
 {
-    const fusion_hub *hub = view->service->hub;
-    const fusion_session *session = &hub->sessions[index];
-    const fusion_lane *lane = &hub->engine->lanes[index];
+    const fusion_server *server = view->service->server;
+    const fusion_session *session = &server->sessions[index];
+    const fusion_sensor_queue *queue = &server->engine->queues[index];
     fusion_rates rates = fusion_session_rates(session, view->now.monotonic);
     bool heard = session->arrived_at != FUSION_TIME_NONE;
     json_t *json = fusion_node_load_json(view->service, index);
@@ -40,9 +40,9 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
                   rates.reports, "age", seconds_or_null(heard ? view->now.monotonic - session->arrived_at : 0, heard),
                   "clock_offset", seconds_or_null(session->clock.best.offset, session->clock.count > 0), "round_trip",
                   seconds_or_null(session->clock.best.round_trip, session->clock.count > 0), "nis",
-                  number_or_null(lane->fit.nis.mean, lane->fit.nis.count > 0), "innovation",
-                  innovation_json(&hub->engine->setup.system->sensors[index], &lane->fit), "pending",
-                  (json_int_t)lane->queue.count));
+                  number_or_null(queue->stats.nis.mean, queue->stats.nis.count > 0), "innovation",
+                  innovation_json(&server->engine->setup.system->sensors[index], &queue->stats), "pending",
+                  (json_int_t)queue->pending.count));
     return json;
 }
 
@@ -83,53 +83,53 @@ json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate 
 
 void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status)
 {
-    fusion_hub *hub = view->service->hub;
-    const fusion_system *system = hub->engine->setup.system;
-    const fusion_estimate *fused = fusion_engine_estimate_by(hub->engine, track, FUSION_TIME_NEVER);
+    fusion_server *server = view->service->server;
+    const fusion_system *system = server->engine->setup.system;
+    const fusion_estimate *fused = fusion_engine_estimate_by(server->engine, track, FUSION_TIME_NEVER);
     fusion_time time = fused != NULL ? fused->time : FUSION_TIME_NONE;
-    fusion_hub_show(hub, track, view->now.monotonic);
+    fusion_server_show(server, track, view->now.monotonic);
     for (size_t i = 0; i < system->sensor_count; i++) {
-        const fusion_session *session = &hub->sessions[i];
+        const fusion_session *session = &server->sessions[i];
         if (session->connected && session->local != NULL) {
-            json_object_set_new(
-                json_object_get(json_object_get(status, "sensors"), system->sensors[i].name), "local",
-                fusion_estimate_json(system, fusion_outlook_advance(view->service->outlook, session->local, time)));
+            json_object_set_new(json_object_get(json_object_get(status, "sensors"), system->sensors[i].name), "local",
+                                fusion_estimate_json(system, fusion_extrapolator_advance(view->service->extrapolator,
+                                                                                         session->local, time)));
         }
     }
 }
 
 static json_t *upstream_json(const fusion_upstream *upstream)
 {
-    static const char *const states[] = {[FUSION_UPLINK_GREETING] = "connecting",
-                                         [FUSION_UPLINK_WELCOMED] = "connected",
-                                         [FUSION_UPLINK_DONE] = "finished",
-                                         [FUSION_UPLINK_REFUSED] = "refused"};
+    static const char *const states[] = {[FUSION_CLIENT_GREETING] = "connecting",
+                                         [FUSION_CLIENT_WELCOMED] = "connected",
+                                         [FUSION_CLIENT_DONE] = "finished",
+                                         [FUSION_CLIENT_REFUSED] = "refused"};
     if (upstream == NULL) {
         return json_null();
     }
-    const fusion_agent *agent = upstream->station.agent;
-    return json_pack("{ss ss sI sI}", "address", upstream->config->network.connect, "state",
-                     states[agent->uplink.phase], "unacknowledged", (json_int_t)agent->spool.entries.count, "dropped",
-                     (json_int_t)agent->outpost->counts.dropped);
+    const fusion_node_core *core = upstream->runtime.core;
+    return json_pack("{ss ss sI sI}", "address", upstream->config->network.connect, "state", states[core->client.phase],
+                     "unacknowledged", (json_int_t)core->spool.entries.count, "dropped",
+                     (json_int_t)core->tracker->counts.dropped);
 }
 
 json_t *fusion_status_json(const fusion_view *view, const char *track)
 {
     const fusion_engine *engine = view->service->engine;
     const fusion_system *system = engine->setup.system;
-    const fusion_hub *hub = view->service->hub;
+    const fusion_server *server = view->service->server;
     json_t *sensors = json_object();
     for (size_t i = 0; i < system->sensor_count; i++) {
         json_object_set_new(sensors, system->sensors[i].name, sensor_json(view, i));
     }
     estimate_list estimates = {system, json_array()};
-    fusion_outlook_newest(view->service->outlook, track, FUSION_STATUS_TRACKS, add_estimate, &estimates);
+    fusion_extrapolator_newest(view->service->extrapolator, track, FUSION_STATUS_TRACKS, add_estimate, &estimates);
     return json_pack("{ss ss ss sf sI so sI sI sI sI so so so so}", "version", FUSION_VERSION, "method",
                      engine->setup.options->method->name, "listen", view->listen, "uptime",
                      fusion_seconds(view->now.monotonic - view->started_at), "rows", (json_int_t)engine->row_count,
                      "final_time", seconds_or_null(engine->frontier, engine->frontier != FUSION_TIME_NONE),
-                     "bad_messages", (json_int_t)hub->bad_messages, "refusals",
-                     (json_int_t)hub->refusals + (json_int_t)view->refused_connections, "subscriber_overflows",
+                     "bad_messages", (json_int_t)server->bad_messages, "refusals",
+                     (json_int_t)server->refusals + (json_int_t)view->refused_connections, "subscriber_overflows",
                      (json_int_t)view->subscriber_overflows, "failed_reloads", (json_int_t)view->failed_reloads,
                      "tracks",
                      engine->setup.tracks.enabled ? json_integer((json_int_t)engine->tracks.count) : json_null(),

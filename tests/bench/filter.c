@@ -102,7 +102,7 @@ static void without_lapack(contest *self, double *result)
 
 static void with_lapack(contest *self, double *result)
 {
-    ours_with(self, (fusion_kernels){fusion_lapack_predict, self->filter->kernels.observe}, result);
+    ours_with(self, (fusion_kernels){fusion_lapack_predict, self->filter->kernels.update}, result);
 }
 
 /* The two take turns. Gives each one's median time for a step, after checking that their results agree. */

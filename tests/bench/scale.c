@@ -49,7 +49,7 @@ static double time_for_a_sample(const char *method, size_t sensors, size_t track
     double began = now_seconds();
     fusion_run_offline(engine, next_sample, &samples);
     double elapsed = now_seconds() - began;
-    assert_int_equal(engine->lanes[sensors - 1].counts.used, samples.each);
+    assert_int_equal(engine->queues[sensors - 1].counts.used, samples.each);
     fusion_engine_destroy(engine);
     fusion_config_destroy(config);
     free(samples.given);

@@ -64,7 +64,7 @@ static bool play(void *context, size_t sensor, fusion_sample *sample)
     return true;
 }
 
-/* The least CPU time of several runs, in microseconds an epoch, for all nodes and the centre together. */
+/* The least CPU time of several runs, in microseconds an epoch, for all nodes and the fuser together. */
 static double measure(size_t sensors, const char *method)
 {
     fusion_config *config = load_aircraft(sensors, method);
@@ -77,7 +77,7 @@ static double measure(size_t sensors, const char *method)
         clock_t began = clock();
         fusion_run_offline(engine, play, &samples);
         least = fmin(least, (double)(clock() - began) / CLOCKS_PER_SEC);
-        if (engine->lanes[sensors - 1].counts.used != EPOCHS) {
+        if (engine->queues[sensors - 1].counts.used != EPOCHS) {
             give_up("the engine did not use every sample");
         }
         fusion_engine_destroy(engine);

@@ -47,7 +47,7 @@ static void run(const fusion_config *config)
         return;
     }
     fusion_engine *engine = fusion_engine_new(&setup, (fusion_engine_sink){.final = check_row});
-    if (engine->centre->filter->size <= (size_t)4 * LARGEST_RUN) {
+    if (engine->fuser->filter->size <= (size_t)4 * LARGEST_RUN) {
         fusion_run_offline(engine, next_sample, &samples);
     }
     fusion_engine_destroy(engine);

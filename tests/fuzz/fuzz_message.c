@@ -16,7 +16,7 @@
 
 typedef struct {
     fusion_service *service;
-    fusion_agent *agents[SENSORS];
+    fusion_node_core *cores[SENSORS];
     fusion_instant now;
     bool wired; /* frames reach the other side */
 } rig;
@@ -44,14 +44,14 @@ static fusion_config *system_for(size_t method)
 
 static void to_daemon(uint8_t peer, const uint8_t *bytes, size_t size)
 {
-    fusion_hub_receive(the.service->hub, &(fusion_sender){&(fusion_peer){1, {peer}}, "fuzz", NULL}, bytes, size,
-                       &the.now);
+    fusion_server_receive(the.service->server, &(fusion_sender){&(fusion_peer){1, {peer}}, "fuzz", NULL}, bytes, size,
+                          &the.now);
 }
 
 static bool send_up(void *context, const uint8_t *bytes, size_t size)
 {
     if (the.wired) {
-        to_daemon((uint8_t)((fusion_agent **)context - the.agents), bytes, size);
+        to_daemon((uint8_t)((fusion_node_core **)context - the.cores), bytes, size);
     }
     return true;
 }
@@ -60,7 +60,7 @@ static fusion_send_result send_down(void *context, const fusion_peer *peer, cons
 {
     (void)context;
     if (the.wired) {
-        fusion_uplink_receive(&the.agents[peer->id[0]]->uplink, bytes, size, &the.now);
+        fusion_client_receive(&the.cores[peer->id[0]]->client, bytes, size, &the.now);
     }
     return FUSION_SENT;
 }
@@ -91,10 +91,10 @@ static void tick(void)
     fusion_time wake;
     fusion_error error;
     for (size_t i = 0; i < SENSORS; i++) {
-        if (!the.wired && fusion_agent_wants_input(the.agents[i])) {
-            fusion_agent_push(the.agents[i], &(fusion_sample){the.now.monotonic, "", (double[]){1}}, &the.now);
+        if (!the.wired && fusion_node_core_wants_input(the.cores[i])) {
+            fusion_node_core_push(the.cores[i], &(fusion_sample){the.now.monotonic, "", (double[]){1}}, &the.now);
         }
-        fusion_agent_tick(the.agents[i], &the.now, &wake, &error);
+        fusion_node_core_tick(the.cores[i], &the.now, &wake, &error);
     }
     if (!fusion_service_tick(the.service, &the.now, &wake, &error)) {
         abort();
@@ -112,8 +112,8 @@ static void begin(uint8_t choice)
     the.service = fusion_service_new(&options, &the.now, &error);
     for (size_t i = 0; i < SENSORS; i++) {
         bool live = (choice >> (6 + i) & 1) == 0;
-        fusion_agent_options node = {config, i, live, {&the.agents[i], send_up, nothing}, .instance = 1};
-        the.agents[i] = fusion_agent_new(&node, the.now.monotonic, &error);
+        fusion_node_core_options node = {config, i, live, {&the.cores[i], send_up, nothing}, .instance = 1};
+        the.cores[i] = fusion_node_core_new(&node, the.now.monotonic, &error);
     }
     tick();
     the.wired = false;
@@ -130,7 +130,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (receiver < 6) {
             to_daemon(receiver % 3, data + at + 2, length);
         } else {
-            fusion_uplink_receive(&the.agents[receiver - 6]->uplink, data + at + 2, length, &the.now);
+            fusion_client_receive(&the.cores[receiver - 6]->client, data + at + 2, length, &the.now);
         }
         tick();
         at += 2 + length;
@@ -138,7 +138,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     fusion_error error;
     fusion_service_stop(the.service, &the.now, &error);
     for (size_t i = 0; i < SENSORS; i++) {
-        fusion_agent_destroy(the.agents[i]);
+        fusion_node_core_destroy(the.cores[i]);
     }
     fusion_service_destroy(the.service);
     return 0;

@@ -18,19 +18,19 @@ static inline void require(bool holds)
     }
 }
 
-static inline void check_and_hash_sample(const fusion_sampler *sampler, uint64_t *hash)
+static inline void check_and_hash_sample(const fusion_row_decoder *decoder, uint64_t *hash)
 {
-    const fusion_input_spec *spec = sampler->spec;
+    const fusion_input_spec *spec = decoder->spec;
     bool has_value = false;
-    require(fusion_time_valid(sampler->time) && fusion_utf8_printable(sampler->track));
+    require(fusion_time_valid(decoder->time) && fusion_utf8_printable(decoder->track));
     for (size_t i = 0; i < spec->column_count; i++) {
-        require(isfinite(sampler->values[i]) || (i < spec->value_count && isnan(sampler->values[i])));
-        has_value |= i < spec->value_count && !isnan(sampler->values[i]);
+        require(isfinite(decoder->values[i]) || (i < spec->value_count && isnan(decoder->values[i])));
+        has_value |= i < spec->value_count && !isnan(decoder->values[i]);
     }
     require(has_value);
-    fusion_hash_integer(hash, (uint64_t)sampler->time);
-    fusion_hash_numbers(hash, sampler->values, spec->column_count);
-    fusion_hash_text(hash, sampler->track);
+    fusion_hash_integer(hash, (uint64_t)decoder->time);
+    fusion_hash_numbers(hash, decoder->values, spec->column_count);
+    fusion_hash_text(hash, decoder->track);
 }
 
 /* Gives the parser the data in pieces, with an interruption at `cut` unless that is 0. Returns a hash of its results.
@@ -46,8 +46,8 @@ static inline uint64_t parse_all(fusion_parser *parser, const uint8_t *data, siz
         if (result != FUSION_LINE_NEEDS_MORE) {
             fusion_hash_integer(&hash, result);
             require(message.text[0] != '\0' || (result != FUSION_LINE_MALFORMED && result != FUSION_LINE_MISMATCH));
-            if (result == FUSION_LINE_SAMPLE && !parser->sampler.times_only) {
-                check_and_hash_sample(&parser->sampler, &hash);
+            if (result == FUSION_LINE_SAMPLE && !parser->decoder.times_only) {
+                check_and_hash_sample(&parser->decoder, &hash);
             }
         } else if (at == size) {
             fusion_parser_end(parser);
@@ -67,9 +67,9 @@ static inline uint64_t parse_all(fusion_parser *parser, const uint8_t *data, siz
 static inline fusion_parser *new_parser(const fusion_input_spec *spec, bool is_live)
 {
     fusion_parser *parser = fusion_parser_new(spec);
-    parser->sampler.is_quiet = true;
-    parser->sampler.is_live = parser->sampler.is_current = is_live;
-    parser->sampler.today = 1800000000 * FUSION_SECOND;
+    parser->decoder.is_quiet = true;
+    parser->decoder.is_live = parser->decoder.is_current = is_live;
+    parser->decoder.today = 1800000000 * FUSION_SECOND;
     return parser;
 }
 
@@ -78,9 +78,9 @@ static inline void fuzz_reader(const fusion_input_spec *spec, const uint8_t *dat
 {
     fusion_bytes text = {0};
     fusion_parser *parser = new_parser(spec, false);
-    parser->sampler.times_only = true;
+    parser->decoder.times_only = true;
     parse_all(parser, data, size, FUSION_READ_SIZE, 0);
-    parser->sampler.times_only = false;
+    parser->decoder.times_only = false;
     fusion_parser_rewind(parser);
     parse_all(parser, data, size, 100, size / 2);
     fusion_parser_describe(parser, &text);

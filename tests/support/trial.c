@@ -100,7 +100,7 @@ beliefs run_system(const fusion_config *config, readings list)
         fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = keep_row, .notice = count_restart});
     fusion_run_offline(engine, next_reading, &self);
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        self.rows.counts = fusion_counts_sum(self.rows.counts, engine->lanes[i].counts);
+        self.rows.counts = fusion_counts_sum(self.rows.counts, engine->queues[i].counts);
     }
     fusion_engine_destroy(engine);
     return self.rows;

@@ -126,7 +126,7 @@ world *world_new(const char *text, bool storage, uint64_t seed)
 void world_destroy(world *self)
 {
     for (size_t i = 0; i < self->node_count; i++) {
-        fusion_agent_destroy(self->nodes[i].agent);
+        fusion_node_core_destroy(self->nodes[i].core);
         fusion_config_destroy(self->nodes[i].config);
         fusion_ring_clear(&self->nodes[i].rows);
     }
@@ -156,8 +156,8 @@ world_row *world_add(world *self, size_t node, fusion_time available, fusion_tim
 
 static void close_connection(world *self, world_node *node)
 {
-    if (node->agent != NULL) {
-        fusion_uplink_lost(&node->agent->uplink, self->now);
+    if (node->core != NULL) {
+        fusion_client_lost(&node->core->client, self->now);
     }
 }
 
@@ -183,9 +183,9 @@ void world_kill_daemon(world *self, fusion_time pause)
 void world_kill_node(world *self, size_t node, fusion_time pause)
 {
     world_node *dying = &self->nodes[node];
-    if (dying->agent != NULL) {
-        fusion_agent_destroy(dying->agent);
-        dying->agent = NULL;
+    if (dying->core != NULL) {
+        fusion_node_core_destroy(dying->core);
+        dying->core = NULL;
         dying->connection = 0;
         dying->starts_at = pause == FUSION_TIME_NEVER ? pause : self->now + pause;
         self->wake = self->now;
@@ -217,14 +217,14 @@ static void deliver(world *self)
         if (arrived.up && self->service != NULL && self->now >= node->cut_until) {
             fusion_peer peer = {1 + sizeof connection, {(uint8_t)arrived.node}};
             memcpy(peer.id + 1, &connection, sizeof connection);
-            fusion_hub_receive(self->service->hub, &(fusion_sender){&peer, "a simulated host", NULL},
-                               arrived.bytes.data, arrived.bytes.size,
-                               &(fusion_instant){self->now, WORLD_WALL + self->now});
+            fusion_server_receive(self->service->server, &(fusion_sender){&peer, "a simulated host", NULL},
+                                  arrived.bytes.data, arrived.bytes.size,
+                                  &(fusion_instant){self->now, WORLD_WALL + self->now});
         } else if (arrived.up && self->service == NULL && connection == node->connection) {
             close_connection(self, node);
         } else if (!arrived.up && connection == node->connection && self->now >= node->cut_until) {
             fusion_instant now = node_clock(self, node);
-            fusion_uplink_receive(&node->agent->uplink, arrived.bytes.data, arrived.bytes.size, &now);
+            fusion_client_receive(&node->core->client, arrived.bytes.data, arrived.bytes.size, &now);
         }
         fusion_bytes_clear(&arrived.bytes);
     }
@@ -233,27 +233,27 @@ static void deliver(world *self)
 static void start_node(world *self, world_node *node)
 {
     fusion_error error;
-    fusion_agent_options options = {node->config,      (size_t)(node - self->nodes),
-                                    !node->recording,  {node, send_up, reconnect},
-                                    FUSION_SYNC_NEVER, .instance = fusion_random_bits(&self->random) | 1};
+    fusion_node_core_options options = {node->config,      (size_t)(node - self->nodes),
+                                        !node->recording,  {node, send_up, reconnect},
+                                        FUSION_SYNC_NEVER, .instance = fusion_random_bits(&self->random) | 1};
     reconnect(node);
-    node->agent = fusion_agent_new(&options, self->now, &error);
-    if (node->agent == NULL) {
+    node->core = fusion_node_core_new(&options, self->now, &error);
+    if (node->core == NULL) {
         fail_msg("%s", error.text);
     } else {
-        node->cursor = (size_t)node->agent->place.rows;
+        node->cursor = (size_t)node->core->place.rows;
     }
 }
 
 /* Returns when its next row is available. */
 static fusion_time read_rows(world *self, world_node *node, const fusion_instant *now)
 {
-    fusion_agent *agent = node->agent;
-    fusion_agent_release(agent, self->now);
-    while (fusion_agent_wants_input(agent) || fusion_agent_is_stranded(agent)) {
+    fusion_node_core *core = node->core;
+    fusion_node_core_release(core, self->now);
+    while (fusion_node_core_wants_input(core) || fusion_node_core_is_stranded(core)) {
         if (node->cursor == node->rows.count) {
             if (!node->endless) {
-                fusion_agent_end_input(agent);
+                fusion_node_core_end_input(core);
             }
             break;
         }
@@ -261,11 +261,11 @@ static fusion_time read_rows(world *self, world_node *node, const fusion_instant
         if (row->available > self->now) {
             return row->available;
         }
-        agent->place.rows = ++node->cursor;
+        core->place.rows = ++node->cursor;
         if (isinf(row->values[0])) {
-            fusion_agent_count_malformed(agent);
+            fusion_node_core_count_malformed(core);
         } else {
-            fusion_agent_push(agent, &(fusion_sample){row->stamp, row->track, row->values}, now);
+            fusion_node_core_push(core, &(fusion_sample){row->stamp, row->track, row->values}, now);
         }
     }
     return FUSION_TIME_NEVER;
@@ -273,10 +273,10 @@ static fusion_time read_rows(world *self, world_node *node, const fusion_instant
 
 static fusion_time step_node(world *self, world_node *node)
 {
-    if (node->agent == NULL && self->now < node->starts_at) {
+    if (node->core == NULL && self->now < node->starts_at) {
         return node->starts_at;
     }
-    if (node->agent == NULL) {
+    if (node->core == NULL) {
         start_node(self, node);
     }
     fusion_instant now = node_clock(self, node);
@@ -287,12 +287,12 @@ static fusion_time step_node(world *self, world_node *node)
         world_kill_node(self, (size_t)(node - self->nodes), seconds(0.1));
         return node->starts_at;
     }
-    if (!fusion_agent_tick(node->agent, &now, &wake, &error)) {
+    if (!fusion_node_core_tick(node->core, &now, &wake, &error)) {
         fail_msg("%s", error.text);
     }
-    node->most_spooled = fusion_max_size(node->most_spooled, node->agent->spool.entries.count);
-    if (node->agent->uplink.phase == FUSION_UPLINK_DONE) {
-        fusion_uplink_say_goodbye(&node->agent->uplink);
+    node->most_spooled = fusion_max_size(node->most_spooled, node->core->spool.entries.count);
+    if (node->core->client.phase == FUSION_CLIENT_DONE) {
+        fusion_client_say_goodbye(&node->core->client);
         world_kill_node(self, (size_t)(node - self->nodes), FUSION_TIME_NEVER);
     }
     return fusion_earlier(wake, next_row);
@@ -315,7 +315,7 @@ static fusion_time step_daemon(world *self)
         return self->starts_at;
     }
     for (size_t i = 0; self->service != NULL && i < self->node_count; i++) {
-        self->most_pending = fusion_max_size(self->most_pending, self->service->engine->lanes[i].queue.count);
+        self->most_pending = fusion_max_size(self->most_pending, self->service->engine->queues[i].pending.count);
     }
     if (self->service == NULL || !fusion_service_tick(self->service, &now, &wake, &error)) {
         fail_msg("%s", error.text);
@@ -356,12 +356,12 @@ void world_finish(world *self)
 
 fusion_counts world_counts(const world *self, size_t node)
 {
-    return fusion_hub_counts(self->service->hub, node);
+    return fusion_server_counts(self->service->server, node);
 }
 
 const fusion_session *world_session(const world *self, size_t node)
 {
-    return &self->service->hub->sessions[node];
+    return &self->service->server->sessions[node];
 }
 
 world_estimate world_newest(const world *self, fusion_topic topic)

@@ -35,7 +35,7 @@ typedef struct {
     fusion_time cut_until;
     fusion_ring rows;
     fusion_config *config;
-    fusion_agent *agent; /* NULL while it is not running */
+    fusion_node_core *core; /* NULL while it is not running */
     size_t cursor;
     uint32_t connection; /* 0 while it has none */
     size_t most_spooled;

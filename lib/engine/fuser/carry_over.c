@@ -8,9 +8,9 @@
 
 #define NEW_ENTRY SIZE_MAX
 
-static bool is_unchanged(const fusion_centre *centre, const fusion_layout *layout)
+static bool is_unchanged(const fusion_fuser *fuser, const fusion_layout *layout)
 {
-    bool same = layout->depth == centre->filter->depth && layout->sensor_count == centre->system->sensor_count;
+    bool same = layout->depth == fuser->filter->depth && layout->sensor_count == fuser->system->sensor_count;
     for (size_t i = 0; same && i < layout->sensor_count; i++) {
         same = layout->sensors[i].now_at == i;
     }
@@ -66,25 +66,25 @@ static void carry_estimate(const fusion_filter *filter, const size_t *sources, c
 
 /* The own part of a state is a block per sensor, or is independent of the sensors, or is started anew from the fused
  * estimate as its prior. That is always consistent: it only forgets how the local errors differ. */
-static bool carry_own_part(fusion_centre *centre, const fusion_layout *layout, const char *old, size_t old_bytes,
+static bool carry_own_part(fusion_fuser *fuser, const fusion_layout *layout, const char *old, size_t old_bytes,
                            void *state)
 {
-    const fusion_method *method = centre->options->method;
-    char *own = fusion_centre_own(centre, state);
-    size_t bytes = centre->state_bytes - centre->own_at;
+    const fusion_method *method = fuser->options->method;
+    char *own = fusion_fuser_own(fuser, state);
+    size_t bytes = fuser->state_bytes - fuser->own_at;
     if (method == &fusion_matrix_weighted) {
-        fusion_estimate *prior = centre->filter->prior;
-        centre->filter->prior = fusion_centre_estimate(state);
+        fusion_estimate *prior = fuser->filter->prior;
+        fuser->filter->prior = fusion_fuser_estimate(state);
         memset(own, 0, bytes);
-        method->start(centre, state);
-        centre->filter->prior = prior;
+        method->start(fuser, state);
+        fuser->filter->prior = prior;
         return true;
     }
     if (method != &fusion_covariance_intersection) {
         memcpy(own, old, fusion_min_size(bytes, old_bytes));
         return old_bytes == bytes;
     }
-    size_t each = bytes / centre->system->sensor_count;
+    size_t each = bytes / fuser->system->sensor_count;
     for (size_t i = 0; old_bytes == each * layout->sensor_count && i < layout->sensor_count; i++) {
         if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
             memcpy(own + layout->sensors[i].now_at * each, old + i * each, each);
@@ -93,28 +93,28 @@ static bool carry_own_part(fusion_centre *centre, const fusion_layout *layout, c
     return old_bytes == each * layout->sensor_count;
 }
 
-bool fusion_centre_carry_over(fusion_centre *centre, const fusion_layout *layout, const void *old, size_t old_bytes,
-                              void *state)
+bool fusion_fuser_carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes,
+                             void *state)
 {
     const fusion_estimate *estimate = old;
-    if (is_unchanged(centre, layout)) {
-        memcpy(state, old, fusion_min_size(old_bytes, centre->state_bytes));
-        return old_bytes == centre->state_bytes && estimate->size == centre->filter->size;
+    if (is_unchanged(fuser, layout)) {
+        memcpy(state, old, fusion_min_size(old_bytes, fuser->state_bytes));
+        return old_bytes == fuser->state_bytes && estimate->size == fuser->filter->size;
     }
-    size_t *sources = fusion_alloc(centre->filter->size, sizeof *sources);
-    size_t old_size = trace_entries(centre->filter, layout, sources);
+    size_t *sources = fusion_alloc(fuser->filter->size, sizeof *sources);
+    size_t old_size = trace_entries(fuser->filter, layout, sources);
     size_t own_at = fusion_estimate_bytes(old_size) + layout->sensor_count * sizeof(fusion_gate_record);
     bool fits = old_size <= FUSION_MAX_ESTIMATE && old_bytes >= own_at && estimate->size == old_size;
     if (fits) {
         const fusion_gate_record *gates = (const void *)((const char *)old + fusion_estimate_bytes(old_size));
-        fusion_centre_start(centre, state);
-        carry_estimate(centre->filter, sources, estimate, fusion_centre_estimate(state));
+        fusion_fuser_start(fuser, state);
+        carry_estimate(fuser->filter, sources, estimate, fusion_fuser_estimate(state));
         for (size_t i = 0; i < layout->sensor_count; i++) {
             if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
-                fusion_centre_gates(centre, state)[layout->sensors[i].now_at] = gates[i];
+                fusion_fuser_gates(fuser, state)[layout->sensors[i].now_at] = gates[i];
             }
         }
-        fits = carry_own_part(centre, layout, (const char *)old + own_at, old_bytes - own_at, state);
+        fits = carry_own_part(fuser, layout, (const char *)old + own_at, old_bytes - own_at, state);
     }
     free(sources);
     return fits;
@@ -127,7 +127,7 @@ static void carry_tracks(fusion_engine *engine, const fusion_engine *old, const 
     for (const fusion_track *from = TAILQ_FIRST(&old->tracks.active); from != NULL; from = TAILQ_NEXT(from, by_age)) {
         fusion_track *track = fusion_tracks_hold(&engine->tracks, from->name);
         fusion_tracks_activate(&engine->tracks, track);
-        fusion_centre_carry_over(engine->centre, layout, from->state, old->centre->state_bytes, track->state);
+        fusion_fuser_carry_over(engine->fuser, layout, from->state, old->fuser->state_bytes, track->state);
         track->last = from->last;
         fusion_tracks_release(&engine->tracks, track);
     }
@@ -135,31 +135,31 @@ static void carry_tracks(fusion_engine *engine, const fusion_engine *old, const 
     engine->tracks.notes_changes = old->tracks.notes_changes;
 }
 
-static void carry_lane(fusion_engine *engine, size_t sensor, fusion_lane *old)
+static void carry_queue(fusion_engine *engine, size_t sensor, fusion_sensor_queue *old)
 {
-    fusion_lane *lane = &engine->lanes[sensor];
-    for (size_t i = 0; i < old->queue.count; i++) {
-        const fusion_pending *pending = fusion_lane_at(old, i);
+    fusion_sensor_queue *queue = &engine->queues[sensor];
+    for (size_t i = 0; i < old->pending.count; i++) {
+        const fusion_pending *pending = fusion_sensor_queue_at(old, i);
         fusion_engine_enqueue(engine, sensor, &(fusion_sample){pending->time, pending->track->name, pending->values},
                               (uint32_t)pending->flags, pending->arrival);
     }
-    fusion_lane filled = *lane;
-    *lane = *old;
-    lane->queue = filled.queue;
-    old->fit = filled.fit;
+    fusion_sensor_queue filled = *queue;
+    *queue = *old;
+    queue->pending = filled.pending;
+    old->stats = filled.stats;
 }
 
 void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old)
 {
     const fusion_system *before = old->setup.system;
-    fusion_layout layout = {old->centre->filter->depth, before->sensor_count,
+    fusion_layout layout = {old->fuser->filter->depth, before->sensor_count,
                             fusion_alloc(before->sensor_count, sizeof(fusion_layout_sensor))};
     for (size_t i = 0; i < before->sensor_count; i++) {
         fusion_layout_sensor *sensor = &layout.sensors[i];
-        sensor->noise_size = old->centre->filter->noise_at[i] != 0 ? before->sensors[i].value_count : 0;
+        sensor->noise_size = old->fuser->filter->noise_at[i] != 0 ? before->sensors[i].value_count : 0;
         sensor->now_at = FUSION_SENSOR_GONE;
         if (fusion_system_find_sensor(engine->setup.system, before->sensors[i].name, &sensor->now_at)) {
-            carry_lane(engine, sensor->now_at, &old->lanes[i]);
+            carry_queue(engine, sensor->now_at, &old->queues[i]);
         }
     }
     carry_tracks(engine, old, &layout);

@@ -19,8 +19,8 @@ typedef struct {
 } fusion_layout;
 
 /* With an unchanged layout this is a plain copy. Returns false if the bytes are no state of that layout. */
-bool fusion_centre_carry_over(fusion_centre *centre, const fusion_layout *layout, const void *old, size_t old_bytes,
-                              void *state);
+bool fusion_fuser_carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes,
+                             void *state);
 
 /* Moves all that an engine knows into a new one. Sensors are matched by name, and those in both must be the same. */
 void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old);

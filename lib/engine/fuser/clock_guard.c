@@ -27,38 +27,38 @@ static bool outvotes(party a, party b)
 }
 
 /* A sensor on the daemon's own time keeps its vote for a while after it has gone. */
-static bool has_vote(const fusion_engine *engine, const fusion_lane *lane, fusion_time now)
+static bool has_vote(const fusion_engine *engine, const fusion_sensor_queue *queue, fusion_time now)
 {
-    if (lane->on_wall_clock && now - lane->cadence.heard_at <= fusion_jump_tolerance(&engine->setup)) {
+    if (queue->on_wall_clock && now - queue->cadence.heard_at <= fusion_jump_tolerance(&engine->setup)) {
         return true;
     }
-    return !lane->finished && now <= fusion_cadence_overdue_at(&lane->cadence);
+    return !queue->finished && now <= fusion_cadence_overdue_at(&queue->cadence);
 }
 
-static party *party_of(census *result, const fusion_lane *lane)
+static party *party_of(census *result, const fusion_sensor_queue *queue)
 {
-    if (lane->standing == FUSION_CLOCK_TRUSTED) {
-        return lane->stepped_back ? &result->stepped_back : &result->trusted;
+    if (queue->standing == FUSION_CLOCK_TRUSTED) {
+        return queue->stepped_back ? &result->stepped_back : &result->trusted;
     }
-    return lane->standing == FUSION_CLOCK_HELD_BEHIND ? &result->behind : &result->ahead;
+    return queue->standing == FUSION_CLOCK_HELD_BEHIND ? &result->behind : &result->ahead;
 }
 
-static census take_census(const fusion_engine *engine, const fusion_lane *except, fusion_time now)
+static census take_census(const fusion_engine *engine, const fusion_sensor_queue *except, fusion_time now)
 {
     census result = {.earliest = FUSION_TIME_NEVER, .newest = FUSION_TIME_NONE, .expected = FUSION_TIME_NONE};
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        const fusion_lane *lane = &engine->lanes[i];
-        const fusion_cadence *cadence = &lane->cadence;
-        if (lane == except || cadence->position == FUSION_TIME_NONE) {
+        const fusion_sensor_queue *queue = &engine->queues[i];
+        const fusion_cadence *cadence = &queue->cadence;
+        if (queue == except || cadence->position == FUSION_TIME_NONE) {
             continue;
         }
-        party *own = party_of(&result, lane);
-        if (has_vote(engine, lane, now)) {
+        party *own = party_of(&result, queue);
+        if (has_vote(engine, queue, now)) {
             own->count++;
-            own->on_wall_clock |= lane->on_wall_clock;
+            own->on_wall_clock |= queue->on_wall_clock;
         }
         if (own == &result.trusted) {
-            result.earliest = fusion_earlier(result.earliest, lane->run_start);
+            result.earliest = fusion_earlier(result.earliest, queue->run_start);
             result.newest = fusion_later(result.newest, cadence->position);
             result.expected = fusion_later(result.expected, cadence->position + (now - cadence->heard_at));
         }
@@ -66,48 +66,49 @@ static census take_census(const fusion_engine *engine, const fusion_lane *except
     return result;
 }
 
-static void set_standing(fusion_engine *engine, fusion_lane *lane, fusion_clock_standing standing, fusion_time now)
+static void set_standing(fusion_engine *engine, fusion_sensor_queue *queue, fusion_clock_standing standing,
+                         fusion_time now)
 {
-    engine->preview_stale |= lane->standing != standing && lane->queue.count > 0;
+    engine->live_pass_stale |= queue->standing != standing && queue->pending.count > 0;
     engine->any_doubt |= standing != FUSION_CLOCK_TRUSTED;
-    lane->standing = standing;
-    lane->held_since = now;
+    queue->standing = standing;
+    queue->held_since = now;
     if (standing == FUSION_CLOCK_TRUSTED) {
-        lane->passed = lane->cadence.position;
+        queue->watermark = queue->cadence.position;
     }
 }
 
-static void set_aside(fusion_engine *engine, fusion_lane *lane, size_t first, fusion_notice_kind kind)
+static void set_aside(fusion_engine *engine, fusion_sensor_queue *queue, size_t first, fusion_notice_kind kind)
 {
-    if (first == lane->queue.count) {
+    if (first == queue->pending.count) {
         return;
     }
-    fusion_time time = fusion_lane_at(lane, first)->time;
-    size_t count = fusion_lane_discard(lane, first, &engine->tracks);
-    *(kind == FUSION_NOTICE_CLOCK_BEHIND ? &lane->counts.late : &lane->counts.dropped) += count;
-    engine->preview_stale = true;
-    fusion_engine_notify(engine, (fusion_notice){kind, (size_t)(lane - engine->lanes), time, .count = count});
+    fusion_time time = fusion_sensor_queue_at(queue, first)->time;
+    size_t count = fusion_sensor_queue_discard(queue, first, &engine->tracks);
+    *(kind == FUSION_NOTICE_CLOCK_BEHIND ? &queue->counts.late : &queue->counts.dropped) += count;
+    engine->live_pass_stale = true;
+    fusion_engine_notify(engine, (fusion_notice){kind, (size_t)(queue - engine->queues), time, .count = count});
 }
 
 /* A sensor has sent its first stamp, or has jumped. */
-static void begin_run(fusion_engine *engine, fusion_lane *lane, fusion_stamp_kind kind, fusion_time now)
+static void begin_run(fusion_engine *engine, fusion_sensor_queue *queue, fusion_stamp_kind kind, fusion_time now)
 {
-    fusion_time epoch = lane->cadence.position;
+    fusion_time epoch = queue->cadence.position;
     fusion_time tolerance = fusion_jump_tolerance(&engine->setup);
-    census others = take_census(engine, lane, now);
+    census others = take_census(engine, queue, now);
     bool ahead = others.expected != FUSION_TIME_NONE && epoch - others.expected > tolerance;
     bool behind = others.earliest != FUSION_TIME_NEVER && others.earliest - epoch > tolerance &&
                   engine->frontier == FUSION_TIME_NONE;
     if (kind == FUSION_STAMP_JUMPS_BACK &&
-        engine->frontier < lane->run_start) { /* it has left a run that led nowhere */
-        set_aside(engine, lane, fusion_lane_count_before(lane, lane->run_start), FUSION_NOTICE_WILD_STAMP);
+        engine->frontier < queue->run_start) { /* it has left a run that led nowhere */
+        set_aside(engine, queue, fusion_sensor_queue_count_before(queue, queue->run_start), FUSION_NOTICE_WILD_STAMP);
     } else if (kind == FUSION_STAMP_JUMPS_AHEAD && ahead &&
-               (lane->standing == FUSION_CLOCK_HELD_AHEAD || lane->standing == FUSION_CLOCK_REJECTED)) {
+               (queue->standing == FUSION_CLOCK_HELD_AHEAD || queue->standing == FUSION_CLOCK_REJECTED)) {
         return; /* further ahead still */
     }
-    lane->stepped_back = kind == FUSION_STAMP_JUMPS_BACK && epoch <= engine->frontier;
-    lane->run_start = epoch;
-    set_standing(engine, lane,
+    queue->stepped_back = kind == FUSION_STAMP_JUMPS_BACK && epoch <= engine->frontier;
+    queue->run_start = epoch;
+    set_standing(engine, queue,
                  ahead ? FUSION_CLOCK_HELD_AHEAD : (behind ? FUSION_CLOCK_HELD_BEHIND : FUSION_CLOCK_TRUSTED), now);
 }
 
@@ -120,76 +121,76 @@ static void follow_step_back(fusion_engine *engine, fusion_time now)
     fusion_time epoch = FUSION_TIME_NEVER;
     size_t count = engine->setup.system->sensor_count;
     for (size_t i = 0; i < count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        if (lane->stepped_back && has_vote(engine, lane, now)) {
-            epoch = fusion_earlier(epoch, lane->cadence.position);
+        fusion_sensor_queue *queue = &engine->queues[i];
+        if (queue->stepped_back && has_vote(engine, queue, now)) {
+            epoch = fusion_earlier(epoch, queue->cadence.position);
         }
-        set_aside(engine, lane, fusion_lane_trusted_count(lane), FUSION_NOTICE_CLOCK_AHEAD);
+        set_aside(engine, queue, fusion_sensor_queue_trusted_count(queue), FUSION_NOTICE_CLOCK_AHEAD);
     }
     fusion_engine_step_back(engine, epoch);
     for (size_t i = 0; i < count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        if (!lane->stepped_back) { /* its next stamp is judged afresh */
-            lane->cadence.position = FUSION_TIME_NONE;
+        fusion_sensor_queue *queue = &engine->queues[i];
+        if (!queue->stepped_back) { /* its next stamp is judged afresh */
+            queue->cadence.position = FUSION_TIME_NONE;
         }
-        lane->stepped_back = false;
-        set_standing(engine, lane, FUSION_CLOCK_TRUSTED, now);
+        queue->stepped_back = false;
+        set_standing(engine, queue, FUSION_CLOCK_TRUSTED, now);
     }
 }
 
 bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
 {
-    fusion_lane *lane = &engine->lanes[sensor];
+    fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time tolerance = fusion_jump_tolerance(&engine->setup);
-    fusion_stamp_kind kind = fusion_cadence_judge(&lane->cadence, epoch, now->monotonic, tolerance);
-    fusion_cadence_note(&lane->cadence, epoch, now->monotonic, kind);
-    lane->on_wall_clock = llabs(epoch - now->wall) <= tolerance;
+    fusion_stamp_kind kind = fusion_cadence_judge(&queue->cadence, epoch, now->monotonic, tolerance);
+    fusion_cadence_note(&queue->cadence, epoch, now->monotonic, kind);
+    queue->on_wall_clock = llabs(epoch - now->wall) <= tolerance;
     if (kind != FUSION_STAMP_FOLLOWS) {
-        begin_run(engine, lane, kind, now->monotonic);
+        begin_run(engine, queue, kind, now->monotonic);
     }
     if (epoch > engine->frontier) {
-        lane->stepped_back = false;
-    } else if (lane->on_wall_clock && engine->frontier - epoch > tolerance) { /* the timeline followed a wrong clock */
-        lane->stepped_back = true;
+        queue->stepped_back = false;
+    } else if (queue->on_wall_clock && engine->frontier - epoch > tolerance) { /* the timeline followed a wrong clock */
+        queue->stepped_back = true;
     }
-    if (lane->stepped_back) {
+    if (queue->stepped_back) {
         follow_step_back(engine, now->monotonic);
     }
-    if (lane->standing == FUSION_CLOCK_REJECTED) {
+    if (queue->standing == FUSION_CLOCK_REJECTED) {
         fusion_guard_review(engine, now->monotonic);
     }
-    return lane->standing != FUSION_CLOCK_REJECTED;
+    return queue->standing != FUSION_CLOCK_REJECTED;
 }
 
 /* While no row is final, the sensors that came first may lose to others. Then it is their turn to be held. */
 static void hold_the_outvoted(fusion_engine *engine, fusion_clock_standing winners, fusion_time now)
 {
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        if (lane->standing == winners) {
-            set_standing(engine, lane, FUSION_CLOCK_TRUSTED, now);
-        } else if (lane->standing == FUSION_CLOCK_TRUSTED && lane->cadence.position != FUSION_TIME_NONE &&
-                   has_vote(engine, lane, now)) {
+        fusion_sensor_queue *queue = &engine->queues[i];
+        if (queue->standing == winners) {
+            set_standing(engine, queue, FUSION_CLOCK_TRUSTED, now);
+        } else if (queue->standing == FUSION_CLOCK_TRUSTED && queue->cadence.position != FUSION_TIME_NONE &&
+                   has_vote(engine, queue, now)) {
             bool later = winners == FUSION_CLOCK_HELD_BEHIND;
-            set_standing(engine, lane, later ? FUSION_CLOCK_HELD_AHEAD : FUSION_CLOCK_HELD_BEHIND, now);
-            lane->passed = FUSION_TIME_NONE;
+            set_standing(engine, queue, later ? FUSION_CLOCK_HELD_AHEAD : FUSION_CLOCK_HELD_BEHIND, now);
+            queue->watermark = FUSION_TIME_NONE;
         }
     }
 }
 
-static bool is_confirmed(const fusion_engine *engine, const fusion_lane *lane, const census *vote)
+static bool is_confirmed(const fusion_engine *engine, const fusion_sensor_queue *queue, const census *vote)
 {
     fusion_time tolerance = fusion_jump_tolerance(&engine->setup);
     if (vote->trusted.count == 0) {
         return true;
     }
-    switch (lane->standing) {
+    switch (queue->standing) {
     case FUSION_CLOCK_HELD_BEHIND:
-        return vote->earliest - lane->cadence.position <= tolerance;
+        return vote->earliest - queue->cadence.position <= tolerance;
     case FUSION_CLOCK_HELD_AHEAD:
-        return lane->run_start <= vote->newest || outvotes(vote->ahead, vote->trusted);
+        return queue->run_start <= vote->newest || outvotes(vote->ahead, vote->trusted);
     default:
-        return lane->cadence.position - vote->expected <= tolerance / 2 || outvotes(vote->ahead, vote->trusted);
+        return queue->cadence.position - vote->expected <= tolerance / 2 || outvotes(vote->ahead, vote->trusted);
     }
 }
 
@@ -208,16 +209,16 @@ fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now)
     bool any_held = false;
     engine->any_doubt = false;
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        if (lane->standing != FUSION_CLOCK_TRUSTED && is_confirmed(engine, lane, &vote)) {
-            set_standing(engine, lane, FUSION_CLOCK_TRUSTED, now);
-        } else if (lane->standing == FUSION_CLOCK_HELD_AHEAD &&
-                   now - lane->held_since >= fusion_later(engine->setup.max_delay, LEAST_HOLD)) {
-            set_aside(engine, lane, fusion_lane_trusted_count(lane), FUSION_NOTICE_CLOCK_AHEAD);
-            set_standing(engine, lane, FUSION_CLOCK_REJECTED, now);
+        fusion_sensor_queue *queue = &engine->queues[i];
+        if (queue->standing != FUSION_CLOCK_TRUSTED && is_confirmed(engine, queue, &vote)) {
+            set_standing(engine, queue, FUSION_CLOCK_TRUSTED, now);
+        } else if (queue->standing == FUSION_CLOCK_HELD_AHEAD &&
+                   now - queue->held_since >= fusion_later(engine->setup.max_delay, LEAST_HOLD)) {
+            set_aside(engine, queue, fusion_sensor_queue_trusted_count(queue), FUSION_NOTICE_CLOCK_AHEAD);
+            set_standing(engine, queue, FUSION_CLOCK_REJECTED, now);
         }
-        engine->any_doubt |= lane->standing != FUSION_CLOCK_TRUSTED;
-        any_held |= lane->standing == FUSION_CLOCK_HELD_AHEAD || lane->standing == FUSION_CLOCK_HELD_BEHIND;
+        engine->any_doubt |= queue->standing != FUSION_CLOCK_TRUSTED;
+        any_held |= queue->standing == FUSION_CLOCK_HELD_AHEAD || queue->standing == FUSION_CLOCK_HELD_BEHIND;
     }
     return any_held ? now + REVIEW_INTERVAL : FUSION_TIME_NEVER;
 }
@@ -225,10 +226,10 @@ fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now)
 void fusion_guard_after_final(fusion_engine *engine)
 {
     for (size_t i = 0; engine->any_doubt && i < engine->setup.system->sensor_count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        if (lane->standing == FUSION_CLOCK_HELD_BEHIND && engine->frontier != FUSION_TIME_NONE) {
-            set_aside(engine, lane, 0, FUSION_NOTICE_CLOCK_BEHIND);
-            set_standing(engine, lane, FUSION_CLOCK_TRUSTED, lane->held_since);
+        fusion_sensor_queue *queue = &engine->queues[i];
+        if (queue->standing == FUSION_CLOCK_HELD_BEHIND && engine->frontier != FUSION_TIME_NONE) {
+            set_aside(engine, queue, 0, FUSION_NOTICE_CLOCK_BEHIND);
+            set_standing(engine, queue, FUSION_CLOCK_TRUSTED, queue->held_since);
         }
     }
 }

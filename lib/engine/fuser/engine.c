@@ -13,22 +13,22 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
     *engine = (fusion_engine){
         .setup = *setup,
         .sink = sink,
-        .centre = fusion_centre_new(system, setup->options),
-        .lanes = fusion_alloc(system->sensor_count, sizeof(fusion_lane)),
+        .fuser = fusion_fuser_new(system, setup->options),
+        .queues = fusion_alloc(system->sensor_count, sizeof(fusion_sensor_queue)),
         .frontier = FUSION_TIME_NONE,
         .open_from = FUSION_TIME_NONE,
         .gathered = {.item_size = sizeof(fusion_report)},
         .grouped = {.item_size = sizeof(fusion_report)},
     };
-    fusion_tracks_init(&engine->tracks, setup->tracks, engine->centre->state_bytes);
+    fusion_tracks_init(&engine->tracks, setup->tracks, engine->fuser->state_bytes);
     fusion_contributors_init(&engine->contributors, system->sensor_count);
     for (size_t i = 0; i < system->sensor_count; i++) {
-        fusion_lane *lane = &engine->lanes[i];
-        lane->value_count = fusion_content_room(system, i, setup->options->method->content);
-        lane->queue.item_size = sizeof(fusion_pending) + lane->value_count * sizeof(double);
-        lane->passed = lane->repeats_until = lane->revised_epoch = lane->run_start = FUSION_TIME_NONE;
-        lane->cadence = FUSION_CADENCE_START;
-        fusion_fit_init(&lane->fit, system->sensors[i].value_count);
+        fusion_sensor_queue *queue = &engine->queues[i];
+        queue->value_count = fusion_content_room(system, i, setup->options->method->content);
+        queue->pending.item_size = sizeof(fusion_pending) + queue->value_count * sizeof(double);
+        queue->watermark = queue->repeats_until = queue->revised_epoch = queue->run_start = FUSION_TIME_NONE;
+        queue->cadence = FUSION_CADENCE_START;
+        fusion_innovation_stats_init(&queue->stats, system->sensors[i].value_count);
     }
     return engine;
 }
@@ -38,50 +38,50 @@ void fusion_engine_destroy(fusion_engine *engine)
     if (engine == NULL) {
         return;
     }
-    fusion_preview_destroy(engine->preview);
+    fusion_live_pass_destroy(engine->live_pass);
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        fusion_ring_clear(&engine->lanes[i].queue);
-        fusion_fit_clear(&engine->lanes[i].fit);
+        fusion_ring_clear(&engine->queues[i].pending);
+        fusion_innovation_stats_clear(&engine->queues[i].stats);
     }
-    free(engine->lanes);
+    free(engine->queues);
     fusion_tracks_clear(&engine->tracks);
     fusion_ring_clear(&engine->gathered);
     fusion_ring_clear(&engine->grouped);
     fusion_contributors_clear(&engine->contributors);
-    fusion_centre_destroy(engine->centre);
+    fusion_fuser_destroy(engine->fuser);
     free(engine);
 }
 
 static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
 {
-    fusion_counts *counts = &engine->lanes[notice.sensor].counts;
+    fusion_counts *counts = &engine->queues[notice.sensor].counts;
     bool late = notice.kind == FUSION_NOTICE_LATE || notice.kind == FUSION_NOTICE_UNFILTERED;
     *(late ? &counts->late : &counts->dropped) += 1;
-    engine->lanes[notice.sensor].late_running += late ? 1 : 0;
+    engine->queues[notice.sensor].late_running += late ? 1 : 0;
     notice.count = 1;
     fusion_engine_notify(engine, notice);
     return late ? FUSION_OFFER_LATE : FUSION_OFFER_SET_ASIDE;
 }
 
-static bool is_previewed(const fusion_engine *engine, const fusion_lane *lane, fusion_time epoch)
+static bool is_in_live_pass(const fusion_engine *engine, const fusion_sensor_queue *queue, fusion_time epoch)
 {
-    return engine->preview != NULL && !engine->preview_stale &&
-           (lane->standing == FUSION_CLOCK_TRUSTED ||
-            (lane->standing == FUSION_CLOCK_HELD_AHEAD && epoch < lane->run_start));
+    return engine->live_pass != NULL && !engine->live_pass_stale &&
+           (queue->standing == FUSION_CLOCK_TRUSTED ||
+            (queue->standing == FUSION_CLOCK_HELD_AHEAD && epoch < queue->run_start));
 }
 
 static fusion_offer_result revise(fusion_engine *engine, fusion_report *report, const char *track)
 {
-    fusion_lane *lane = &engine->lanes[report->sensor];
+    fusion_sensor_queue *queue = &engine->queues[report->sensor];
     report->track = fusion_tracks_find(&engine->tracks, track);
     if (engine->setup.options->method->content == FUSION_CONTENT_SAMPLE) {
         return FUSION_OFFER_SET_ASIDE;
     }
-    if (!fusion_lane_revise(lane, report)) {
+    if (!fusion_sensor_queue_revise(queue, report)) {
         return FUSION_OFFER_LATE; /* not a row of its own, so it is not counted */
     }
-    if (is_previewed(engine, lane, report->time)) {
-        fusion_preview_add(engine->preview, report, lane->revised_count);
+    if (is_in_live_pass(engine, queue, report->time)) {
+        fusion_live_pass_add(engine->live_pass, report, queue->revised_count);
     }
     return FUSION_OFFER_PENDING;
 }
@@ -89,32 +89,32 @@ static fusion_offer_result revise(fusion_engine *engine, fusion_report *report, 
 void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sample *content, uint32_t flags,
                            fusion_time arrival)
 {
-    fusion_lane *lane = &engine->lanes[sensor];
-    if (arrival != FUSION_TIME_NEVER && engine->preview == NULL) {
-        engine->preview = fusion_preview_new(engine->centre, &engine->tracks);
-        engine->preview_stale = engine->tracks.count > 0; /* reports may be pending already */
+    fusion_sensor_queue *queue = &engine->queues[sensor];
+    if (arrival != FUSION_TIME_NEVER && engine->live_pass == NULL) {
+        engine->live_pass = fusion_live_pass_new(engine->fuser, &engine->tracks);
+        engine->live_pass_stale = engine->tracks.count > 0; /* reports may be pending already */
     }
     fusion_report report = {content->time, fusion_tracks_hold(&engine->tracks, content->track), (uint32_t)sensor, flags,
                             content->values};
-    fusion_lane_add(lane, &report, arrival);
-    if (is_previewed(engine, lane, report.time)) {
-        fusion_preview_add(engine->preview, &report, 0);
+    fusion_sensor_queue_add(queue, &report, arrival);
+    if (is_in_live_pass(engine, queue, report.time)) {
+        fusion_live_pass_add(engine->live_pass, &report, 0);
     }
     fusion_tracks_release(&engine->tracks, report.track);
 }
 
-static bool fills_epoch(const fusion_lane *lane, fusion_time epoch)
+static bool fills_epoch(const fusion_sensor_queue *queue, fusion_time epoch)
 {
-    size_t count = lane->queue.count;
+    size_t count = queue->pending.count;
     return count >= FUSION_MAX_REPORTS_IN_EPOCH &&
-           fusion_lane_at(lane, count - FUSION_MAX_REPORTS_IN_EPOCH)->time == epoch;
+           fusion_sensor_queue_at(queue, count - FUSION_MAX_REPORTS_IN_EPOCH)->time == epoch;
 }
 
 fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, const fusion_sample *content,
                                         uint32_t flags, const fusion_instant *now)
 {
     const fusion_setup *setup = &engine->setup;
-    fusion_lane *lane = &engine->lanes[sensor];
+    fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time epoch = fusion_epoch_of(setup->system, content->time);
     fusion_notice notice = {FUSION_NOTICE_LATE, sensor, .time = epoch};
     if ((flags & FUSION_REPORT_REVISION) != 0) {
@@ -127,27 +127,27 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
         notice.kind = FUSION_NOTICE_CLOCK_AHEAD;
         return refuse(engine, notice);
     }
-    if (lane->standing == FUSION_CLOCK_TRUSTED) {
-        lane->passed = epoch;
+    if (queue->standing == FUSION_CLOCK_TRUSTED) {
+        queue->watermark = epoch;
     }
-    if (epoch <= lane->repeats_until) {
+    if (epoch <= queue->repeats_until) {
         refuse(engine, notice);
         return FUSION_OFFER_SET_ASIDE;
     }
     if (epoch <= engine->frontier) {
         refuse(engine, notice);
-        return lane->stepped_back ? FUSION_OFFER_SET_ASIDE : FUSION_OFFER_LATE;
+        return queue->stepped_back ? FUSION_OFFER_SET_ASIDE : FUSION_OFFER_LATE;
     }
     if ((flags & FUSION_REPORT_UNFILTERED) != 0 && setup->options->method->content != FUSION_CONTENT_SAMPLE) {
         notice.kind = (flags & FUSION_REPORT_NO_ROOM) != 0 ? FUSION_NOTICE_TRACKS_FULL : FUSION_NOTICE_UNFILTERED;
         refuse(engine, notice);
         return FUSION_OFFER_SET_ASIDE;
     }
-    if (fills_epoch(lane, epoch)) {
+    if (fills_epoch(queue, epoch)) {
         notice.kind = FUSION_NOTICE_EPOCH_FULL;
         return refuse(engine, notice);
     }
-    lane->late_running = 0;
+    queue->late_running = 0;
     fusion_engine_enqueue(engine, sensor, &(fusion_sample){epoch, content->track, content->values}, flags,
                           now != NULL ? now->monotonic : FUSION_TIME_NEVER);
     return FUSION_OFFER_PENDING;
@@ -155,76 +155,76 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
 
 void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time time)
 {
-    engine->lanes[sensor].passed = fusion_epoch_of(engine->setup.system, time);
+    engine->queues[sensor].watermark = fusion_epoch_of(engine->setup.system, time);
 }
 
 void fusion_engine_pass(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now)
 {
-    fusion_lane *lane = &engine->lanes[sensor];
+    fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time epoch = fusion_epoch_of(engine->setup.system, time);
-    if (now != NULL && (lane->standing != FUSION_CLOCK_TRUSTED ||
-                        fusion_cadence_judge(&lane->cadence, epoch, now->monotonic,
+    if (now != NULL && (queue->standing != FUSION_CLOCK_TRUSTED ||
+                        fusion_cadence_judge(&queue->cadence, epoch, now->monotonic,
                                              fusion_jump_tolerance(&engine->setup)) != FUSION_STAMP_FOLLOWS)) {
         return;
     }
-    lane->passed = fusion_later(lane->passed, epoch);
+    queue->watermark = fusion_later(queue->watermark, epoch);
 }
 
 void fusion_engine_expect_repeats(fusion_engine *engine, size_t sensor)
 {
-    fusion_lane *lane = &engine->lanes[sensor];
-    size_t trusted = fusion_lane_trusted_count(lane);
-    lane->repeats_until = trusted > 0 ? fusion_lane_at(lane, trusted - 1)->time : FUSION_TIME_NONE;
+    fusion_sensor_queue *queue = &engine->queues[sensor];
+    size_t trusted = fusion_sensor_queue_trusted_count(queue);
+    queue->repeats_until = trusted > 0 ? fusion_sensor_queue_at(queue, trusted - 1)->time : FUSION_TIME_NONE;
 }
 
-/* Merges the lanes by time, so that each report goes in at the end of its track. */
-static void rebuild_preview(fusion_engine *engine)
+/* Merges the sensor queues by time, so that each report goes in at the end of its track. */
+static void rebuild_live_pass(fusion_engine *engine)
 {
     size_t sensors = engine->setup.system->sensor_count;
     size_t *next = fusion_alloc(2 * sensors, sizeof *next);
     size_t *end = next + sensors;
-    fusion_preview_forget_all(engine->preview);
+    fusion_live_pass_forget_all(engine->live_pass);
     for (size_t i = 0; i < sensors; i++) {
-        end[i] = fusion_lane_trusted_count(&engine->lanes[i]);
+        end[i] = fusion_sensor_queue_trusted_count(&engine->queues[i]);
     }
     for (fusion_time time = FUSION_TIME_NONE, later; time != FUSION_TIME_NEVER; time = later) {
         later = FUSION_TIME_NEVER;
         for (size_t i = 0; i < sensors; i++) {
             for (; next[i] < end[i]; next[i]++) {
-                const fusion_pending *pending = fusion_lane_at(&engine->lanes[i], next[i]);
+                const fusion_pending *pending = fusion_sensor_queue_at(&engine->queues[i], next[i]);
                 if (pending->time != time) {
                     later = fusion_earlier(later, pending->time);
                     break;
                 }
                 fusion_report report = {time, pending->track, (uint32_t)i, (uint32_t)pending->flags, pending->values};
-                fusion_preview_add(engine->preview, &report, 0);
+                fusion_live_pass_add(engine->live_pass, &report, 0);
             }
         }
     }
     free(next);
-    fusion_preview_skip_history(engine->preview);
+    fusion_live_pass_skip_history(engine->live_pass);
 }
 
-static void refresh_preview(fusion_engine *engine)
+static void refresh_live_pass(fusion_engine *engine)
 {
-    if (engine->preview != NULL && engine->preview_stale) {
-        rebuild_preview(engine);
+    if (engine->live_pass != NULL && engine->live_pass_stale) {
+        rebuild_live_pass(engine);
     }
-    engine->preview_stale = false;
+    engine->live_pass_stale = false;
 }
 
 /* The first epoch that this sensor may still send. A sensor whose clock is rejected holds nothing up. */
 static fusion_time open_from(const fusion_engine *engine, size_t sensor)
 {
-    const fusion_lane *lane = &engine->lanes[sensor];
-    if (lane->standing == FUSION_CLOCK_HELD_AHEAD || lane->standing == FUSION_CLOCK_HELD_BEHIND) {
-        return lane->standing == FUSION_CLOCK_HELD_AHEAD ? lane->passed : FUSION_TIME_NONE;
+    const fusion_sensor_queue *queue = &engine->queues[sensor];
+    if (queue->standing == FUSION_CLOCK_HELD_AHEAD || queue->standing == FUSION_CLOCK_HELD_BEHIND) {
+        return queue->standing == FUSION_CLOCK_HELD_AHEAD ? queue->watermark : FUSION_TIME_NONE;
     }
-    if (lane->finished || lane->standing == FUSION_CLOCK_REJECTED) {
+    if (queue->finished || queue->standing == FUSION_CLOCK_REJECTED) {
         return FUSION_TIME_NEVER;
     }
-    bool in_order = lane->recording || lane->passed == FUSION_TIME_NONE || engine->setup.reorder == NULL;
-    return in_order ? lane->passed : lane->passed - engine->setup.reorder[sensor];
+    bool in_order = queue->recording || queue->watermark == FUSION_TIME_NONE || engine->setup.reorder == NULL;
+    return in_order ? queue->watermark : queue->watermark - engine->setup.reorder[sensor];
 }
 
 static fusion_time epoch_before(fusion_time epoch)
@@ -237,11 +237,11 @@ static fusion_time newest_arrived_by(const fusion_engine *engine, fusion_time cu
 {
     fusion_time newest = FUSION_TIME_NONE;
     *next = FUSION_TIME_NEVER;
-    for (size_t sensor = 0; engine->preview != NULL && sensor < engine->setup.system->sensor_count; sensor++) {
-        const fusion_lane *lane = &engine->lanes[sensor];
-        size_t trusted = fusion_lane_trusted_count(lane);
+    for (size_t sensor = 0; engine->live_pass != NULL && sensor < engine->setup.system->sensor_count; sensor++) {
+        const fusion_sensor_queue *queue = &engine->queues[sensor];
+        size_t trusted = fusion_sensor_queue_trusted_count(queue);
         for (size_t i = 0; i < trusted; i++) {
-            const fusion_pending *pending = fusion_lane_at(lane, i);
+            const fusion_pending *pending = fusion_sensor_queue_at(queue, i);
             if (pending->arrival > cutoff) {
                 *next = fusion_earlier(*next, pending->arrival);
                 break;
@@ -256,16 +256,16 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
                                  void (*live)(void *context, const fusion_result *result))
 {
     fusion_time wake = fusion_guard_review(engine, now);
-    refresh_preview(engine);
-    if (engine->preview != NULL) {
-        fusion_preview_update(engine->preview, live, engine->sink.context);
+    refresh_live_pass(engine);
+    if (engine->live_pass != NULL) {
+        fusion_live_pass_update(engine->live_pass, live, engine->sink.context);
     }
     fusion_time all_open_from = FUSION_TIME_NEVER;
     fusion_time recordings_open_from = FUSION_TIME_NEVER;
     for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
         fusion_time from = open_from(engine, sensor);
         all_open_from = fusion_earlier(all_open_from, from);
-        if (engine->lanes[sensor].recording) {
+        if (engine->queues[sensor].recording) {
             recordings_open_from = fusion_earlier(recordings_open_from, from);
         }
     }
@@ -273,10 +273,10 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
     fusion_time overdue = newest_arrived_by(engine, now - engine->setup.max_delay, &next_arrival);
     fusion_time last =
         fusion_later(epoch_before(all_open_from), fusion_earlier(overdue, epoch_before(recordings_open_from)));
-    fusion_finalise_through(engine, last);
+    fusion_final_pass_through(engine, last);
     fusion_guard_after_final(engine);
     if (all_open_from == FUSION_TIME_NEVER && engine->open_from != FUSION_TIME_NEVER) {
-        fusion_finalise_flush(engine);
+        fusion_final_pass_flush(engine);
     }
     engine->open_from = last == FUSION_TIME_NONE || last == FUSION_TIME_NEVER ? last : last + 1;
     return next_arrival == FUSION_TIME_NEVER ? wake : fusion_earlier(wake, next_arrival + engine->setup.max_delay);
@@ -285,38 +285,39 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
 void fusion_engine_close(fusion_engine *engine)
 {
     fusion_time unused;
-    fusion_finalise_through(engine, newest_arrived_by(engine, FUSION_TIME_NEVER - 1, &unused));
-    fusion_finalise_flush(engine);
+    fusion_final_pass_through(engine, newest_arrived_by(engine, FUSION_TIME_NEVER - 1, &unused));
+    fusion_final_pass_flush(engine);
     for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
-        fusion_lane *lane = &engine->lanes[sensor];
-        lane->counts.dropped += fusion_lane_discard(lane, 0, &engine->tracks);
+        fusion_sensor_queue *queue = &engine->queues[sensor];
+        queue->counts.dropped += fusion_sensor_queue_discard(queue, 0, &engine->tracks);
     }
-    engine->preview_stale = true;
+    engine->live_pass_stale = true;
 }
 
 const fusion_estimate *fusion_engine_estimate_by(fusion_engine *engine, const char *track, fusion_time epoch)
 {
-    refresh_preview(engine);
+    refresh_live_pass(engine);
     fusion_track *known = fusion_tracks_find(&engine->tracks, track);
     if (known == NULL) {
         return NULL;
     }
-    const void *state = engine->preview != NULL ? fusion_preview_state(engine->preview, known, epoch) : known->state;
-    return state != NULL && fusion_centre_estimate(state)->time <= epoch ? fusion_centre_estimate(state) : NULL;
+    const void *state =
+        engine->live_pass != NULL ? fusion_live_pass_state(engine->live_pass, known, epoch) : known->state;
+    return state != NULL && fusion_fuser_estimate(state)->time <= epoch ? fusion_fuser_estimate(state) : NULL;
 }
 
 void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch)
 {
-    fusion_finalise_through(engine, FUSION_TIME_NEVER);
-    fusion_finalise_flush(engine);
+    fusion_final_pass_through(engine, FUSION_TIME_NEVER);
+    fusion_final_pass_flush(engine);
     for (size_t i = engine->tracks.active_count; i > 0; i--) {
         fusion_track *track = TAILQ_FIRST(&engine->tracks.active);
-        fusion_centre_retime(engine->centre, track->state, epoch);
+        fusion_fuser_retime(engine->fuser, track->state, epoch);
         fusion_tracks_touch(&engine->tracks, track, epoch);
     }
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        engine->lanes[i].passed = engine->lanes[i].repeats_until = FUSION_TIME_NONE;
-        engine->lanes[i].disturbed = true;
+        engine->queues[i].watermark = engine->queues[i].repeats_until = FUSION_TIME_NONE;
+        engine->queues[i].disturbed = true;
     }
     engine->frontier = epoch - 1;
     engine->open_from = epoch;

@@ -50,12 +50,12 @@ typedef enum {
     FUSION_OFFER_SET_ASIDE, /* a replay would not use it either */
 } fusion_offer_result;
 
-/* Others may read these fields, and a store may set those of the lanes and tracks before the first offer. */
+/* Others may read these fields, and a store may set those of the sensor queues and tracks before the first offer. */
 typedef struct {
     fusion_setup setup;
     fusion_engine_sink sink;
-    fusion_centre *centre;
-    fusion_lane *lanes; /* one per sensor */
+    fusion_fuser *fuser;
+    fusion_sensor_queue *queues; /* one per sensor */
     fusion_tracks tracks;
     fusion_time frontier;  /* epochs up to this one are final; FUSION_TIME_NONE while none is */
     fusion_time open_from; /* nothing before this epoch is pending or still expected */
@@ -63,8 +63,8 @@ typedef struct {
     uint64_t row_count;
     bool any_doubt; /* some clock is not trusted */
     /* private */
-    fusion_preview *preview; /* NULL until a live report comes */
-    bool preview_stale;
+    fusion_live_pass *live_pass; /* NULL until a live report comes */
+    bool live_pass_stale;
     fusion_ring gathered;
     fusion_ring grouped;
     fusion_contributors contributors;
@@ -109,7 +109,7 @@ void fusion_engine_step_back(fusion_engine *engine, fusion_time epoch);
 /* Whether any live report has come. */
 static inline bool fusion_engine_is_live(const fusion_engine *engine)
 {
-    return engine->preview != NULL;
+    return engine->live_pass != NULL;
 }
 
 static inline void fusion_engine_notify(const fusion_engine *engine, fusion_notice notice)

@@ -4,76 +4,78 @@
 
 #include <stdlib.h>
 
-struct fusion_outlook {
+struct fusion_extrapolator {
     fusion_engine *engine;
     fusion_filter *filter; /* of the core state alone */
     double *packed;
     fusion_contributors contributors;
 };
 
-fusion_outlook *fusion_outlook_new(fusion_engine *engine)
+fusion_extrapolator *fusion_extrapolator_new(fusion_engine *engine)
 {
     const fusion_system *system = engine->setup.system;
-    fusion_outlook *outlook = fusion_alloc(1, sizeof *outlook);
-    outlook->engine = engine;
-    outlook->filter = fusion_filter_new(system, FUSION_NO_SENSORS, 0);
-    outlook->packed = fusion_doubles(fusion_packed_size(system->core_size));
-    fusion_contributors_init(&outlook->contributors, system->sensor_count);
-    return outlook;
+    fusion_extrapolator *extrapolator = fusion_alloc(1, sizeof *extrapolator);
+    extrapolator->engine = engine;
+    extrapolator->filter = fusion_filter_new(system, FUSION_NO_SENSORS, 0);
+    extrapolator->packed = fusion_doubles(fusion_packed_size(system->core_size));
+    fusion_contributors_init(&extrapolator->contributors, system->sensor_count);
+    return extrapolator;
 }
 
-void fusion_outlook_destroy(fusion_outlook *outlook)
+void fusion_extrapolator_destroy(fusion_extrapolator *extrapolator)
 {
-    if (outlook != NULL) {
-        fusion_filter_destroy(outlook->filter);
-        free(outlook->packed);
-        fusion_contributors_clear(&outlook->contributors);
-        free(outlook);
+    if (extrapolator != NULL) {
+        fusion_filter_destroy(extrapolator->filter);
+        free(extrapolator->packed);
+        fusion_contributors_clear(&extrapolator->contributors);
+        free(extrapolator);
     }
 }
 
 /* The gate records of a state show when each sensor was last heard, and whether it passed. */
-static void list_heard_after(fusion_outlook *outlook, const fusion_estimate *state, fusion_time time)
+static void list_heard_after(fusion_extrapolator *extrapolator, const fusion_estimate *state, fusion_time time)
 {
-    const fusion_gate_record *gates = fusion_centre_gates(outlook->engine->centre, state);
-    fusion_contributors_reset(&outlook->contributors);
-    for (uint32_t i = 0; i < outlook->engine->setup.system->sensor_count; i++) {
+    const fusion_gate_record *gates = fusion_fuser_gates(extrapolator->engine->fuser, state);
+    fusion_contributors_reset(&extrapolator->contributors);
+    for (uint32_t i = 0; i < extrapolator->engine->setup.system->sensor_count; i++) {
         if (gates[i].heard && gates[i].last > time) {
-            fusion_contributors_add(&outlook->contributors, i, gates[i].refusals == 0 ? FUSION_USED : FUSION_GATED);
+            fusion_contributors_add(&extrapolator->contributors, i,
+                                    gates[i].refusals == 0 ? FUSION_USED : FUSION_GATED);
         }
     }
 }
 
-static bool give_newest(fusion_outlook *outlook, const char *name, fusion_result_taker *take, void *context)
+static bool give_newest(fusion_extrapolator *extrapolator, const char *name, fusion_result_taker *take, void *context)
 {
-    const fusion_estimate *estimate = fusion_engine_estimate_by(outlook->engine, name, FUSION_TIME_NEVER);
+    const fusion_estimate *estimate = fusion_engine_estimate_by(extrapolator->engine, name, FUSION_TIME_NEVER);
     if (estimate != NULL) {
-        list_heard_after(outlook, estimate, estimate->time - 1);
-        take(context, &(fusion_result){{estimate->time, .estimate = estimate}, name, &outlook->contributors});
+        list_heard_after(extrapolator, estimate, estimate->time - 1);
+        take(context, &(fusion_result){{estimate->time, .estimate = estimate}, name, &extrapolator->contributors});
     }
     return estimate != NULL;
 }
 
-void fusion_outlook_newest(fusion_outlook *outlook, const char *name, size_t most, fusion_result_taker *take,
-                           void *context)
+void fusion_extrapolator_newest(fusion_extrapolator *extrapolator, const char *name, size_t most,
+                                fusion_result_taker *take, void *context)
 {
-    const fusion_tracks *tracks = &outlook->engine->tracks;
+    const fusion_tracks *tracks = &extrapolator->engine->tracks;
     if (name != NULL) {
-        give_newest(outlook, name, take, context);
+        give_newest(extrapolator, name, take, context);
         return;
     }
     for (fusion_track *track = fusion_tracks_next(tracks, NULL); track != NULL && most > 0;
          track = fusion_tracks_next(tracks, track)) {
-        most -= give_newest(outlook, track->name, take, context) ? 1 : 0;
+        most -= give_newest(extrapolator, track->name, take, context) ? 1 : 0;
     }
 }
 
-const fusion_estimate *fusion_outlook_advance(fusion_outlook *outlook, const fusion_estimate *local, fusion_time epoch)
+const fusion_estimate *fusion_extrapolator_advance(fusion_extrapolator *extrapolator, const fusion_estimate *local,
+                                                   fusion_time epoch)
 {
-    fusion_estimate *predicted = outlook->filter->trial;
+    fusion_estimate *predicted = extrapolator->filter->trial;
     fusion_estimate_copy(local, predicted);
-    if (epoch > local->time && epoch - local->time <= fusion_jump_tolerance(&outlook->engine->setup)) {
-        fusion_predict(outlook->filter, predicted, epoch);
+    if (epoch > local->time && epoch - local->time <= fusion_jump_tolerance(&extrapolator->engine->setup)) {
+        fusion_predict(extrapolator->filter, predicted, epoch);
     }
     return predicted;
 }
@@ -82,9 +84,9 @@ static fusion_time sensors_time(const fusion_engine *engine, fusion_time now)
 {
     fusion_time time = FUSION_TIME_NONE;
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        const fusion_lane *lane = &engine->lanes[i];
-        if (lane->standing == FUSION_CLOCK_TRUSTED && lane->cadence.position != FUSION_TIME_NONE) {
-            time = fusion_later(time, lane->cadence.position + (now - lane->cadence.heard_at));
+        const fusion_sensor_queue *queue = &engine->queues[i];
+        if (queue->standing == FUSION_CLOCK_TRUSTED && queue->cadence.position != FUSION_TIME_NONE) {
+            time = fusion_later(time, queue->cadence.position + (now - queue->cadence.heard_at));
         }
     }
     return fusion_time_valid(time) ? fusion_epoch_of(engine->setup.system, time) : FUSION_TIME_NONE;
@@ -92,10 +94,10 @@ static fusion_time sensors_time(const fusion_engine *engine, fusion_time now)
 
 /* A track's `coasting` is the packed estimate that it coasts from, that estimate's time, and the prediction so far.
  * Going on from there keeps each step short, however long the sensors stay away. */
-static const fusion_estimate *coast(fusion_outlook *outlook, fusion_track *track, const fusion_estimate *newest,
-                                    fusion_time time)
+static const fusion_estimate *coast(fusion_extrapolator *extrapolator, fusion_track *track,
+                                    const fusion_estimate *newest, fusion_time time)
 {
-    size_t n = outlook->filter->size;
+    size_t n = extrapolator->filter->size;
     size_t packed_bytes = fusion_packed_size(n) * sizeof(double);
     bool is_new = track->coasting == NULL;
     if (is_new) {
@@ -103,20 +105,21 @@ static const fusion_estimate *coast(fusion_outlook *outlook, fusion_track *track
     }
     fusion_time *since = (fusion_time *)((char *)track->coasting + packed_bytes);
     fusion_estimate *predicted = (fusion_estimate *)(since + 1);
-    list_heard_after(outlook, newest, is_new || *since > newest->time ? newest->time - 1 : *since);
-    fusion_estimate_pack(newest, n, outlook->packed);
-    if (is_new || *since != newest->time || memcmp(track->coasting, outlook->packed, packed_bytes) != 0) {
-        memcpy(track->coasting, outlook->packed, packed_bytes);
+    list_heard_after(extrapolator, newest, is_new || *since > newest->time ? newest->time - 1 : *since);
+    fusion_estimate_pack(newest, n, extrapolator->packed);
+    if (is_new || *since != newest->time || memcmp(track->coasting, extrapolator->packed, packed_bytes) != 0) {
+        memcpy(track->coasting, extrapolator->packed, packed_bytes);
         *since = newest->time;
-        fusion_estimate_unpack(n, outlook->packed, newest->time, predicted);
+        fusion_estimate_unpack(n, extrapolator->packed, newest->time, predicted);
     }
-    return fusion_predict(outlook->filter, predicted, fusion_later(time, predicted->time)) == FUSION_OK ? predicted
-                                                                                                        : NULL;
+    return fusion_predict(extrapolator->filter, predicted, fusion_later(time, predicted->time)) == FUSION_OK ? predicted
+                                                                                                             : NULL;
 }
 
-void fusion_outlook_predicted(fusion_outlook *outlook, fusion_time now, fusion_result_taker *take, void *context)
+void fusion_extrapolator_predicted(fusion_extrapolator *extrapolator, fusion_time now, fusion_result_taker *take,
+                                   void *context)
 {
-    fusion_engine *engine = outlook->engine;
+    fusion_engine *engine = extrapolator->engine;
     fusion_time time = sensors_time(engine, now);
     for (fusion_track *track = fusion_tracks_next(&engine->tracks, NULL);
          track != NULL && engine->open_from != FUSION_TIME_NEVER; track = fusion_tracks_next(&engine->tracks, track)) {
@@ -124,10 +127,10 @@ void fusion_outlook_predicted(fusion_outlook *outlook, fusion_time now, fusion_r
         if (newest == NULL || fusion_tracks_expired(&engine->tracks, newest->time, fusion_later(time, newest->time))) {
             continue;
         }
-        const fusion_estimate *predicted = coast(outlook, track, newest, time);
+        const fusion_estimate *predicted = coast(extrapolator, track, newest, time);
         if (predicted != NULL) {
             take(context,
-                 &(fusion_result){{predicted->time, .estimate = predicted}, track->name, &outlook->contributors});
+                 &(fusion_result){{predicted->time, .estimate = predicted}, track->name, &extrapolator->contributors});
         }
     }
 }

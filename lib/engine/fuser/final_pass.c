@@ -12,20 +12,20 @@ static void on_row(void *context, const fusion_row *row)
 static void on_outcome(void *context, const fusion_report *report, const fusion_outcome *outcome)
 {
     fusion_engine *engine = context;
-    fusion_lane *lane = &engine->lanes[report->sensor];
+    fusion_sensor_queue *queue = &engine->queues[report->sensor];
     if (outcome->verdict == FUSION_USED) {
-        lane->counts.used++;
-        lane->refusals = 0;
+        queue->counts.used++;
+        queue->refusals = 0;
     } else if (outcome->verdict == FUSION_GATED) {
-        lane->counts.gated++;
-        lane->refusals++;
+        queue->counts.gated++;
+        queue->refusals++;
     } else {
-        lane->counts.dropped++;
+        queue->counts.dropped++;
         fusion_engine_notify(engine,
                              (fusion_notice){FUSION_NOTICE_FAILED, report->sensor, report->time, 1, outcome->status});
     }
     if (outcome->innovation != NULL) {
-        fusion_fit_add(&lane->fit, outcome->innovation);
+        fusion_innovation_stats_add(&queue->stats, outcome->innovation);
     }
     if (outcome->innovation != NULL && outcome->verdict != FUSION_FAILED && engine->sink.innovation != NULL) {
         engine->sink.innovation(engine->sink.context, report->sensor, report->time, outcome->innovation);
@@ -51,10 +51,10 @@ static fusion_sink sink_for(fusion_engine *engine, fusion_track *track)
 static void flush_track(fusion_engine *engine, fusion_track *track)
 {
     fusion_sink sink = sink_for(engine, track);
-    fusion_centre_flush(engine->centre, track->state, &sink);
+    fusion_fuser_flush(engine->fuser, track->state, &sink);
 }
 
-void fusion_finalise_flush(fusion_engine *engine)
+void fusion_final_pass_flush(fusion_engine *engine)
 {
     if (!engine->setup.options->method->own_rows) {
         return;
@@ -69,20 +69,20 @@ static void fuse_track(fusion_engine *engine, const fusion_epoch *epoch)
 {
     fusion_track *track = epoch->reports[0].track;
     if (track->state == NULL && fusion_tracks_activate(&engine->tracks, track)) {
-        fusion_centre_start(engine->centre, track->state);
+        fusion_fuser_start(engine->fuser, track->state);
     }
     if (track->state != NULL) {
         fusion_sink sink = sink_for(engine, track);
-        fusion_centre_fuse(engine->centre, track->state, epoch, &sink);
+        fusion_fuser_fuse(engine->fuser, track->state, epoch, &sink);
         fusion_tracks_touch(&engine->tracks, track, epoch->time);
     }
     for (size_t i = 0; track->state == NULL && i < epoch->count; i++) {
-        engine->lanes[epoch->reports[i].sensor].counts.dropped++;
+        engine->queues[epoch->reports[i].sensor].counts.dropped++;
         fusion_engine_notify(
             engine, (fusion_notice){FUSION_NOTICE_TRACKS_FULL, epoch->reports[i].sensor, epoch->time, .count = 1});
     }
-    if (engine->preview != NULL) {
-        fusion_preview_forget(engine->preview, track, epoch->time);
+    if (engine->live_pass != NULL) {
+        fusion_live_pass_forget(engine->live_pass, track, epoch->time);
     }
     track->holds -= epoch->count - 1;
     fusion_tracks_release(&engine->tracks, track);
@@ -130,30 +130,31 @@ static void fuse_gathered(fusion_engine *engine, fusion_time time)
     engine->frontier = time;
 }
 
-/* Takes the reports of one epoch off the lanes, where their values stay in place until the next offer.
+/* Takes the reports of one epoch off the sensor queues, where their values stay in place until the next offer.
  * Returns the next epoch that has any. */
 static fusion_time gather(fusion_engine *engine, fusion_time time)
 {
     fusion_time next = FUSION_TIME_NEVER;
     engine->gathered.count = 0;
     for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
-        fusion_lane *lane = &engine->lanes[sensor];
-        size_t trusted = lane->standing == FUSION_CLOCK_TRUSTED ? lane->queue.count : fusion_lane_trusted_count(lane);
+        fusion_sensor_queue *queue = &engine->queues[sensor];
+        size_t trusted =
+            queue->standing == FUSION_CLOCK_TRUSTED ? queue->pending.count : fusion_sensor_queue_trusted_count(queue);
         for (; trusted > 0; trusted--) {
-            const fusion_pending *pending = fusion_lane_at(lane, 0);
+            const fusion_pending *pending = fusion_sensor_queue_at(queue, 0);
             if (pending->time != time) {
                 next = fusion_earlier(next, pending->time);
                 break;
             }
             *(fusion_report *)fusion_ring_append(&engine->gathered) =
                 (fusion_report){time, pending->track, (uint32_t)sensor, (uint32_t)pending->flags, pending->values};
-            fusion_ring_drop_front(&lane->queue, 1);
+            fusion_ring_drop_front(&queue->pending, 1);
         }
     }
     return next;
 }
 
-void fusion_finalise_through(fusion_engine *engine, fusion_time last)
+void fusion_final_pass_through(fusion_engine *engine, fusion_time last)
 {
     fusion_time time = gather(engine, FUSION_TIME_NONE);
     while (time != FUSION_TIME_NEVER && time <= last) {

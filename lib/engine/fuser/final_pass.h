@@ -1,13 +1,13 @@
-/* The engine's final pass: it takes pending reports off the lanes, epoch by epoch, and fuses them for good. */
+/* The engine's final pass: it takes pending reports off the sensor queues, epoch by epoch, and fuses them for good. */
 #ifndef FUSION_ENGINE_FUSER_FINAL_PASS_H
 #define FUSION_ENGINE_FUSER_FINAL_PASS_H
 
 #include "engine/fuser/engine.h"
 
 /* Fuses the trusted reports up to an epoch, and moves the frontier to the last one fused. */
-void fusion_finalise_through(fusion_engine *engine, fusion_time last);
+void fusion_final_pass_through(fusion_engine *engine, fusion_time last);
 
 /* The data has ended: writes the rows that were waiting for more. */
-void fusion_finalise_flush(fusion_engine *engine);
+void fusion_final_pass_flush(fusion_engine *engine);
 
 #endif

@@ -18,18 +18,18 @@ typedef struct {
     double values[];
 } entry;
 
-typedef struct fusion_preview_track {
+typedef struct fusion_live_pass_track {
     fusion_track *track; /* held */
     fusion_ring entries; /* by time, then by sensor, then by arrival */
     fusion_time published;
     bool stale; /* it has changed since it was last published */
-    LIST_ENTRY(fusion_preview_track) link;
+    LIST_ENTRY(fusion_live_pass_track) link;
 } lookahead;
 
-LIST_HEAD(lookahead_list, fusion_preview_track);
+LIST_HEAD(lookahead_list, fusion_live_pass_track);
 
-struct fusion_preview {
-    fusion_centre *centre;
+struct fusion_live_pass {
+    fusion_fuser *fuser;
     fusion_tracks *tracks;
     size_t entry_size;
     struct lookahead_list stale;
@@ -43,42 +43,42 @@ struct fusion_preview {
     fusion_contributors contributors;
 };
 
-static size_t value_count(const fusion_preview *preview, size_t sensor)
+static size_t value_count(const fusion_live_pass *live_pass, size_t sensor)
 {
-    return fusion_content_room(preview->centre->system, sensor, preview->centre->options->method->content);
+    return fusion_content_room(live_pass->fuser->system, sensor, live_pass->fuser->options->method->content);
 }
 
-fusion_preview *fusion_preview_new(fusion_centre *centre, fusion_tracks *tracks)
+fusion_live_pass *fusion_live_pass_new(fusion_fuser *fuser, fusion_tracks *tracks)
 {
-    fusion_preview *preview = fusion_alloc(1, sizeof *preview);
-    preview->centre = centre;
-    preview->tracks = tracks;
-    preview->reports.item_size = sizeof(fusion_report);
-    for (size_t i = 0; i < centre->system->sensor_count; i++) {
-        preview->entry_size =
-            fusion_max_size(preview->entry_size, sizeof(entry) + value_count(preview, i) * sizeof(double));
+    fusion_live_pass *live_pass = fusion_alloc(1, sizeof *live_pass);
+    live_pass->fuser = fuser;
+    live_pass->tracks = tracks;
+    live_pass->reports.item_size = sizeof(fusion_report);
+    for (size_t i = 0; i < fuser->system->sensor_count; i++) {
+        live_pass->entry_size =
+            fusion_max_size(live_pass->entry_size, sizeof(entry) + value_count(live_pass, i) * sizeof(double));
     }
-    fusion_contributors_init(&preview->contributors, centre->system->sensor_count);
-    return preview;
+    fusion_contributors_init(&live_pass->contributors, fuser->system->sensor_count);
+    return live_pass;
 }
 
-void fusion_preview_destroy(fusion_preview *preview)
+void fusion_live_pass_destroy(fusion_live_pass *live_pass)
 {
-    if (preview == NULL) {
+    if (live_pass == NULL) {
         return;
     }
-    fusion_preview_forget_all(preview);
-    for (lookahead *ahead = LIST_FIRST(&preview->unused), *next; ahead != NULL; ahead = next) {
+    fusion_live_pass_forget_all(live_pass);
+    for (lookahead *ahead = LIST_FIRST(&live_pass->unused), *next; ahead != NULL; ahead = next) {
         next = LIST_NEXT(ahead, link);
         fusion_ring_clear(&ahead->entries);
         free(ahead);
     }
-    while (preview->spare_count > 0) {
-        free(preview->spare_states[--preview->spare_count]);
+    while (live_pass->spare_count > 0) {
+        free(live_pass->spare_states[--live_pass->spare_count]);
     }
-    fusion_ring_clear(&preview->reports);
-    fusion_contributors_clear(&preview->contributors);
-    free(preview);
+    fusion_ring_clear(&live_pass->reports);
+    fusion_contributors_clear(&live_pass->contributors);
+    free(live_pass);
 }
 
 static entry *entry_at(const lookahead *ahead, size_t index)
@@ -86,63 +86,63 @@ static entry *entry_at(const lookahead *ahead, size_t index)
     return fusion_ring_at(&ahead->entries, index);
 }
 
-static void *take_state(fusion_preview *preview)
+static void *take_state(fusion_live_pass *live_pass)
 {
-    preview->state_count++;
-    return preview->spare_count > 0 ? preview->spare_states[--preview->spare_count]
-                                    : fusion_alloc(1, preview->centre->state_bytes);
+    live_pass->state_count++;
+    return live_pass->spare_count > 0 ? live_pass->spare_states[--live_pass->spare_count]
+                                      : fusion_alloc(1, live_pass->fuser->state_bytes);
 }
 
-static void drop_state(fusion_preview *preview, entry *item)
+static void drop_state(fusion_live_pass *live_pass, entry *item)
 {
     if (item->state == NULL) {
         return;
     }
-    preview->state_count--;
-    if (preview->spare_count < SPARE_BLOCKS) {
-        preview->spare_states[preview->spare_count++] = item->state;
+    live_pass->state_count--;
+    if (live_pass->spare_count < SPARE_BLOCKS) {
+        live_pass->spare_states[live_pass->spare_count++] = item->state;
     } else {
         free(item->state);
     }
     item->state = NULL;
 }
 
-static void set_stale(fusion_preview *preview, lookahead *ahead, bool stale)
+static void set_stale(fusion_live_pass *live_pass, lookahead *ahead, bool stale)
 {
     ahead->stale = stale;
     LIST_REMOVE(ahead, link);
-    LIST_INSERT_HEAD(stale ? &preview->stale : &preview->current, ahead, link);
+    LIST_INSERT_HEAD(stale ? &live_pass->stale : &live_pass->current, ahead, link);
 }
 
-static lookahead *lookahead_of(fusion_preview *preview, fusion_track *track)
+static lookahead *lookahead_of(fusion_live_pass *live_pass, fusion_track *track)
 {
-    if (track->preview != NULL) {
-        return track->preview;
+    if (track->live_pass != NULL) {
+        return track->live_pass;
     }
-    lookahead *ahead = LIST_FIRST(&preview->unused);
+    lookahead *ahead = LIST_FIRST(&live_pass->unused);
     if (ahead != NULL) {
         LIST_REMOVE(ahead, link);
-        preview->unused_count--;
+        live_pass->unused_count--;
     } else {
         ahead = fusion_alloc(1, sizeof *ahead);
-        ahead->entries.item_size = preview->entry_size;
+        ahead->entries.item_size = live_pass->entry_size;
     }
     ahead->track = track;
     ahead->published = FUSION_TIME_NONE;
-    LIST_INSERT_HEAD(&preview->current, ahead, link);
+    LIST_INSERT_HEAD(&live_pass->current, ahead, link);
     track->holds++;
-    track->preview = ahead;
+    track->live_pass = ahead;
     return ahead;
 }
 
-void fusion_preview_add(fusion_preview *preview, const fusion_report *report, size_t ordinal)
+void fusion_live_pass_add(fusion_live_pass *live_pass, const fusion_report *report, size_t ordinal)
 {
-    lookahead *ahead = lookahead_of(preview, report->track);
+    lookahead *ahead = lookahead_of(live_pass, report->track);
     size_t index = ahead->entries.count;
     size_t first_own = index; /* of this sensor and epoch */
     for (size_t i = index; i-- > 0 && entry_at(ahead, i)->time >= report->time;) {
         entry *item = entry_at(ahead, i);
-        drop_state(preview, item);
+        drop_state(live_pass, item);
         if (item->time == report->time && item->sensor < report->sensor) {
             break;
         }
@@ -152,52 +152,52 @@ void fusion_preview_add(fusion_preview *preview, const fusion_report *report, si
     bool revises = (report->flags & FUSION_REPORT_REVISION) != 0 && first_own + ordinal < index;
     entry *item = revises ? entry_at(ahead, first_own + ordinal) : fusion_ring_insert(&ahead->entries, index);
     *item = (entry){report->time, NULL, report->sensor, report->flags};
-    fusion_copy(value_count(preview, report->sensor), report->values, item->values);
-    set_stale(preview, ahead, true);
+    fusion_copy(value_count(live_pass, report->sensor), report->values, item->values);
+    set_stale(live_pass, ahead, true);
 }
 
-void fusion_preview_forget(fusion_preview *preview, fusion_track *track, fusion_time epoch)
+void fusion_live_pass_forget(fusion_live_pass *live_pass, fusion_track *track, fusion_time epoch)
 {
-    lookahead *ahead = track->preview;
+    lookahead *ahead = track->live_pass;
     if (ahead == NULL) {
         return;
     }
     while (ahead->entries.count > 0 && entry_at(ahead, 0)->time <= epoch) {
-        drop_state(preview, entry_at(ahead, 0));
+        drop_state(live_pass, entry_at(ahead, 0));
         fusion_ring_drop_front(&ahead->entries, 1);
     }
     if (ahead->entries.count > 0) {
         return;
     }
     LIST_REMOVE(ahead, link);
-    track->preview = NULL;
-    fusion_tracks_release(preview->tracks, track);
-    if (preview->unused_count < SPARE_BLOCKS) {
-        LIST_INSERT_HEAD(&preview->unused, ahead, link);
-        preview->unused_count++;
+    track->live_pass = NULL;
+    fusion_tracks_release(live_pass->tracks, track);
+    if (live_pass->unused_count < SPARE_BLOCKS) {
+        LIST_INSERT_HEAD(&live_pass->unused, ahead, link);
+        live_pass->unused_count++;
     } else {
         fusion_ring_clear(&ahead->entries);
         free(ahead);
     }
 }
 
-static void forget_list(fusion_preview *preview, const struct lookahead_list *list)
+static void forget_list(fusion_live_pass *live_pass, const struct lookahead_list *list)
 {
     for (lookahead *ahead = LIST_FIRST(list), *next; ahead != NULL; ahead = next) {
         next = LIST_NEXT(ahead, link);
-        fusion_preview_forget(preview, ahead->track, FUSION_TIME_NEVER);
+        fusion_live_pass_forget(live_pass, ahead->track, FUSION_TIME_NEVER);
     }
 }
 
-void fusion_preview_forget_all(fusion_preview *preview)
+void fusion_live_pass_forget_all(fusion_live_pass *live_pass)
 {
-    forget_list(preview, &preview->stale);
-    forget_list(preview, &preview->current);
+    forget_list(live_pass, &live_pass->stale);
+    forget_list(live_pass, &live_pass->current);
 }
 
-void fusion_preview_skip_history(fusion_preview *preview)
+void fusion_live_pass_skip_history(fusion_live_pass *live_pass)
 {
-    for (lookahead *ahead = LIST_FIRST(&preview->stale); ahead != NULL; ahead = LIST_NEXT(ahead, link)) {
+    for (lookahead *ahead = LIST_FIRST(&live_pass->stale); ahead != NULL; ahead = LIST_NEXT(ahead, link)) {
         ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
     }
 }
@@ -208,38 +208,38 @@ static void note_outcome(void *context, const fusion_report *report, const fusio
 }
 
 /* Fuses the epoch that begins at `first` into `state`, and returns the index after it. */
-static size_t fuse_epoch(fusion_preview *preview, const lookahead *ahead, size_t first, void *state)
+static size_t fuse_epoch(fusion_live_pass *live_pass, const lookahead *ahead, size_t first, void *state)
 {
     fusion_time time = entry_at(ahead, first)->time;
-    fusion_ring *reports = &preview->reports;
+    fusion_ring *reports = &live_pass->reports;
     reports->count = 0;
     for (size_t i = first; i < ahead->entries.count && entry_at(ahead, i)->time == time; i++) {
         const entry *item = entry_at(ahead, i);
         *(fusion_report *)fusion_ring_append(reports) =
             (fusion_report){time, ahead->track, item->sensor, item->flags, item->values};
     }
-    fusion_contributors_reset(&preview->contributors);
-    fusion_centre_fuse(preview->centre, state, &(fusion_epoch){time, reports->count, fusion_ring_at(reports, 0)},
-                       &(fusion_sink){.context = &preview->contributors, .outcome = note_outcome});
+    fusion_contributors_reset(&live_pass->contributors);
+    fusion_fuser_fuse(live_pass->fuser, state, &(fusion_epoch){time, reports->count, fusion_ring_at(reports, 0)},
+                      &(fusion_sink){.context = &live_pass->contributors, .outcome = note_outcome});
     return first + reports->count;
 }
 
 /* The entries from `first` to `end` have just got their state. Lets go of the states that this makes too old. */
-static void thin_states(fusion_preview *preview, const lookahead *ahead, size_t first, size_t end)
+static void thin_states(fusion_live_pass *live_pass, const lookahead *ahead, size_t first, size_t end)
 {
-    if (first > 0 && preview->state_count * preview->centre->state_bytes > STATE_BUDGET) {
-        drop_state(preview, entry_at(ahead, first - 1));
+    if (first > 0 && live_pass->state_count * live_pass->fuser->state_bytes > STATE_BUDGET) {
+        drop_state(live_pass, entry_at(ahead, first - 1));
     }
     for (size_t i = fusion_max_size(first, RECENT_STATES + 1); i < end; i++) {
         size_t old = i - RECENT_STATES - 1;
         if ((ahead->entries.first + old) % RECENT_STATES != 0) {
-            drop_state(preview, entry_at(ahead, old));
+            drop_state(live_pass, entry_at(ahead, old));
         }
     }
 }
 
 /* Works forward from the newest state that is kept among the first `known` entries. */
-static void work_out(fusion_preview *preview, lookahead *ahead, size_t known,
+static void work_out(fusion_live_pass *live_pass, lookahead *ahead, size_t known,
                      void (*publish)(void *context, const fusion_result *result), void *context)
 {
     size_t next = known;
@@ -249,45 +249,45 @@ static void work_out(fusion_preview *preview, lookahead *ahead, size_t known,
     const void *before = next > 0 ? entry_at(ahead, next - 1)->state : ahead->track->state;
     while (next < ahead->entries.count) {
         fusion_time time = entry_at(ahead, next)->time;
-        void *state = take_state(preview);
-        if (before == NULL || fusion_tracks_expired(preview->tracks, fusion_centre_estimate(before)->time, time)) {
-            fusion_centre_start(preview->centre, state);
+        void *state = take_state(live_pass);
+        if (before == NULL || fusion_tracks_expired(live_pass->tracks, fusion_fuser_estimate(before)->time, time)) {
+            fusion_fuser_start(live_pass->fuser, state);
         } else {
-            memcpy(state, before, preview->centre->state_bytes);
+            memcpy(state, before, live_pass->fuser->state_bytes);
         }
-        size_t end = fuse_epoch(preview, ahead, next, state);
-        drop_state(preview, entry_at(ahead, end - 1));
+        size_t end = fuse_epoch(live_pass, ahead, next, state);
+        drop_state(live_pass, entry_at(ahead, end - 1));
         entry_at(ahead, end - 1)->state = state;
         if (publish != NULL && (time > ahead->published || end == ahead->entries.count)) {
-            fusion_row row = {.time = time, .estimate = fusion_centre_estimate(state)};
-            publish(context, &(fusion_result){row, ahead->track->name, &preview->contributors});
+            fusion_row row = {.time = time, .estimate = fusion_fuser_estimate(state)};
+            publish(context, &(fusion_result){row, ahead->track->name, &live_pass->contributors});
         }
-        thin_states(preview, ahead, next, end);
+        thin_states(live_pass, ahead, next, end);
         before = state;
         next = end;
     }
 }
 
-void fusion_preview_update(fusion_preview *preview, void (*publish)(void *context, const fusion_result *result),
-                           void *context)
+void fusion_live_pass_update(fusion_live_pass *live_pass, void (*publish)(void *context, const fusion_result *result),
+                             void *context)
 {
-    while (!LIST_EMPTY(&preview->stale)) {
-        lookahead *ahead = LIST_FIRST(&preview->stale);
+    while (!LIST_EMPTY(&live_pass->stale)) {
+        lookahead *ahead = LIST_FIRST(&live_pass->stale);
         if (publish != NULL) {
-            work_out(preview, ahead, ahead->entries.count - 1, publish, context);
+            work_out(live_pass, ahead, ahead->entries.count - 1, publish, context);
         }
         ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
-        set_stale(preview, ahead, false);
+        set_stale(live_pass, ahead, false);
     }
 }
 
-const void *fusion_preview_state(fusion_preview *preview, fusion_track *track, fusion_time epoch)
+const void *fusion_live_pass_state(fusion_live_pass *live_pass, fusion_track *track, fusion_time epoch)
 {
-    lookahead *ahead = track->preview;
+    lookahead *ahead = track->live_pass;
     if (ahead == NULL) {
         return track->state;
     }
-    work_out(preview, ahead, ahead->entries.count, NULL, NULL);
+    work_out(live_pass, ahead, ahead->entries.count, NULL, NULL);
     for (size_t i = ahead->entries.count; i-- > 0;) {
         if (entry_at(ahead, i)->time <= epoch && entry_at(ahead, i)->state != NULL) {
             return entry_at(ahead, i)->state;

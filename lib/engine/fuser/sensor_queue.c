@@ -2,16 +2,16 @@
 
 #include "linalg/dense.h"
 
-size_t fusion_lane_count_before(const fusion_lane *lane, fusion_time epoch)
+size_t fusion_sensor_queue_count_before(const fusion_sensor_queue *queue, fusion_time epoch)
 {
     size_t low = 0;
-    size_t high = lane->queue.count;
-    if (high == 0 || fusion_lane_at(lane, high - 1)->time < epoch) {
+    size_t high = queue->pending.count;
+    if (high == 0 || fusion_sensor_queue_at(queue, high - 1)->time < epoch) {
         return high;
     }
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (fusion_lane_at(lane, middle)->time < epoch) {
+        if (fusion_sensor_queue_at(queue, middle)->time < epoch) {
             low = middle + 1;
         } else {
             high = middle;
@@ -20,59 +20,59 @@ size_t fusion_lane_count_before(const fusion_lane *lane, fusion_time epoch)
     return low;
 }
 
-size_t fusion_lane_trusted_count(const fusion_lane *lane)
+size_t fusion_sensor_queue_trusted_count(const fusion_sensor_queue *queue)
 {
-    if (lane->standing == FUSION_CLOCK_HELD_AHEAD) {
-        return fusion_lane_count_before(lane, lane->run_start);
+    if (queue->standing == FUSION_CLOCK_HELD_AHEAD) {
+        return fusion_sensor_queue_count_before(queue, queue->run_start);
     }
-    return lane->standing == FUSION_CLOCK_HELD_BEHIND ? 0 : lane->queue.count;
+    return queue->standing == FUSION_CLOCK_HELD_BEHIND ? 0 : queue->pending.count;
 }
 
-void fusion_lane_add(fusion_lane *lane, const fusion_report *report, fusion_time arrival)
+void fusion_sensor_queue_add(fusion_sensor_queue *queue, const fusion_report *report, fusion_time arrival)
 {
-    size_t index = fusion_lane_count_before(lane, report->time + 1);
+    size_t index = fusion_sensor_queue_count_before(queue, report->time + 1);
     fusion_pending *pending;
-    if (index == lane->queue.count) {
-        pending = fusion_ring_append(&lane->queue);
-        lane->appended++;
+    if (index == queue->pending.count) {
+        pending = fusion_ring_append(&queue->pending);
+        queue->appended++;
     } else { /* it is final no later than the report after it, and arrivals stay in order */
-        arrival = fusion_earlier(arrival, fusion_lane_at(lane, index)->arrival);
-        pending = fusion_ring_insert(&lane->queue, index);
-        lane->disturbed = true;
+        arrival = fusion_earlier(arrival, fusion_sensor_queue_at(queue, index)->arrival);
+        pending = fusion_ring_insert(&queue->pending, index);
+        queue->disturbed = true;
     }
     *pending = (fusion_pending){report->time, arrival, report->track, report->flags};
-    fusion_copy(lane->value_count, report->values, pending->values);
+    fusion_copy(queue->value_count, report->values, pending->values);
     report->track->holds++;
-    lane->revised_epoch = FUSION_TIME_NONE;
+    queue->revised_epoch = FUSION_TIME_NONE;
 }
 
 /* Revisions come in the order of the reports, so the k-th of an epoch replaces the track's k-th report there. */
-bool fusion_lane_revise(fusion_lane *lane, const fusion_report *revision)
+bool fusion_sensor_queue_revise(fusion_sensor_queue *queue, const fusion_report *revision)
 {
-    lane->revised_count = revision->time == lane->revised_epoch ? lane->revised_count + 1 : 0;
-    lane->revised_epoch = revision->time;
+    queue->revised_count = revision->time == queue->revised_epoch ? queue->revised_count + 1 : 0;
+    queue->revised_epoch = revision->time;
     size_t skipped = 0;
-    for (size_t i = fusion_lane_count_before(lane, revision->time); i < lane->queue.count; i++) {
-        fusion_pending *pending = fusion_lane_at(lane, i);
+    for (size_t i = fusion_sensor_queue_count_before(queue, revision->time); i < queue->pending.count; i++) {
+        fusion_pending *pending = fusion_sensor_queue_at(queue, i);
         if (pending->time != revision->time) {
             break;
         }
-        if (pending->track == revision->track && skipped++ == lane->revised_count) {
+        if (pending->track == revision->track && skipped++ == queue->revised_count) {
             pending->flags = revision->flags & ~(uint32_t)FUSION_REPORT_REVISION;
-            fusion_copy(lane->value_count, revision->values, pending->values);
-            lane->disturbed = true;
+            fusion_copy(queue->value_count, revision->values, pending->values);
+            queue->disturbed = true;
             return true;
         }
     }
     return false;
 }
 
-size_t fusion_lane_discard(fusion_lane *lane, size_t first, fusion_tracks *tracks)
+size_t fusion_sensor_queue_discard(fusion_sensor_queue *queue, size_t first, fusion_tracks *tracks)
 {
-    size_t count = lane->queue.count - first;
-    lane->disturbed |= count > 0;
-    while (lane->queue.count > first) {
-        fusion_tracks_release(tracks, fusion_lane_at(lane, --lane->queue.count)->track);
+    size_t count = queue->pending.count - first;
+    queue->disturbed |= count > 0;
+    while (queue->pending.count > first) {
+        fusion_tracks_release(tracks, fusion_sensor_queue_at(queue, --queue->pending.count)->track);
     }
     return count;
 }

@@ -24,10 +24,10 @@ typedef enum {
 } fusion_clock_standing;
 
 typedef struct {
-    fusion_ring queue; /* of fusion_pending, in the order of time, and of arrival within a time */
+    fusion_ring pending; /* of fusion_pending, in the order of time, and of arrival within a time */
     size_t value_count;
-    fusion_time passed; /* it will send nothing before this epoch; FUSION_TIME_NONE if unknown */
-    bool recording;     /* a node is reading a recording for it now */
+    fusion_time watermark; /* it will send nothing before this epoch; FUSION_TIME_NONE if unknown */
+    bool recording;        /* a node is reading a recording for it now */
     bool finished;
     fusion_time repeats_until; /* a node that started over has sent these epochs before */
     fusion_time revised_epoch;
@@ -41,33 +41,33 @@ typedef struct {
     bool stepped_back;  /* its clock is now far before the final rows */
 
     fusion_counts counts;
-    fusion_fit fit;
+    fusion_innovation_stats stats;
     unsigned refusals; /* running */
     unsigned late_running;
 
     /* since a store last reset them */
     size_t appended; /* reports at the end of the queue; it may exceed the count, if they have become final */
     bool disturbed;  /* the queue has changed other than at its ends */
-} fusion_lane;
+} fusion_sensor_queue;
 
-static inline fusion_pending *fusion_lane_at(const fusion_lane *lane, size_t index)
+static inline fusion_pending *fusion_sensor_queue_at(const fusion_sensor_queue *queue, size_t index)
 {
-    return fusion_ring_at(&lane->queue, index);
+    return fusion_ring_at(&queue->pending, index);
 }
 
 /* How many pending reports lie before an epoch. */
-size_t fusion_lane_count_before(const fusion_lane *lane, fusion_time epoch);
+size_t fusion_sensor_queue_count_before(const fusion_sensor_queue *queue, fusion_time epoch);
 
 /* How many pending reports, from the first on, are not held for their stamps. */
-size_t fusion_lane_trusted_count(const fusion_lane *lane);
+size_t fusion_sensor_queue_trusted_count(const fusion_sensor_queue *queue);
 
 /* Queues a copy of the report, and holds its track. */
-void fusion_lane_add(fusion_lane *lane, const fusion_report *report, fusion_time arrival);
+void fusion_sensor_queue_add(fusion_sensor_queue *queue, const fusion_report *report, fusion_time arrival);
 
 /* Replaces the report that a revision is about. Returns false if that is no longer pending. */
-bool fusion_lane_revise(fusion_lane *lane, const fusion_report *revision);
+bool fusion_sensor_queue_revise(fusion_sensor_queue *queue, const fusion_report *revision);
 
 /* Discards the pending reports from an index on, and returns how many. */
-size_t fusion_lane_discard(fusion_lane *lane, size_t first, fusion_tracks *tracks);
+size_t fusion_sensor_queue_discard(fusion_sensor_queue *queue, size_t first, fusion_tracks *tracks);
 
 #endif

@@ -9,6 +9,6 @@ typedef struct {
     uint64_t received;     /* the stream's last report so far */
     fusion_counts at_node; /* the stream's rows that gave no report */
     bool departed;         /* the node has heard that it is done. Not stored: after a restart it may bring more */
-} fusion_ledger;
+} fusion_stream_cursor;
 
 #endif

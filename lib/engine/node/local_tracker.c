@@ -16,66 +16,67 @@ typedef struct {
     double values[];
 } past_sample;
 
-static size_t sample_size(const fusion_outpost *self)
+static size_t sample_size(const fusion_local_tracker *self)
 {
     return fusion_sample_size(&self->setup.system->sensors[self->local->sensor]);
 }
 
-static fusion_local_state *state_before(const fusion_outpost *self, past_sample *past)
+static fusion_local_state *state_before(const fusion_local_tracker *self, past_sample *past)
 {
     return (fusion_local_state *)(past->values + sample_size(self));
 }
 
-static past_sample *past_at(const fusion_outpost *self, size_t index)
+static past_sample *past_at(const fusion_local_tracker *self, size_t index)
 {
     return fusion_ring_at(&self->history, index);
 }
 
-fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_filter *shared,
-                                   fusion_outpost_sink sink)
+fusion_local_tracker *fusion_local_tracker_new(const fusion_setup *setup, size_t sensor, bool live,
+                                               fusion_filter *shared, fusion_local_tracker_sink sink)
 {
-    fusion_outpost *self = fusion_alloc(1, sizeof *self);
-    *self = (fusion_outpost){.setup = *setup,
-                             .sink = sink,
-                             .local = fusion_local_new(setup->system, sensor, shared),
-                             .newest = FUSION_TIME_NONE,
-                             .live = live,
-                             .revises = true};
+    fusion_local_tracker *self = fusion_alloc(1, sizeof *self);
+    *self = (fusion_local_tracker){.setup = *setup,
+                                   .sink = sink,
+                                   .local = fusion_local_new(setup->system, sensor, shared),
+                                   .newest = FUSION_TIME_NONE,
+                                   .live = live,
+                                   .revises = true};
     fusion_tracks_init(&self->tracks, setup->tracks,
                        self->local->state_bytes + fusion_last_report_bytes(setup->system));
-    fusion_outpost_limit_tracks(self, setup->tracks.idle, setup->tracks.most);
+    fusion_local_tracker_limit_tracks(self, setup->tracks.idle, setup->tracks.most);
     self->thinner = (fusion_thinner){fusion_rule_for(setup, sensor), .system = setup->system};
-    fusion_fit_init(&self->fit, setup->system->sensors[sensor].value_count);
+    fusion_innovation_stats_init(&self->stats, setup->system->sensors[sensor].value_count);
     self->history.item_size = sizeof(past_sample) + sample_size(self) * sizeof(double) + self->local->state_bytes;
     self->history_limit = fusion_min_size(HISTORY_SAMPLES, HISTORY_BYTES / self->history.item_size + 2);
     self->record = fusion_doubles(self->local->record_size);
     return self;
 }
 
-void fusion_outpost_destroy(fusion_outpost *outpost)
+void fusion_local_tracker_destroy(fusion_local_tracker *tracker)
 {
-    if (outpost == NULL) {
+    if (tracker == NULL) {
         return;
     }
-    fusion_ring_clear(&outpost->history);
-    fusion_tracks_clear(&outpost->tracks);
-    fusion_thinner_clear(&outpost->thinner);
-    fusion_fit_clear(&outpost->fit);
-    fusion_local_destroy(outpost->local);
-    free(outpost->record);
-    free(outpost);
+    fusion_ring_clear(&tracker->history);
+    fusion_tracks_clear(&tracker->tracks);
+    fusion_thinner_clear(&tracker->thinner);
+    fusion_innovation_stats_clear(&tracker->stats);
+    fusion_local_destroy(tracker->local);
+    free(tracker->record);
+    free(tracker);
 }
 
-/* A node cannot know which tracks the centre has let in, so it has room for many that were not. A tier's are bounded
+/* A node cannot know which tracks the fuser has let in, so it has room for many that were not. A tier's are bounded
  * by its own engine. */
-void fusion_outpost_limit_tracks(fusion_outpost *outpost, fusion_time idle, size_t most)
+void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_time idle, size_t most)
 {
-    bool is_tier = outpost->setup.system->sensors[outpost->local->sensor].is_tier;
-    outpost->tracks.settings.idle = idle;
-    outpost->tracks.settings.most = is_tier ? SIZE_MAX : 2 * most + SPARE_TRACKS;
+    bool is_tier = tracker->setup.system->sensors[tracker->local->sensor].is_tier;
+    tracker->tracks.settings.idle = idle;
+    tracker->tracks.settings.most = is_tier ? SIZE_MAX : 2 * most + SPARE_TRACKS;
 }
 
-void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch, fusion_status status)
+void fusion_local_tracker_notify(const fusion_local_tracker *self, fusion_notice_kind kind, fusion_time epoch,
+                                 fusion_status status)
 {
     if (self->sink.notice != NULL) {
         self->sink.notice(self->sink.context, &(fusion_notice){kind, self->local->sensor, epoch, 1, status});
@@ -83,22 +84,22 @@ void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, 
 }
 
 /* Once the clock has been set back to before the prior's time, that time no longer counts. */
-static bool before_start(const fusion_outpost *self, fusion_time epoch)
+static bool before_start(const fusion_local_tracker *self, fusion_time epoch)
 {
     return epoch < self->setup.system->start &&
            (self->newest == FUSION_TIME_NONE || self->newest >= self->setup.system->start);
 }
 
-bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sample *sample)
+bool fusion_local_tracker_begins_epoch(const fusion_local_tracker *tracker, const fusion_sample *sample)
 {
-    fusion_time epoch = fusion_epoch_of(outpost->setup.system, sample->time);
-    const fusion_track *track = fusion_tracks_find(&outpost->tracks, sample->track);
-    return !before_start(outpost, epoch) && epoch >= outpost->newest &&
+    fusion_time epoch = fusion_epoch_of(tracker->setup.system, sample->time);
+    const fusion_track *track = fusion_tracks_find(&tracker->tracks, sample->track);
+    return !before_start(tracker, epoch) && epoch >= tracker->newest &&
            (track == NULL || track->state == NULL || track->last < epoch);
 }
 
 /* Whether a track is new again is decided at its own next sample, so it does not depend on when tracks are swept. */
-static bool restart_if_idle(fusion_outpost *self, fusion_track *track, fusion_time epoch)
+static bool restart_if_idle(fusion_local_tracker *self, fusion_track *track, fusion_time epoch)
 {
     fusion_time last = fusion_local_estimate(track->state)->time;
     if (last == FUSION_TIME_NONE || !fusion_tracks_expired(&self->tracks, last, epoch)) {
@@ -110,7 +111,7 @@ static bool restart_if_idle(fusion_outpost *self, fusion_track *track, fusion_ti
 }
 
 /* Frees the tracks that no sample to come can need. A live node may yet go back over its history, or by `reorder`. */
-static void sweep(fusion_outpost *self, fusion_time epoch)
+static void sweep(fusion_local_tracker *self, fusion_time epoch)
 {
     if (self->live && self->history.count > 0 && self->tracks.active_count < self->tracks.settings.most) {
         epoch = fusion_earlier(epoch, past_at(self, 0)->epoch) -
@@ -122,7 +123,7 @@ static void sweep(fusion_outpost *self, fusion_time epoch)
 }
 
 /* The track with a state, held; or NULL at the cap. */
-static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_time epoch)
+static fusion_track *hold_active(fusion_local_tracker *self, const char *name, fusion_time epoch)
 {
     sweep(self, epoch);
     fusion_track *track = fusion_tracks_hold(&self->tracks, name);
@@ -138,7 +139,8 @@ static fusion_track *hold_active(fusion_outpost *self, const char *name, fusion_
 }
 
 /* A node that thins its reports makes no revisions: its next report has the older sample in it. */
-static bool is_reported(fusion_outpost *self, const fusion_track *track, const fusion_record *record, bool restarted)
+static bool is_reported(fusion_local_tracker *self, const fusion_track *track, const fusion_record *record,
+                        bool restarted)
 {
     if ((record->flags & FUSION_REPORT_REVISION) != 0) {
         return self->revises && !fusion_rule_thins(self->thinner.rule);
@@ -151,8 +153,8 @@ static bool is_reported(fusion_outpost *self, const fusion_track *track, const f
     return fusion_thinner_passes(&self->thinner, last, record->epoch, record->values, forced);
 }
 
-static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values, uint32_t flags,
-                   bool direct)
+static void filter(fusion_local_tracker *self, fusion_track *track, fusion_time epoch, const double *values,
+                   uint32_t flags, bool direct)
 {
     direct &= !restart_if_idle(self, track, epoch);
     fusion_local_result result = fusion_local_step(self->local, track->state, epoch, values, self->record);
@@ -166,10 +168,10 @@ static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch,
                             direct && !restarted,
                             result.update == FUSION_OK ? &result.innovation : NULL};
     if (restarted) {
-        fusion_outpost_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
+        fusion_local_tracker_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
     }
     if (is_row) {
-        fusion_fit_add(&self->fit, &result.innovation);
+        fusion_innovation_stats_add(&self->stats, &result.innovation);
     }
     if (is_reported(self, track, &record, restarted)) {
         self->sink.record(self->sink.context, &record);
@@ -183,7 +185,8 @@ static void filter(fusion_outpost *self, fusion_track *track, fusion_time epoch,
     }
 }
 
-static void remember(fusion_outpost *self, size_t index, fusion_track *track, fusion_time epoch, const double *values)
+static void remember(fusion_local_tracker *self, size_t index, fusion_track *track, fusion_time epoch,
+                     const double *values)
 {
     past_sample *past = fusion_ring_insert(&self->history, index);
     *past = (past_sample){epoch, track};
@@ -192,7 +195,7 @@ static void remember(fusion_outpost *self, size_t index, fusion_track *track, fu
     memcpy(state_before(self, past), track->state, self->local->state_bytes);
 }
 
-static void forget_oldest(fusion_outpost *self, size_t keep)
+static void forget_oldest(fusion_local_tracker *self, size_t keep)
 {
     while (self->history.count > keep) {
         fusion_tracks_release(&self->tracks, past_at(self, 0)->track);
@@ -201,7 +204,7 @@ static void forget_oldest(fusion_outpost *self, size_t keep)
 }
 
 /* The place in the history of the track's first sample after an epoch. */
-static size_t first_after(const fusion_outpost *self, const fusion_track *track, fusion_time epoch)
+static size_t first_after(const fusion_local_tracker *self, const fusion_track *track, fusion_time epoch)
 {
     size_t index = 0;
     while (index < self->history.count &&
@@ -211,7 +214,7 @@ static size_t first_after(const fusion_outpost *self, const fusion_track *track,
     return index;
 }
 
-static void pass_unfiltered(fusion_outpost *self, const char *track, fusion_time epoch, const double *values,
+static void pass_unfiltered(fusion_local_tracker *self, const char *track, fusion_time epoch, const double *values,
                             uint32_t flags)
 {
     size_t estimates = self->local->record_size - sample_size(self);
@@ -221,7 +224,7 @@ static void pass_unfiltered(fusion_outpost *self, const char *track, fusion_time
                       &(fusion_record){epoch, track, FUSION_REPORT_UNFILTERED | flags, .values = self->record});
 }
 
-static void rewind_for(fusion_outpost *self, fusion_track *track, fusion_time epoch, const double *values)
+static void rewind_for(fusion_local_tracker *self, fusion_track *track, fusion_time epoch, const double *values)
 {
     size_t index = first_after(self, track, epoch);
     if (index == self->history.count || fusion_local_estimate(state_before(self, past_at(self, index)))->time > epoch) {
@@ -239,93 +242,94 @@ static void rewind_for(fusion_outpost *self, fusion_track *track, fusion_time ep
     }
 }
 
-void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample)
+void fusion_local_tracker_push(fusion_local_tracker *tracker, const fusion_sample *sample)
 {
-    fusion_time epoch = fusion_epoch_of(outpost->setup.system, sample->time);
-    if (before_start(outpost, epoch)) {
-        outpost->counts.dropped++;
-        fusion_outpost_notify(outpost, FUSION_NOTICE_FAILED, epoch, FUSION_BEFORE_START);
+    fusion_time epoch = fusion_epoch_of(tracker->setup.system, sample->time);
+    if (before_start(tracker, epoch)) {
+        tracker->counts.dropped++;
+        fusion_local_tracker_notify(tracker, FUSION_NOTICE_FAILED, epoch, FUSION_BEFORE_START);
         return;
     }
-    if (!outpost->live && epoch < outpost->newest) {
-        outpost->counts.late++;
-        fusion_outpost_notify(outpost, FUSION_NOTICE_LATE, epoch, FUSION_OK);
+    if (!tracker->live && epoch < tracker->newest) {
+        tracker->counts.late++;
+        fusion_local_tracker_notify(tracker, FUSION_NOTICE_LATE, epoch, FUSION_OK);
         return;
     }
-    outpost->newest = fusion_later(outpost->newest, epoch);
-    fusion_track *track = hold_active(outpost, sample->track, epoch);
-    if (track == NULL) { /* the centre has its own cap, and may still have use for the sample */
-        pass_unfiltered(outpost, sample->track, epoch, sample->values, FUSION_REPORT_NO_ROOM);
+    tracker->newest = fusion_later(tracker->newest, epoch);
+    fusion_track *track = hold_active(tracker, sample->track, epoch);
+    if (track == NULL) { /* the fuser has its own cap, and may still have use for the sample */
+        pass_unfiltered(tracker, sample->track, epoch, sample->values, FUSION_REPORT_NO_ROOM);
         return;
     }
     if (epoch < track->last) {
-        rewind_for(outpost, track, epoch, sample->values);
+        rewind_for(tracker, track, epoch, sample->values);
     } else {
-        if (outpost->live) {
-            remember(outpost, outpost->history.count, track, epoch, sample->values);
+        if (tracker->live) {
+            remember(tracker, tracker->history.count, track, epoch, sample->values);
         }
-        filter(outpost, track, epoch, sample->values, 0, track->last != FUSION_TIME_NONE);
+        filter(tracker, track, epoch, sample->values, 0, track->last != FUSION_TIME_NONE);
     }
-    fusion_tracks_touch(&outpost->tracks, track, fusion_later(track->last, epoch));
-    fusion_tracks_release(&outpost->tracks, track);
-    forget_oldest(outpost, outpost->history_limit - 1);
+    fusion_tracks_touch(&tracker->tracks, track, fusion_later(track->last, epoch));
+    fusion_tracks_release(&tracker->tracks, track);
+    forget_oldest(tracker, tracker->history_limit - 1);
 }
 
-void fusion_outpost_relay(fusion_outpost *outpost, const char *track, const fusion_estimate *estimate)
+void fusion_local_tracker_relay(fusion_local_tracker *tracker, const char *track, const fusion_estimate *estimate)
 {
-    fusion_track *own = hold_active(outpost, track, estimate->time);
+    fusion_track *own = hold_active(tracker, track, estimate->time);
     if (own == NULL) {
-        outpost->counts.dropped++;
+        tracker->counts.dropped++;
         return;
     }
     if (estimate->time > own->last) {
-        fusion_record record = {estimate->time, own->name, .values = outpost->record};
-        fusion_estimate_pack(estimate, outpost->setup.system->core_size, outpost->record);
-        fusion_local_adopt(outpost->local, own->state, estimate->time, outpost->record);
-        if (is_reported(outpost, own, &record, false)) {
-            outpost->sink.record(outpost->sink.context, &record);
+        fusion_record record = {estimate->time, own->name, .values = tracker->record};
+        fusion_estimate_pack(estimate, tracker->setup.system->core_size, tracker->record);
+        fusion_local_adopt(tracker->local, own->state, estimate->time, tracker->record);
+        if (is_reported(tracker, own, &record, false)) {
+            tracker->sink.record(tracker->sink.context, &record);
         } else {
-            outpost->counts.used++;
+            tracker->counts.used++;
         }
-        outpost->newest = fusion_later(outpost->newest, estimate->time);
-        fusion_tracks_touch(&outpost->tracks, own, estimate->time);
+        tracker->newest = fusion_later(tracker->newest, estimate->time);
+        fusion_tracks_touch(&tracker->tracks, own, estimate->time);
     }
-    fusion_tracks_release(&outpost->tracks, own);
+    fusion_tracks_release(&tracker->tracks, own);
 }
 
-bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,
-                          fusion_time next)
+bool fusion_local_tracker_adopt(fusion_local_tracker *tracker, const char *track, fusion_time time,
+                                const double *packed, fusion_time next)
 {
-    fusion_time epoch = fusion_epoch_of(outpost->setup.system, next);
-    if (time > epoch || outpost->local->filter->size != outpost->setup.system->core_size) {
+    fusion_time epoch = fusion_epoch_of(tracker->setup.system, next);
+    if (time > epoch || tracker->local->filter->size != tracker->setup.system->core_size) {
         return false;
     }
-    fusion_track *own = hold_active(outpost, track, epoch);
+    fusion_track *own = hold_active(tracker, track, epoch);
     if (own == NULL) {
         return false;
     }
     bool in_order = own->last <= epoch;
     if (in_order) {
-        fusion_local_adopt(outpost->local, own->state, time, packed);
-        fusion_tracks_touch(&outpost->tracks, own, epoch);
+        fusion_local_adopt(tracker->local, own->state, time, packed);
+        fusion_tracks_touch(&tracker->tracks, own, epoch);
     }
-    fusion_tracks_release(&outpost->tracks, own);
+    fusion_tracks_release(&tracker->tracks, own);
     return in_order;
 }
 
-bool fusion_outpost_refresh(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed)
+bool fusion_local_tracker_refresh(fusion_local_tracker *tracker, const char *track, fusion_time time,
+                                  const double *packed)
 {
-    const fusion_track *own = fusion_tracks_find(&outpost->tracks, track);
+    const fusion_track *own = fusion_tracks_find(&tracker->tracks, track);
     if (own == NULL || own->state == NULL || time > own->last ||
-        outpost->local->filter->size != outpost->setup.system->core_size) {
+        tracker->local->filter->size != tracker->setup.system->core_size) {
         return false;
     }
-    fusion_local_adopt(outpost->local, own->state, time, packed);
+    fusion_local_adopt(tracker->local, own->state, time, packed);
     return true;
 }
 
 /* If the track jumped ahead in recent history, from no later than this epoch, restores its state from before. */
-static void undo_jump(fusion_outpost *self, fusion_track *track, fusion_time epoch)
+static void undo_jump(fusion_local_tracker *self, fusion_track *track, fusion_time epoch)
 {
     fusion_time tolerance = fusion_jump_tolerance(&self->setup);
     size_t index = first_after(self, track, epoch + tolerance);
@@ -339,20 +343,20 @@ static void undo_jump(fusion_outpost *self, fusion_track *track, fusion_time epo
     }
 }
 
-void fusion_outpost_step_back(fusion_outpost *outpost, fusion_time time)
+void fusion_local_tracker_step_back(fusion_local_tracker *tracker, fusion_time time)
 {
-    fusion_time epoch = fusion_epoch_of(outpost->setup.system, time);
-    for (size_t i = outpost->tracks.active_count; i > 0; i--) {
-        fusion_track *track = TAILQ_FIRST(&outpost->tracks.active);
+    fusion_time epoch = fusion_epoch_of(tracker->setup.system, time);
+    for (size_t i = tracker->tracks.active_count; i > 0; i--) {
+        fusion_track *track = TAILQ_FIRST(&tracker->tracks.active);
         fusion_local_state *state = track->state;
-        undo_jump(outpost, track, epoch);
-        if (fusion_local_estimate(state)->time > epoch + fusion_jump_tolerance(&outpost->setup)) {
-            restart_if_idle(outpost, track, outpost->newest); /* on the clock as it was */
+        undo_jump(tracker, track, epoch);
+        if (fusion_local_estimate(state)->time > epoch + fusion_jump_tolerance(&tracker->setup)) {
+            restart_if_idle(tracker, track, tracker->newest); /* on the clock as it was */
         }
         fusion_local_estimate(state)->time = fusion_earlier(fusion_local_estimate(state)->time, epoch);
         state->gate.last = fusion_earlier(state->gate.last, epoch);
-        fusion_tracks_touch(&outpost->tracks, track, fusion_earlier(track->last, epoch));
+        fusion_tracks_touch(&tracker->tracks, track, fusion_earlier(track->last, epoch));
     }
-    forget_oldest(outpost, 0);
-    outpost->newest = epoch;
+    forget_oldest(tracker, 0);
+    tracker->newest = epoch;
 }

@@ -25,16 +25,16 @@ typedef struct {
     void (*record)(void *context, const fusion_record *record);
     void (*notice)(void *context, const fusion_notice *notice);     /* may be NULL */
     void (*unreported)(void *context, const fusion_record *record); /* one that is thinned out; may be NULL */
-} fusion_outpost_sink;
+} fusion_local_tracker_sink;
 
 typedef struct {
     fusion_setup setup;
-    fusion_outpost_sink sink;
+    fusion_local_tracker_sink sink;
     fusion_local *local;
     fusion_tracks tracks; /* a state is the local filter's, and then a fusion_last_report */
     fusion_counts counts; /* the rows that gave no record */
     fusion_thinner thinner;
-    fusion_fit fit;
+    fusion_innovation_stats stats;
     fusion_time newest; /* epoch */
     bool live;
     bool revises; /* whether the method has any use for revisions */
@@ -42,39 +42,40 @@ typedef struct {
     fusion_ring history;
     size_t history_limit;
     double *record;
-} fusion_outpost;
+} fusion_local_tracker;
 
 /* `shared` is as for fusion_local_new. */
-fusion_outpost *fusion_outpost_new(const fusion_setup *setup, size_t sensor, bool live, fusion_filter *shared,
-                                   fusion_outpost_sink sink);
-void fusion_outpost_destroy(fusion_outpost *outpost);
+fusion_local_tracker *fusion_local_tracker_new(const fusion_setup *setup, size_t sensor, bool live,
+                                               fusion_filter *shared, fusion_local_tracker_sink sink);
+void fusion_local_tracker_destroy(fusion_local_tracker *tracker);
 
 /* Takes tracks.idle and tracks.max anew. */
-void fusion_outpost_limit_tracks(fusion_outpost *outpost, fusion_time idle, size_t most);
+void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_time idle, size_t most);
 
 /* Tells the sink about one sample. */
-void fusion_outpost_notify(const fusion_outpost *self, fusion_notice_kind kind, fusion_time epoch,
-                           fusion_status status);
+void fusion_local_tracker_notify(const fusion_local_tracker *self, fusion_notice_kind kind, fusion_time epoch,
+                                 fusion_status status);
 
 /* Whether a recording's sample is in order, and its track's first in its epoch. Only such a one takes feedback. */
-bool fusion_outpost_begins_epoch(const fusion_outpost *outpost, const fusion_sample *sample);
+bool fusion_local_tracker_begins_epoch(const fusion_local_tracker *tracker, const fusion_sample *sample);
 
 /* Gives the sink the sample's record, and any revisions; or counts the sample. */
-void fusion_outpost_push(fusion_outpost *outpost, const fusion_sample *sample);
+void fusion_local_tracker_push(fusion_local_tracker *tracker, const fusion_sample *sample);
 
 /* For a tier: takes a fused estimate in place of filtering a sample. One that the track has had before is ignored. */
-void fusion_outpost_relay(fusion_outpost *outpost, const char *track, const fusion_estimate *estimate);
+void fusion_local_tracker_relay(fusion_local_tracker *tracker, const char *track, const fusion_estimate *estimate);
 
 /* Feedback on a recording: the track's next sample, at `next`, starts from this packed estimate. Returns false if it
  * cannot. */
-bool fusion_outpost_adopt(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed,
-                          fusion_time next);
+bool fusion_local_tracker_adopt(fusion_local_tracker *tracker, const char *track, fusion_time time,
+                                const double *packed, fusion_time next);
 
 /* Feedback on live input: the track's next sample starts from this estimate. Returns false if it cannot. */
-bool fusion_outpost_refresh(fusion_outpost *outpost, const char *track, fusion_time time, const double *packed);
+bool fusion_local_tracker_refresh(fusion_local_tracker *tracker, const char *track, fusion_time time,
+                                  const double *packed);
 
 /* The sensor's clock has jumped back to this time. Undoes a jump ahead that led nowhere, if there was one; otherwise
  * the local estimates, as they are, now hold at this time. */
-void fusion_outpost_step_back(fusion_outpost *outpost, fusion_time time);
+void fusion_local_tracker_step_back(fusion_local_tracker *tracker, fusion_time time);
 
 #endif

@@ -7,12 +7,12 @@
 
 static size_t sample_size(const fusion_stamp_screen *screen)
 {
-    return fusion_sample_size(&screen->outpost->setup.system->sensors[screen->outpost->local->sensor]);
+    return fusion_sample_size(&screen->tracker->setup.system->sensors[screen->tracker->local->sensor]);
 }
 
-void fusion_screen_init(fusion_stamp_screen *screen, fusion_outpost *outpost)
+void fusion_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker)
 {
-    *screen = (fusion_stamp_screen){outpost, FUSION_CADENCE_START, .held = {.time = FUSION_TIME_NONE}};
+    *screen = (fusion_stamp_screen){tracker, FUSION_CADENCE_START, .held = {.time = FUSION_TIME_NONE}};
     screen->held.values = fusion_doubles(sample_size(screen));
 }
 
@@ -23,20 +23,20 @@ void fusion_screen_clear(fusion_stamp_screen *screen)
 
 static fusion_stamp_kind judge(const fusion_stamp_screen *screen, fusion_time stamp, fusion_time now)
 {
-    return fusion_cadence_judge(&screen->cadence, stamp, now, fusion_jump_tolerance(&screen->outpost->setup));
+    return fusion_cadence_judge(&screen->cadence, stamp, now, fusion_jump_tolerance(&screen->tracker->setup));
 }
 
 static void pass(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
 {
-    fusion_outpost *outpost = screen->outpost;
+    fusion_local_tracker *tracker = screen->tracker;
     fusion_stamp_kind kind = judge(screen, sample->time, now);
-    if (kind == FUSION_STAMP_JUMPS_BACK && outpost->live) {
-        fusion_outpost_step_back(outpost, sample->time);
-        fusion_outpost_notify(outpost, FUSION_NOTICE_CLOCK_STEPPED, sample->time, FUSION_OK);
+    if (kind == FUSION_STAMP_JUMPS_BACK && tracker->live) {
+        fusion_local_tracker_step_back(tracker, sample->time);
+        fusion_local_tracker_notify(tracker, FUSION_NOTICE_CLOCK_STEPPED, sample->time, FUSION_OK);
         screen->steps_back++;
     }
     fusion_cadence_note(&screen->cadence, sample->time, now, kind);
-    fusion_outpost_push(outpost, sample);
+    fusion_local_tracker_push(tracker, sample);
 }
 
 void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
@@ -60,9 +60,9 @@ void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample
 {
     fusion_time held = screen->held.time;
     if (held != FUSION_TIME_NONE && llabs(sample->time - screen->cadence.position) < llabs(sample->time - held)) {
-        screen->outpost->counts.dropped++;
+        screen->tracker->counts.dropped++;
         screen->held.time = FUSION_TIME_NONE;
-        fusion_outpost_notify(screen->outpost, FUSION_NOTICE_WILD_STAMP, held, FUSION_OK);
+        fusion_local_tracker_notify(screen->tracker, FUSION_NOTICE_WILD_STAMP, held, FUSION_OK);
     }
     fusion_screen_release(screen);
     fusion_stamp_kind kind = judge(screen, sample->time, now);

@@ -14,16 +14,16 @@ typedef struct {
 } fusion_held_sample;
 
 typedef struct {
-    fusion_outpost *outpost; /* borrowed */
+    fusion_local_tracker *tracker; /* borrowed */
     fusion_cadence cadence;
     fusion_held_sample held;
     uint64_t steps_back;
 } fusion_stamp_screen;
 
-void fusion_screen_init(fusion_stamp_screen *screen, fusion_outpost *outpost);
+void fusion_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker);
 void fusion_screen_clear(fusion_stamp_screen *screen);
 
-/* Passes a live sample to the outpost, now or later, or counts it as dropped. */
+/* Passes a live sample to the local tracker, now or later, or counts it as dropped. */
 void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
 
 void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
@@ -31,7 +31,7 @@ void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample
 /* When the held sample has waited long enough for a next one; FUSION_TIME_NEVER if none is held. */
 fusion_time fusion_screen_due(const fusion_stamp_screen *screen);
 
-/* Passes any held sample to the outpost. */
+/* Passes any held sample to the local tracker. */
 void fusion_screen_release(fusion_stamp_screen *screen);
 
 #endif

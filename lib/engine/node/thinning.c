@@ -17,7 +17,7 @@ void fusion_thinner_clear(fusion_thinner *thinner)
     fusion_filter_destroy(thinner->filter);
 }
 
-/* sqrt(d' P^-1 d), where d is the estimate less the centre's prediction of the last report, and P is the estimate's. */
+/* sqrt(d' P^-1 d), where d is the estimate less the fuser's prediction of the last report, and P is the estimate's. */
 static double surprise(fusion_thinner *thinner, const fusion_last_report *last, fusion_time time, const double *packed)
 {
     size_t n = thinner->system->core_size;

@@ -1,7 +1,7 @@
 /* Sending less: a node filters every sample, but reports only some of its estimates.
  *
  * That is sound under covariance intersection alone, where each report stands for all that the node knows, and the
- * centre predicts the last one until the next comes. */
+ * fuser predicts the last one until the next comes. */
 #ifndef FUSION_ENGINE_NODE_THINNING_H
 #define FUSION_ENGINE_NODE_THINNING_H
 

@@ -13,7 +13,7 @@
 #define ROWS_OF_PATIENCE 100 /* after which a live input is told of a field that has never come */
 
 typedef struct {
-    fusion_sampler *sampler;
+    fusion_row_decoder *decoder;
     fusion_bytes quoted;
     bool *seen; /* per field */
     size_t row_count;
@@ -23,14 +23,14 @@ typedef struct {
     char stamp[64];
 } jsonl;
 
-static void *create(fusion_sampler *sampler)
+static void *create(fusion_row_decoder *decoder)
 {
     jsonl *j = fusion_alloc(1, sizeof *j);
-    *j = (jsonl){sampler, .seen = fusion_alloc(sampler->field_count, sizeof(bool))};
-    for (size_t i = 0; i < sampler->field_count && sampler->spec->decimal == 0; i++) {
-        sampler->fields[i].mark = '.';
+    *j = (jsonl){decoder, .seen = fusion_alloc(decoder->field_count, sizeof(bool))};
+    for (size_t i = 0; i < decoder->field_count && decoder->spec->decimal == 0; i++) {
+        decoder->fields[i].mark = '.';
     }
-    sampler->is_mark_assumed = sampler->spec->decimal == 0;
+    decoder->is_mark_assumed = decoder->spec->decimal == 0;
     return j;
 }
 
@@ -45,7 +45,7 @@ static void destroy(void *state)
 
 static char decimal_mark(const jsonl *j)
 {
-    return j->sampler->spec->decimal == ',' ? ',' : '.';
+    return j->decoder->spec->decimal == ',' ? ',' : '.';
 }
 
 static bool is_in_word(char c)
@@ -142,14 +142,14 @@ static const char *text_of(jsonl *j, size_t field, json_t *value)
 /* Returns false if a condition leaves the object out. */
 static bool fill(jsonl *j, json_t *object)
 {
-    fusion_sampler *sampler = j->sampler;
-    size_t first_condition = FUSION_FIELD_COLUMNS + sampler->spec->column_count;
-    for (size_t i = sampler->field_count; i-- > 0;) {
-        fusion_input_field *field = &sampler->fields[i];
+    fusion_row_decoder *decoder = j->decoder;
+    size_t first_condition = FUSION_FIELD_COLUMNS + decoder->spec->column_count;
+    for (size_t i = decoder->field_count; i-- > 0;) {
+        fusion_input_field *field = &decoder->fields[i];
         json_t *value = field->column != NULL ? follow(object, field->column->name) : NULL;
         field->text = text_of(j, i, value);
         j->seen[i] |= value != NULL;
-        if (i >= first_condition && !fusion_sampler_meets(sampler, i - first_condition)) {
+        if (i >= first_condition && !fusion_row_decoder_meets(decoder, i - first_condition)) {
             return false;
         }
     }
@@ -175,8 +175,8 @@ static void list_paths(json_t *object, const char *prefix, json_t *paths)
 /* A misspelt field would pass for a missing value. */
 static bool check_all_seen(const jsonl *j, fusion_error *message)
 {
-    for (size_t i = 0; i < j->sampler->field_count && j->row_count > 0; i++) {
-        const fusion_column *column = j->sampler->fields[i].column;
+    for (size_t i = 0; i < j->decoder->field_count && j->row_count > 0; i++) {
+        const fusion_column *column = j->decoder->fields[i].column;
         if (column == NULL || j->seen[i]) {
             continue;
         }
@@ -188,7 +188,7 @@ static bool check_all_seen(const jsonl *j, fusion_error *message)
         }
         fusion_fail(message, "expected a field \"%s\" in some line, found %s%s%s %s.%s",
                     fusion_excerpt_of(column->name).text, found.known, found.hint,
-                    found.nearest != NULL ? " Set" : "; to use another field, set", fusion_sampler_key(j->sampler),
+                    found.nearest != NULL ? " Set" : "; to use another field, set", fusion_row_decoder_key(j->decoder),
                     column->key != NULL ? column->key : "columns");
         json_decref(paths);
         return false;
@@ -198,11 +198,11 @@ static bool check_all_seen(const jsonl *j, fusion_error *message)
 
 static bool check_names(const jsonl *j, fusion_error *message)
 {
-    for (size_t i = 0; i < j->sampler->field_count; i++) {
-        const fusion_column *column = j->sampler->fields[i].column;
+    for (size_t i = 0; i < j->decoder->field_count; i++) {
+        const fusion_column *column = j->decoder->fields[i].column;
         if (column != NULL && column->name == NULL) {
             return fusion_fail(message, "this is JSON, whose fields go by name; give one in %s.%s",
-                               fusion_sampler_key(j->sampler), column->key != NULL ? column->key : "columns");
+                               fusion_row_decoder_key(j->decoder), column->key != NULL ? column->key : "columns");
         }
     }
     return true;
@@ -239,10 +239,10 @@ static fusion_line_result read_object(jsonl *j, json_t *object, uint64_t line, f
         j->example = json_incref(object);
         j->example_line = line;
     }
-    if (j->row_count == ROWS_OF_PATIENCE && j->sampler->is_live && !check_all_seen(j, message)) {
-        fusion_sampler_warn(j->sampler, "%s", message->text);
+    if (j->row_count == ROWS_OF_PATIENCE && j->decoder->is_live && !check_all_seen(j, message)) {
+        fusion_row_decoder_warn(j->decoder, "%s", message->text);
     }
-    return fusion_sampler_read(j->sampler, message);
+    return fusion_row_decoder_read(j->decoder, message);
 }
 
 static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_error *message)

@@ -10,9 +10,9 @@
 #define NEAR (60 * FUSION_SECOND)
 #define DATE_PATIENCE (12 * FUSION_SECOND) /* of a live input */
 
-fusion_nmea_clock fusion_nmea_clock_new(fusion_sampler *sampler)
+fusion_nmea_clock fusion_nmea_clock_new(fusion_row_decoder *decoder)
 {
-    return (fusion_nmea_clock){sampler, FUSION_TIME_NONE, .foreseen_from = FUSION_TIME_NONE};
+    return (fusion_nmea_clock){decoder, FUSION_TIME_NONE, .foreseen_from = FUSION_TIME_NONE};
 }
 
 static bool has_logged_date(const fusion_nmea_sentence *sentence)
@@ -28,7 +28,7 @@ static fusion_time apart(fusion_time a, fusion_time b)
 
 static bool is_now(const fusion_nmea_clock *clock, fusion_time time_of_day)
 {
-    return clock->sampler->is_current && apart(time_of_day, clock->sampler->today) < NEAR;
+    return clock->decoder->is_current && apart(time_of_day, clock->decoder->today) < NEAR;
 }
 
 static bool first_warning(fusion_nmea_clock *clock)
@@ -41,38 +41,39 @@ static bool first_warning(fusion_nmea_clock *clock)
 /* A receiver may be out by 1,024 weeks. Its date moves by such steps only if that brings it to another witness's. */
 static fusion_time undo_rollover(fusion_nmea_clock *clock, fusion_time time, const fusion_nmea_sentence *sentence)
 {
-    const fusion_sampler *sampler = clock->sampler;
-    if (sampler->spec->has_date) {
-        return fusion_nearest_repeat(time, ROLLOVER, sampler->spec->date);
+    const fusion_row_decoder *decoder = clock->decoder;
+    if (decoder->spec->has_date) {
+        return fusion_nearest_repeat(time, ROLLOVER, decoder->spec->date);
     }
-    const fusion_time witnesses[] = {sentence->logged, clock->latest, sampler->is_current ? sampler->today : 0};
+    const fusion_time witnesses[] = {sentence->logged, clock->latest, decoder->is_current ? decoder->today : 0};
     for (size_t i = 0; i < sizeof witnesses / sizeof witnesses[0]; i++) {
         fusion_time moved = witnesses[i] >= GPS_BEGAN ? fusion_nearest_repeat(time, ROLLOVER, witnesses[i]) : 0;
         if (moved != 0 && llabs(moved - witnesses[i]) < SAME_DAYS) {
             return moved;
         }
     }
-    if (time + ROLLOVER < sampler->today && first_warning(clock)) {
-        fusion_sampler_warn(sampler,
-                            "the receiver's date is %.10s; if it has missed a GPS week rollover, set date to "
-                            "about the true one, such as %.10s",
-                            fusion_iso_time(time).text, fusion_iso_time(time + ROLLOVER).text);
+    if (time + ROLLOVER < decoder->today && first_warning(clock)) {
+        fusion_row_decoder_warn(decoder,
+                                "the receiver's date is %.10s; if it has missed a GPS week rollover, set date to "
+                                "about the true one, such as %.10s",
+                                fusion_iso_time(time).text, fusion_iso_time(time + ROLLOVER).text);
     }
     return time;
 }
 
 static fusion_time first_day(fusion_nmea_clock *clock, fusion_time time_of_day)
 {
-    const fusion_sampler *sampler = clock->sampler;
-    if (sampler->spec->has_date) {
-        return sampler->spec->date + time_of_day;
+    const fusion_row_decoder *decoder = clock->decoder;
+    if (decoder->spec->has_date) {
+        return decoder->spec->date + time_of_day;
     }
     if (is_now(clock, time_of_day)) {
-        return fusion_nearest_repeat(time_of_day, FUSION_DAY, sampler->today);
+        return fusion_nearest_repeat(time_of_day, FUSION_DAY, decoder->today);
     }
     if (first_warning(clock)) {
-        fusion_sampler_warn(sampler, "the sentences have no date, so times count from their first midnight; set date, "
-                                     "or have the receiver send RMC or ZDA");
+        fusion_row_decoder_warn(decoder,
+                                "the sentences have no date, so times count from their first midnight; set date, "
+                                "or have the receiver send RMC or ZDA");
     }
     return time_of_day;
 }
@@ -101,10 +102,10 @@ fusion_time fusion_nmea_clock_read(fusion_nmea_clock *clock, const fusion_nmea_s
     if (has_logged_date(sentence)) {
         clock->skew = time - sentence->logged;
         if (llabs(clock->skew) > NEAR && first_warning(clock)) {
-            fusion_sampler_warn(clock->sampler,
-                                "the logger's clock is %.0f s from the receiver's, which is used; check "
-                                "time_zone, or set time to logger",
-                                fusion_seconds(-clock->skew));
+            fusion_row_decoder_warn(clock->decoder,
+                                    "the logger's clock is %.0f s from the receiver's, which is used; check "
+                                    "time_zone, or set time to logger",
+                                    fusion_seconds(-clock->skew));
         }
     }
     return time;
@@ -113,7 +114,7 @@ fusion_time fusion_nmea_clock_read(fusion_nmea_clock *clock, const fusion_nmea_s
 bool fusion_nmea_clock_knows(const fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence)
 {
     return clock->latest != FUSION_TIME_NONE || sentence->date != FUSION_TIME_NONE ||
-           (has_logged_date(sentence) && clock->sampler->is_live);
+           (has_logged_date(sentence) && clock->decoder->is_live);
 }
 
 bool fusion_nmea_clock_foresee(fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence)
@@ -127,8 +128,8 @@ bool fusion_nmea_clock_foresee(fusion_nmea_clock *clock, const fusion_nmea_sente
     }
     clock->foreseen_from = clock->foreseen_from != FUSION_TIME_NONE ? clock->foreseen_from : sentence->time_of_day;
     fusion_time waited = apart(sentence->time_of_day, clock->foreseen_from);
-    bool has_other_date = is_now(clock, sentence->time_of_day) || clock->sampler->spec->has_date;
-    return clock->sampler->is_live && waited > (has_other_date ? 0 : DATE_PATIENCE);
+    bool has_other_date = is_now(clock, sentence->time_of_day) || clock->decoder->spec->has_date;
+    return clock->decoder->is_live && waited > (has_other_date ? 0 : DATE_PATIENCE);
 }
 
 bool fusion_nmea_clock_doubts(const fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence)

@@ -5,7 +5,7 @@
 #include "input/nmea/sentence.h"
 
 typedef struct {
-    fusion_sampler *sampler;
+    fusion_row_decoder *decoder;
     fusion_time latest;        /* of the receiver's times; FUSION_TIME_NONE before the first */
     fusion_time skew;          /* the receiver's clock less the logger's */
     fusion_time foreseen_from; /* the first time of day, while it looks ahead for a date */
@@ -13,7 +13,7 @@ typedef struct {
     bool has_warned;
 } fusion_nmea_clock;
 
-fusion_nmea_clock fusion_nmea_clock_new(fusion_sampler *sampler);
+fusion_nmea_clock fusion_nmea_clock_new(fusion_row_decoder *decoder);
 
 /* Whether the sentence's time of day can be dated from what has come so far. */
 bool fusion_nmea_clock_knows(const fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence);

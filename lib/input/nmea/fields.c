@@ -27,14 +27,14 @@ static bool bind_field(nmea *n, const fusion_column *column, size_t choices, siz
         fusion_suggest(&found, field_names[*field]);
     }
     return fusion_fail(message, "expected a field of NMEA (%s), found \"%s\"; set %s.%s", found.known,
-                       fusion_excerpt_of(found.word).text, fusion_sampler_key(n->sampler),
+                       fusion_excerpt_of(found.word).text, fusion_row_decoder_key(n->decoder),
                        column->key != NULL ? column->key : "columns");
 }
 
 bool fusion_nmea_bind(nmea *n, fusion_error *message)
 {
-    const fusion_input_spec *spec = n->sampler->spec;
-    const char *key = fusion_sampler_key(n->sampler);
+    const fusion_input_spec *spec = n->decoder->spec;
+    const char *key = fusion_row_decoder_key(n->decoder);
     for (size_t i = 0; i < spec->column_count + spec->condition_count; i++) {
         bool is_column = i < spec->column_count;
         if (!bind_field(n, is_column ? &spec->columns[i] : &spec->conditions[i - spec->column_count].column,
@@ -56,7 +56,7 @@ bool fusion_nmea_bind(nmea *n, fusion_error *message)
 /* A sensor that does not ask for `up` is taken at the origin's height, so that GGA and RMC agree. */
 void fusion_nmea_derive(const nmea *n, double fields[FIELD_COUNT])
 {
-    const fusion_frame *frame = n->sampler->spec->frame;
+    const fusion_frame *frame = n->decoder->spec->frame;
     for (size_t i = 0; i < FIELD_COUNT; i++) {
         bool holds = i < FUSION_NMEA_QUANTITIES && (!n->now.sum.is_invalid || i == FUSION_NMEA_HEADING);
         fields[i] = holds ? n->now.sum.quantities[i] : NAN;
@@ -89,7 +89,7 @@ void fusion_nmea_hold_accuracy(nmea *n, double fields[FIELD_COUNT])
 
 bool fusion_nmea_meets_conditions(const nmea *n, const double fields[FIELD_COUNT])
 {
-    const fusion_input_spec *spec = n->sampler->spec;
+    const fusion_input_spec *spec = n->decoder->spec;
     for (size_t i = 0; i < spec->condition_count; i++) {
         size_t field = n->fields[spec->column_count + i];
         double wanted;
@@ -104,8 +104,8 @@ void fusion_nmea_warn_of_unseen(const nmea *n)
 {
     for (size_t i = 0; i < FIELD_COUNT; i++) {
         if (n->wanted[i] && !n->seen[i]) {
-            fusion_sampler_warn(n->sampler, "no valid sentence of the first %zu fixes gives %s", n->fix_count,
-                                field_names[i]);
+            fusion_row_decoder_warn(n->decoder, "no valid sentence of the first %zu fixes gives %s", n->fix_count,
+                                    field_names[i]);
         }
     }
 }

@@ -10,12 +10,12 @@
 #define FIX_SPAN (FUSION_SECOND / 2) /* on the logger's clock, for sentences that have no time of their own */
 #define FIXES_OF_PATIENCE 100        /* after which the user is told of a field that has never come */
 
-static void *create(fusion_sampler *sampler)
+static void *create(fusion_row_decoder *decoder)
 {
     nmea *n = fusion_alloc(1, sizeof *n);
-    *n = (nmea){sampler,
-                fusion_alloc(sampler->field_count, sizeof(size_t)),
-                .clock = fusion_nmea_clock_new(sampler),
+    *n = (nmea){decoder,
+                fusion_alloc(decoder->field_count, sizeof(size_t)),
+                .clock = fusion_nmea_clock_new(decoder),
                 .announced = FUSION_TIME_NONE,
                 .place = {NAN, NAN, 0},
                 .accuracy_time = FUSION_TIME_NONE};
@@ -30,13 +30,13 @@ static void destroy(void *state)
 
 static bool needs_receiver_time(const nmea *n)
 {
-    return !n->by_logger && n->sampler->spec->clock != FUSION_CLOCK_ARRIVAL;
+    return !n->by_logger && n->decoder->spec->clock != FUSION_CLOCK_ARRIVAL;
 }
 
 /* A file's first pass has seen all of it. */
 static const fusion_nmea_order *known_order(const nmea *n)
 {
-    return n->sampler->survey.is_done ? &n->sampler->survey.order : &n->order;
+    return n->decoder->survey.is_done ? &n->decoder->survey.order : &n->order;
 }
 
 static bool vtg_leads(const nmea *n)
@@ -75,7 +75,7 @@ static fusion_time time_of_fix(nmea *n)
 {
     const fusion_nmea_sentence *sum = &n->now.sum;
     if (!needs_receiver_time(n)) {
-        return n->sampler->spec->clock == FUSION_CLOCK_ARRIVAL ? 0 : sum->logged;
+        return n->decoder->spec->clock == FUSION_CLOCK_ARRIVAL ? 0 : sum->logged;
     }
     if (sum->time_of_day == FUSION_TIME_NONE || (sum->is_invalid && n->clock.latest == FUSION_TIME_NONE)) {
         long double time = (long double)sum->logged + (long double)n->lag;
@@ -84,7 +84,7 @@ static fusion_time time_of_fix(nmea *n)
     }
     fusion_nmea_clock trial = n->clock; /* a receiver without a fix may not know the time */
     fusion_time time = fusion_nmea_clock_read(sum->is_invalid ? &trial : &n->clock, sum);
-    n->sampler->is_day_inferred = !n->clock.has_dates && sum->logged == FUSION_TIME_NONE;
+    n->decoder->is_day_inferred = !n->clock.has_dates && sum->logged == FUSION_TIME_NONE;
     if (sum->logged != FUSION_TIME_NONE && !sum->is_invalid && fusion_time_valid(time)) {
         n->lag = time - sum->logged;
     }
@@ -95,7 +95,7 @@ static fusion_line_result refuse_timeless(nmea *n, fusion_error *message)
 {
     if (n->now.sum.has_odd_prefix) {
         *message = n->odd_prefix;
-        n->sampler->key_faults++;
+        n->decoder->key_faults++;
         return FUSION_LINE_MALFORMED;
     }
     fusion_fail(message, "expected a time in the sentence or its fix, or a logger's time before it; a live input "
@@ -106,7 +106,7 @@ static fusion_line_result refuse_timeless(nmea *n, fusion_error *message)
 /* A fix that has nothing for this sensor, as a heading for a position, is no row of its. One marked invalid is. */
 static fusion_line_result give_fix(nmea *n, fusion_offer *offer, fusion_error *message)
 {
-    fusion_sampler *sampler = n->sampler;
+    fusion_row_decoder *decoder = n->decoder;
     double fields[FIELD_COUNT];
     fusion_nmea_derive(n, fields);
     fusion_nmea_hold_accuracy(n, fields);
@@ -119,11 +119,11 @@ static fusion_line_result give_fix(nmea *n, fusion_offer *offer, fusion_error *m
         fusion_nmea_warn_of_unseen(n);
     }
     fusion_time time = time_of_fix(n);
-    sampler->time = fusion_time_valid(time) ? time : 0;
-    for (size_t i = 0; i < sampler->spec->column_count; i++) {
-        sampler->values[i] = fields[n->fields[i]];
+    decoder->time = fusion_time_valid(time) ? time : 0;
+    for (size_t i = 0; i < decoder->spec->column_count; i++) {
+        decoder->values[i] = fields[n->fields[i]];
     }
-    fusion_line_result result = fusion_sampler_conclude(sampler, message);
+    fusion_line_result result = fusion_row_decoder_conclude(decoder, message);
     if (result == FUSION_LINE_EMPTY) {
         return n->now.sum.is_invalid ? FUSION_LINE_EMPTY : FUSION_LINE_NO_ROW;
     }
@@ -135,7 +135,7 @@ static fusion_line_result give_fix(nmea *n, fusion_offer *offer, fusion_error *m
     }
     if (n->now.sum.has_odd_prefix && needs_receiver_time(n) && !n->has_told_prefix) {
         n->has_told_prefix = true;
-        fusion_sampler_warn(sampler, "the receiver's times are used without the logger's: %s", n->odd_prefix.text);
+        fusion_row_decoder_warn(decoder, "the receiver's times are used without the logger's: %s", n->odd_prefix.text);
     }
     return result;
 }
@@ -188,7 +188,7 @@ static void add_sentence(nmea *n, const fusion_nmea_sentence *sentence)
 
 static bool is_from_other_talker(const nmea *n, const fusion_nmea_sentence *sentence)
 {
-    const fusion_input_spec *spec = n->sampler->spec;
+    const fusion_input_spec *spec = n->decoder->spec;
     for (size_t i = 0; i < spec->condition_count; i++) {
         if (n->fields[spec->column_count + i] == TALKER && strcmp(spec->conditions[i].value, sentence->talker) != 0) {
             return true;
@@ -208,10 +208,11 @@ static void join_leading_vtg(nmea *n, const fusion_nmea_sentence *sentence)
     sum->is_invalid = false;
     sum->time_of_day = sentence->time_of_day;
     sum->logged = sentence->logged != FUSION_TIME_NONE ? sentence->logged : sum->logged;
-    if (order->votes == 0 && (!n->sampler->survey.is_done || order->last == FUSION_ORDER_VTG) && !n->has_told_order) {
+    if (order->votes == 0 && (!n->decoder->survey.is_done || order->last == FUSION_ORDER_VTG) && !n->has_told_order) {
         n->has_told_order = true;
-        fusion_sampler_warn(n->sampler, "the first sentence is a VTG, so each VTG is taken with the position after it; "
-                                        "if it is the end of an earlier fix, set skip to pass over it");
+        fusion_row_decoder_warn(n->decoder,
+                                "the first sentence is a VTG, so each VTG is taken with the position after it; "
+                                "if it is the end of an earlier fix, set skip to pass over it");
     }
 }
 
@@ -260,7 +261,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     if (!n->is_bound && !fusion_nmea_bind(n, message)) {
         return FUSION_LINE_MISMATCH;
     }
-    fusion_line_result result = fusion_nmea_decode(n->sampler, &offer->line, &sentence, message);
+    fusion_line_result result = fusion_nmea_decode(n->decoder, &offer->line, &sentence, message);
     if (result == FUSION_LINE_SAMPLE && is_from_other_talker(n, &sentence)) {
         return FUSION_LINE_EXCLUDED;
     }
@@ -274,7 +275,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     n->has_logger |= sentence.logged != FUSION_TIME_NONE;
     bool will_be_timed = is_timed || sentence.type == FUSION_NMEA_GGA || sentence.type == FUSION_NMEA_RMC;
     n->has_any_time |= n->has_logger || (will_be_timed && !n->by_logger);
-    if (needs_receiver_time(n) && !n->sampler->must_settle && !n->has_sentence && !sentence.is_invalid) {
+    if (needs_receiver_time(n) && !n->decoder->must_settle && !n->has_sentence && !sentence.is_invalid) {
         if (is_timed ? !fusion_nmea_clock_knows(&n->clock, &sentence) : !n->has_any_time && !sentence.has_odd_prefix) {
             return FUSION_LINE_UNSETTLED;
         }
@@ -288,7 +289,7 @@ static bool foresee(void *state, const fusion_line *line)
     nmea *n = state;
     fusion_nmea_sentence sentence;
     fusion_error ignored;
-    if (fusion_nmea_decode(n->sampler, line, &sentence, &ignored) != FUSION_LINE_SAMPLE ||
+    if (fusion_nmea_decode(n->decoder, line, &sentence, &ignored) != FUSION_LINE_SAMPLE ||
         is_from_other_talker(n, &sentence)) {
         return false;
     }
@@ -303,8 +304,8 @@ static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error 
     if (result == FUSION_LINE_NO_ROW && n->fix_count > 0 && n->fix_count < FIXES_OF_PATIENCE) {
         fusion_nmea_warn_of_unseen(n);
     }
-    if (n->sampler->times_only) {
-        n->sampler->survey.order = n->order;
+    if (n->decoder->times_only) {
+        n->decoder->survey.order = n->order;
     }
     return result;
 }

@@ -24,7 +24,7 @@ typedef struct {
 } fix;
 
 typedef struct {
-    fusion_sampler *sampler;
+    fusion_row_decoder *decoder;
     size_t *fields; /* per column, then per condition */
     bool wanted[FIELD_COUNT + 1];
     bool seen[FIELD_COUNT];

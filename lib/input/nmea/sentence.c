@@ -229,14 +229,14 @@ static char *trimmed(char *text)
 }
 
 /* Loggers may put the device's name before or after their time. */
-static bool parse_logged(const fusion_sampler *sampler, char *text, fusion_time *time)
+static bool parse_logged(const fusion_row_decoder *decoder, char *text, fusion_time *time)
 {
-    if (fusion_sampler_parse_time(sampler, text, time)) {
+    if (fusion_row_decoder_parse_time(decoder, text, time)) {
         return true;
     }
     char *rest = text + strcspn(text, " \t,;");
     if ((*text < '0' || *text > '9') && *rest != '\0') {
-        return parse_logged(sampler, trimmed(rest), time);
+        return parse_logged(decoder, trimmed(rest), time);
     }
     char *last = text + strlen(text);
     while (last > text && strchr(" \t,;", last[-1]) == NULL) {
@@ -247,11 +247,11 @@ static bool parse_logged(const fusion_sampler *sampler, char *text, fusion_time 
         return false; /* capitals after a space may be a zone */
     }
     *last = '\0';
-    return parse_logged(sampler, trimmed(text), time);
+    return parse_logged(decoder, trimmed(text), time);
 }
 
 /* A time, a name without one, or a tag block such as \c:1700000000*5B\. */
-static bool take_prefix(const fusion_sampler *sampler, const char *start, size_t length, fusion_time *logged,
+static bool take_prefix(const fusion_row_decoder *decoder, const char *start, size_t length, fusion_time *logged,
                         fusion_error *message)
 {
     char copy[MAX_PREFIX + 1] = "";
@@ -264,11 +264,11 @@ static bool take_prefix(const fusion_sampler *sampler, const char *start, size_t
         text[strspn(text, DIGITS ".")] = '\0';
     }
     bool is_name = strpbrk(text, DIGITS) == NULL || (strspn(text, DIGITS) == 0 && strpbrk(text, " \t,;:.") == NULL);
-    return (length <= MAX_PREFIX && (is_name || parse_logged(sampler, text, logged))) ||
+    return (length <= MAX_PREFIX && (is_name || parse_logged(decoder, text, logged))) ||
            fusion_fail(message,
                        "expected a logger's time before the sentence, found \"%s\"; check %s.time_unit, or "
                        "set its time_format",
-                       shown.text, fusion_sampler_key(sampler));
+                       shown.text, fusion_row_decoder_key(decoder));
 }
 
 /* Cuts the text off before the checksum. */
@@ -319,7 +319,7 @@ static bool decode_fields(decoding *d, char *text)
     return types[d->sentence->type].decode(d);
 }
 
-fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusion_line *line,
+fusion_line_result fusion_nmea_decode(const fusion_row_decoder *decoder, const fusion_line *line,
                                       fusion_nmea_sentence *sentence, fusion_error *message)
 {
     *sentence = (fusion_nmea_sentence){FUSION_NMEA_TYPES, .logged = FUSION_TIME_NONE, .time_of_day = FUSION_TIME_NONE,
@@ -335,7 +335,7 @@ fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusio
     size_t before = (size_t)(start - line->text);
     sentence->type = type_at(start);
     memcpy(sentence->talker, start + 1, 2);
-    sentence->has_odd_prefix = before > 0 && !take_prefix(sampler, line->text, before, &sentence->logged, message);
+    sentence->has_odd_prefix = before > 0 && !take_prefix(decoder, line->text, before, &sentence->logged, message);
     if (sentence->type == FUSION_NMEA_TYPES) {
         return FUSION_LINE_NO_ROW;
     }

@@ -47,8 +47,8 @@ typedef struct {
 } fusion_nmea_sentence;
 
 /* FUSION_LINE_SAMPLE for a sentence of a known type, FUSION_LINE_NO_ROW for any other, or FUSION_LINE_MALFORMED.
- * The sampler reads the logger's time, which is set for any other line too. */
-fusion_line_result fusion_nmea_decode(const fusion_sampler *sampler, const fusion_line *line,
+ * The row decoder reads the logger's time, which is set for any other line too. */
+fusion_line_result fusion_nmea_decode(const fusion_row_decoder *decoder, const fusion_line *line,
                                       fusion_nmea_sentence *sentence, fusion_error *message);
 
 /* Where a $ or ! has an address and a comma after it, or NULL. */

@@ -11,7 +11,7 @@
 static bool is_used(const fusion_table *t, size_t cell)
 {
     bool found = false;
-    for (size_t i = 0; i < t->sampler->field_count; i++) {
+    for (size_t i = 0; i < t->decoder->field_count; i++) {
         found |= t->cell_of[i] == cell;
     }
     return found;
@@ -47,15 +47,15 @@ static void find_time_columns(const fusion_table *t)
     }
     if (fusion_bare_date_length(fusion_cell(t->cells, date)) > 0 &&
         fusion_is_time_of_day(fusion_cell(t->cells, clock)) && !(is_used(t, date) && is_used(t, clock))) {
-        snprintf(t->sampler->time_columns, sizeof t->sampler->time_columns, "{date: %s, time: %s}",
+        snprintf(t->decoder->time_columns, sizeof t->decoder->time_columns, "{date: %s, time: %s}",
                  label_of(t, date).text, label_of(t, clock).text);
     }
 }
 
-static bool is_date_without_zone(const fusion_sampler *sampler)
+static bool is_date_without_zone(const fusion_row_decoder *decoder)
 {
-    const char *text = sampler->fields[FUSION_FIELD_TIME].text;
-    const char *pattern = sampler->spec->time_format;
+    const char *text = decoder->fields[FUSION_FIELD_TIME].text;
+    const char *pattern = decoder->spec->time_format;
     fusion_time here;
     fusion_time there;
     if (pattern != NULL) {
@@ -75,7 +75,7 @@ static void warn_of_zone(const fusion_table *t)
         memcpy(text, t->likeliest.data, fusion_min_size(t->likeliest.size, sizeof text - 1));
     }
     char *offset = strstr(text, "GMT") != NULL ? strstr(text, "GMT") : strstr(text, "UTC");
-    if (offset == NULL || t->sampler->spec->time_zone != 0 || !is_date_without_zone(t->sampler)) {
+    if (offset == NULL || t->decoder->spec->time_zone != 0 || !is_date_without_zone(t->decoder)) {
         return;
     }
     fusion_time zone = 0;
@@ -83,31 +83,31 @@ static void warn_of_zone(const fusion_table *t)
     offset += strspn(offset, " ");
     offset[strspn(offset, "+-:0123456789")] = '\0';
     if (fusion_parse_zone(offset, &zone) && zone != 0) {
-        fusion_sampler_warn(t->sampler,
-                            "the times are read as UTC, but the header names a zone; set time_zone to \"%s\"", offset);
+        fusion_row_decoder_warn(
+            t->decoder, "the times are read as UTC, but the header names a zone; set time_zone to \"%s\"", offset);
     }
 }
 
 fusion_line_result fusion_table_read_first(fusion_table *table, fusion_error *message)
 {
-    fusion_sampler *sampler = table->sampler;
-    if (sampler->fields[FUSION_FIELD_TIME].column == NULL) {
-        return fusion_sampler_read(sampler, message);
+    fusion_row_decoder *decoder = table->decoder;
+    if (decoder->fields[FUSION_FIELD_TIME].column == NULL) {
+        return fusion_row_decoder_read(decoder, message);
     }
-    if (sampler->fields[FUSION_FIELD_TIME_OF_DAY].column == NULL) {
+    if (decoder->fields[FUSION_FIELD_TIME_OF_DAY].column == NULL) {
         find_time_columns(table);
     }
-    fusion_line_result result = fusion_sampler_read(sampler, message);
-    if (sampler->last_time != FUSION_TIME_NONE) {
-        if (sampler->time_columns[0] != '\0') {
-            fusion_sampler_warn(sampler,
-                                "the rows have a date and a time of day, but only one is read; to use both, set time "
-                                "to %s%s",
-                                sampler->time_columns,
-                                sampler->spec->time_format != NULL ? ", and any time_format to cover both" : "");
+    fusion_line_result result = fusion_row_decoder_read(decoder, message);
+    if (decoder->last_time != FUSION_TIME_NONE) {
+        if (decoder->time_columns[0] != '\0') {
+            fusion_row_decoder_warn(
+                decoder,
+                "the rows have a date and a time of day, but only one is read; to use both, set time "
+                "to %s%s",
+                decoder->time_columns, decoder->spec->time_format != NULL ? ", and any time_format to cover both" : "");
         }
         warn_of_zone(table);
     }
-    sampler->time_columns[0] = '\0';
+    decoder->time_columns[0] = '\0';
     return result;
 }

@@ -36,8 +36,8 @@ static delimiter_list delimiters_in(const fusion_table *t, const fusion_line *li
 
 static bool is_wanted_exactly(const fusion_table *t, const char *cell)
 {
-    for (size_t i = 0; i < t->sampler->field_count; i++) {
-        const fusion_column *column = t->sampler->fields[i].column;
+    for (size_t i = 0; i < t->decoder->field_count; i++) {
+        const fusion_column *column = t->decoder->fields[i].column;
         if (column != NULL && column->name != NULL && strcmp(column->name, cell) == 0) {
             return true;
         }
@@ -68,8 +68,8 @@ static size_t find_column(const fusion_table *t, const fusion_column *column, si
 /* The first column that the cells do not have exactly once, or NULL. */
 static const fusion_column *first_unfound(const fusion_table *t)
 {
-    for (size_t i = 0; i < t->sampler->field_count; i++) {
-        const fusion_column *column = t->sampler->fields[i].column;
+    for (size_t i = 0; i < t->decoder->field_count; i++) {
+        const fusion_column *column = t->decoder->fields[i].column;
         size_t places[2];
         if (column != NULL && find_column(t, column, places) != 1) {
             return column;
@@ -81,9 +81,9 @@ static const fusion_column *first_unfound(const fusion_table *t)
 static void bind_header(fusion_table *t, const fusion_line *line, bool is_comment)
 {
     t->needed = 0;
-    for (size_t i = 0; i < t->sampler->field_count; i++) {
+    for (size_t i = 0; i < t->decoder->field_count; i++) {
         size_t places[2];
-        if (t->sampler->fields[i].column != NULL && find_column(t, t->sampler->fields[i].column, places) == 1) {
+        if (t->decoder->fields[i].column != NULL && find_column(t, t->decoder->fields[i].column, places) == 1) {
             t->cell_of[i] = places[0];
             t->needed = fusion_max_size(t->needed, places[0] + 1);
         }
@@ -135,15 +135,15 @@ static size_t count_numbers(const fusion_cells *cells)
 /* Whether the cells have something like a time where the time belongs, and a number or a gap for a value. */
 static bool has_time_and_value(fusion_table *t)
 {
-    const fusion_sampler *sampler = t->sampler;
+    const fusion_row_decoder *decoder = t->decoder;
     fusion_table_fill(t);
-    const fusion_input_field *stamp = &sampler->fields[FUSION_FIELD_TIME];
+    const fusion_input_field *stamp = &decoder->fields[FUSION_FIELD_TIME];
     fusion_time time;
     bool has_time = stamp->column == NULL || (*stamp->text >= '0' && *stamp->text <= '9') ||
-                    fusion_is_numeral(stamp->text) || fusion_sampler_parse_time(sampler, stamp->text, &time);
-    bool has_value = sampler->spec->column_count == 0;
-    for (size_t i = FUSION_FIELD_POSITION; i < FUSION_FIELD_COLUMNS + sampler->spec->column_count; i++) {
-        const fusion_input_field *field = &sampler->fields[i];
+                    fusion_is_numeral(stamp->text) || fusion_row_decoder_parse_time(decoder, stamp->text, &time);
+    bool has_value = decoder->spec->column_count == 0;
+    for (size_t i = FUSION_FIELD_POSITION; i < FUSION_FIELD_COLUMNS + decoder->spec->column_count; i++) {
+        const fusion_input_field *field = &decoder->fields[i];
         has_value |= field->column != NULL && (fusion_is_numeral(field->text) || fusion_is_missing(field->text));
     }
     return t->cells->count >= t->needed && has_time && has_value;
@@ -188,8 +188,8 @@ static void rate_as_header(fusion_table *t, const fusion_line *line)
     for (const char *delimiter = list.text; *delimiter != '\0'; delimiter++) {
         fusion_cells_split(t->cells, line, *delimiter);
         size_t found = 0;
-        for (size_t i = 0; i < t->sampler->field_count; i++) {
-            const fusion_column *column = t->sampler->fields[i].column;
+        for (size_t i = 0; i < t->decoder->field_count; i++) {
+            const fusion_column *column = t->decoder->fields[i].column;
             size_t places[2];
             found += column != NULL && column->name != NULL && find_column(t, column, places) > 0 ? 1 : 0;
         }
@@ -229,7 +229,7 @@ static const char *remedy(const fusion_table *t, const fusion_column *column, fu
 
 fusion_line_result fusion_table_give_up(fusion_table *table, fusion_offer *offer, fusion_error *message)
 {
-    const char *key = fusion_sampler_key(table->sampler);
+    const char *key = fusion_row_decoder_key(table->decoder);
     fusion_line line = {table->likeliest.size > 0 ? (const char *)table->likeliest.data : "",
                         .length = table->likeliest.size};
     offer->of = table->likeliest_line;
@@ -249,7 +249,7 @@ fusion_line_result fusion_table_give_up(fusion_table *table, fusion_offer *offer
 /* A live input does not keep the user waiting once rows come below a line that has some of the names. */
 static bool is_hopeless(const fusion_table *t)
 {
-    if (t->is_named && !t->sampler->is_live) {
+    if (t->is_named && !t->decoder->is_live) {
         return t->titles >= MAX_TITLES;
     }
     size_t patience = t->is_named && t->likeliest_score >= FUSION_MAX_LINE ? 2 : MAX_NUMERIC_TITLES;
@@ -259,7 +259,7 @@ static bool is_hopeless(const fusion_table *t)
 /* Loggers write each column's unit below its name. */
 static bool is_line_of_units(const fusion_table *t, const fusion_line *line)
 {
-    const fusion_input_field *stamp = &t->sampler->fields[FUSION_FIELD_TIME];
+    const fusion_input_field *stamp = &t->decoder->fields[FUSION_FIELD_TIME];
     bool has_word = false;
     for (size_t i = 0; i < t->cells->filled; i++) {
         has_word |= !fusion_is_missing(fusion_cell(t->cells, i));
@@ -287,7 +287,7 @@ static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusi
         if (is_line_of_units(t, line)) {
             return FUSION_LINE_NO_ROW;
         }
-        const char *stamp = t->sampler->fields[FUSION_FIELD_TIME].text;
+        const char *stamp = t->decoder->fields[FUSION_FIELD_TIME].text;
         bool has_shape = (score > 0 || (*stamp >= '0' && *stamp <= '9')) && t->cells->delimiter == t->delimiter &&
                          t->cells->count == t->width;
         return !t->is_weak || score > 0.5 || has_shape ? FUSION_LINE_SAMPLE : FUSION_LINE_NO_ROW;
@@ -304,10 +304,10 @@ static fusion_line_result seek_header(fusion_table *t, fusion_offer *offer, fusi
 /* A title's words may be numbers, as in "2024 survey". */
 static bool has_sure_time(const fusion_table *t)
 {
-    const fusion_input_field *stamp = &t->sampler->fields[FUSION_FIELD_TIME];
+    const fusion_input_field *stamp = &t->decoder->fields[FUSION_FIELD_TIME];
     fusion_time time;
     return t->cells->filled >= t->needed && (t->cells->delimiter != ' ' || strchr(stamp->text, ':') != NULL) &&
-           fusion_sampler_parse_time(t->sampler, stamp->text, &time);
+           fusion_row_decoder_parse_time(t->decoder, stamp->text, &time);
 }
 
 /* A line of mostly numbers is a row even if it does not fit: to take it for a title would lose it unseen. */
@@ -345,7 +345,7 @@ static bool take_declaration(fusion_table *t, const fusion_line *line)
     for (size_t i = at + 5; i < line->length; i++) {
         alone &= line->text[i] == delimiter || line->text[i] == '"' || line->text[i] == ' ';
     }
-    if (alone && t->sampler->spec->delimiter == 0) {
+    if (alone && t->decoder->spec->delimiter == 0) {
         t->declared = delimiter;
     }
     return alone;

@@ -8,13 +8,13 @@
 #define ROWS_OF_EVIDENCE 100 /* in which every cell, used or not, counts towards the decimal mark */
 #define ROWS_OF_ONE_WIDTH 3  /* that stand in for a header */
 
-static void *create(fusion_sampler *sampler)
+static void *create(fusion_row_decoder *decoder)
 {
     fusion_table *t = fusion_alloc(1, sizeof *t);
-    *t = (fusion_table){sampler, fusion_cells_new(), .declared = sampler->spec->delimiter,
-                        .cell_of = fusion_alloc(sampler->field_count, sizeof(size_t))};
-    for (size_t i = 0; i < sampler->field_count; i++) {
-        const fusion_column *column = sampler->fields[i].column;
+    *t = (fusion_table){decoder, fusion_cells_new(), .declared = decoder->spec->delimiter,
+                        .cell_of = fusion_alloc(decoder->field_count, sizeof(size_t))};
+    for (size_t i = 0; i < decoder->field_count; i++) {
+        const fusion_column *column = decoder->fields[i].column;
         t->cell_of[i] = column != NULL && column->name == NULL ? column->number - 1 : FUSION_NO_CELL;
         t->is_named |= column != NULL && column->name != NULL;
         t->needed = column != NULL ? fusion_max_size(t->needed, column->number) : t->needed;
@@ -34,10 +34,10 @@ static void destroy(void *state)
 
 void fusion_table_fill(fusion_table *table)
 {
-    fusion_input_field *fields = table->sampler->fields;
+    fusion_input_field *fields = table->decoder->fields;
     const fusion_cells *cells = table->cells;
     const size_t *cell_of = table->cell_of;
-    for (size_t i = 0, count = table->sampler->field_count; i < count; i++) {
+    for (size_t i = 0, count = table->decoder->field_count; i < count; i++) {
         if (cell_of[i] != FUSION_NO_CELL) {
             fields[i].text = fusion_cell(cells, cell_of[i]);
         }
@@ -46,10 +46,10 @@ void fusion_table_fill(fusion_table *table)
 
 bool fusion_table_excludes(const fusion_table *table)
 {
-    const fusion_sampler *sampler = table->sampler;
-    const size_t *cells = table->cell_of + FUSION_FIELD_COLUMNS + sampler->spec->column_count;
-    for (size_t i = 0; i < sampler->spec->condition_count; i++) {
-        if (cells[i] < table->cells->count && !fusion_sampler_meets(sampler, i)) {
+    const fusion_row_decoder *decoder = table->decoder;
+    const size_t *cells = table->cell_of + FUSION_FIELD_COLUMNS + decoder->spec->column_count;
+    for (size_t i = 0; i < decoder->spec->condition_count; i++) {
+        if (cells[i] < table->cells->count && !fusion_row_decoder_meets(decoder, i)) {
             return true;
         }
     }
@@ -67,7 +67,7 @@ bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line)
         return false;
     }
     bool has_names_first = table->cell_of[FUSION_FIELD_TRACK] == 0;
-    for (size_t i = FUSION_FIELD_COLUMNS + table->sampler->spec->column_count; i < table->sampler->field_count; i++) {
+    for (size_t i = FUSION_FIELD_COLUMNS + table->decoder->spec->column_count; i < table->decoder->field_count; i++) {
         has_names_first |= table->cell_of[i] == 0;
     }
     return !has_names_first || line->length == 1 || line->text[1] == ' ';
@@ -76,7 +76,7 @@ bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line)
 static void learn_from_cells(fusion_table *t)
 {
     for (size_t i = 0; i < t->cells->filled; i++) {
-        fusion_sampler_learn_from(t->sampler, fusion_cell(t->cells, i));
+        fusion_row_decoder_learn_from(t->decoder, fusion_cell(t->cells, i));
     }
 }
 
@@ -108,7 +108,7 @@ static void learn_width(fusion_table *t)
 static fusion_line_result refuse_open_quote(const fusion_table *t, const fusion_offer *offer, fusion_error *message)
 {
     bool is_used = false;
-    for (size_t i = 0; i < FUSION_FIELD_COLUMNS + t->sampler->spec->column_count; i++) {
+    for (size_t i = 0; i < FUSION_FIELD_COLUMNS + t->decoder->spec->column_count; i++) {
         is_used |= t->cell_of[i] == t->cells->count;
     }
     fusion_fail(message, "column %zu: expected a closing quote, found the end of the line", t->cells->count + 1);
@@ -119,7 +119,7 @@ static fusion_line_result refuse_open_quote(const fusion_table *t, const fusion_
 static bool is_header_again(fusion_table *t, const fusion_line *line)
 {
     size_t probe = t->cell_of[FUSION_FIELD_TIME] != FUSION_NO_CELL ? FUSION_FIELD_TIME : FUSION_FIELD_COLUMNS;
-    if (!t->is_named || (probe < t->sampler->field_count && starts_like_number(t->sampler->fields[probe].text))) {
+    if (!t->is_named || (probe < t->decoder->field_count && starts_like_number(t->decoder->fields[probe].text))) {
         return false;
     }
     if (fusion_table_try_header(t, line)) {
@@ -152,8 +152,9 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
     if (!has_right_width(t, &offer->line, message)) {
         return FUSION_LINE_MALFORMED;
     }
-    fusion_line_result result = t->sampler->last_time == FUSION_TIME_NONE ? fusion_table_read_first(t, message)
-                                                                          : fusion_sampler_read(t->sampler, message);
+    fusion_line_result result = t->decoder->last_time == FUSION_TIME_NONE
+                                    ? fusion_table_read_first(t, message)
+                                    : fusion_row_decoder_read(t->decoder, message);
     if (result == FUSION_LINE_SAMPLE || result == FUSION_LINE_EMPTY) {
         if (!t->is_named && t->row_count < ROWS_OF_ONE_WIDTH) {
             learn_width(t);
@@ -183,15 +184,15 @@ static bool foresee(void *state, const fusion_line *line)
     fusion_table_fill(t);
     learn_from_cells(t);
     if (t->cells->count >= t->needed && !fusion_table_excludes(t)) {
-        fusion_sampler_learn(t->sampler);
+        fusion_row_decoder_learn(t->decoder);
     }
-    return fusion_sampler_is_settled(t->sampler);
+    return fusion_row_decoder_is_settled(t->decoder);
 }
 
 static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error *message)
 {
     fusion_table *t = state;
-    fusion_sampler_warn_of_gaps(t->sampler);
+    fusion_row_decoder_warn_of_gaps(t->decoder);
     fusion_table_close_census(t);
     bool is_lost = !t->is_bound && (t->is_named ? t->titles > 0 : t->titles > 1 || t->numeric_titles > 0);
     return is_lost ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
@@ -216,8 +217,8 @@ static void describe(const void *state, fusion_bytes *text)
         }
     }
     bool has_comma = false;
-    for (size_t i = FUSION_FIELD_POSITION; i < t->sampler->field_count; i++) {
-        has_comma |= t->sampler->fields[i].mark == ',';
+    for (size_t i = FUSION_FIELD_POSITION; i < t->decoder->field_count; i++) {
+        has_comma |= t->decoder->fields[i].mark == ',';
     }
     fusion_bytes_printf(text, "%s", has_comma ? " and decimal commas" : "");
     if (t->header_line > 0) {

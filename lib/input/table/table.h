@@ -9,7 +9,7 @@
 #define FUSION_NO_CELL SIZE_MAX
 
 typedef struct {
-    fusion_sampler *sampler;
+    fusion_row_decoder *decoder;
     fusion_cells *cells;
     bool is_named; /* some column goes by name, so there must be a header */
     char declared; /* the delimiter, from the spec or a sep= line; 0 if neither gives it */

@@ -14,8 +14,8 @@
 static void add_column_of_row_names(fusion_table *t)
 {
     t->needed = 0;
-    for (size_t i = 0; i < t->sampler->field_count; i++) {
-        const fusion_column *column = t->sampler->fields[i].column;
+    for (size_t i = 0; i < t->decoder->field_count; i++) {
+        const fusion_column *column = t->decoder->fields[i].column;
         if (column != NULL) {
             t->cell_of[i] += column->name != NULL ? 1 : 0;
             t->needed = fusion_max_size(t->needed, t->cell_of[i] + 1);
@@ -54,7 +54,7 @@ static void count_numbered_row(fusion_table *t)
 
 void fusion_table_find_row_names(fusion_table *table, const fusion_line *line)
 {
-    bool has_numbers = table->sampler->survey.has_row_numbers;
+    bool has_numbers = table->decoder->survey.has_row_numbers;
     if (table->is_header_new && (has_numbers || has_quoted_row_name(table, line))) {
         add_column_of_row_names(table);
     }
@@ -67,19 +67,19 @@ void fusion_table_find_row_names(fusion_table *table, const fusion_line *line)
 
 void fusion_table_close_census(fusion_table *table)
 {
-    fusion_sampler *sampler = table->sampler;
+    fusion_row_decoder *decoder = table->decoder;
     const fusion_census *census = &table->census;
     bool is_numbered = census->numbered_rows > 1 && !census->has_unnumbered_row;
-    if (sampler->times_only) {
-        sampler->survey.census = *census;
-        sampler->survey.must_repeat = is_numbered && census->has_longer_row && !sampler->survey.has_row_numbers;
-        sampler->survey.has_row_numbers |= sampler->survey.must_repeat;
-    } else if (sampler->survey.has_row_numbers || (is_numbered && !census->has_longer_row)) {
-        fusion_sampler_warn(sampler,
-                            "each row has a cell more than the header, and the first cells count from 1, so they %s "
-                            "row numbers without a name; to settle it, give time and columns by number",
-                            sampler->survey.has_row_numbers ? "are taken as"
-                                                            : "are read by the first name, but may be");
+    if (decoder->times_only) {
+        decoder->survey.census = *census;
+        decoder->survey.must_repeat = is_numbered && census->has_longer_row && !decoder->survey.has_row_numbers;
+        decoder->survey.has_row_numbers |= decoder->survey.must_repeat;
+    } else if (decoder->survey.has_row_numbers || (is_numbered && !census->has_longer_row)) {
+        fusion_row_decoder_warn(
+            decoder,
+            "each row has a cell more than the header, and the first cells count from 1, so they %s "
+            "row numbers without a name; to settle it, give time and columns by number",
+            decoder->survey.has_row_numbers ? "are taken as" : "are read by the first name, but may be");
     }
 }
 
@@ -137,9 +137,9 @@ static bool often_lacks(const fusion_table *t, const fusion_census *census, size
 /* For a short row that has every cell that is needed. A first pass has to take it, in case the second does. */
 static bool leaves_out_empty_cells(fusion_table *t, size_t width, const fusion_line *line)
 {
-    const fusion_sampler *sampler = t->sampler;
-    const fusion_census *census = sampler->survey.is_done ? &sampler->survey.census : &t->census;
-    if (sampler->times_only) {
+    const fusion_row_decoder *decoder = t->decoder;
+    const fusion_census *census = decoder->survey.is_done ? &decoder->survey.census : &t->census;
+    if (decoder->times_only) {
         return true;
     }
     bool is_habit = census->short_rows > 1 && 5 * census->short_rows >= census->rows;
@@ -149,10 +149,11 @@ static bool leaves_out_empty_cells(fusion_table *t, size_t width, const fusion_l
     }
     if (census->short_rows == census->rows && !ends_in_remarks(t) && !t->has_told_of_width) {
         t->has_told_of_width = true;
-        fusion_sampler_warn(sampler,
-                            "no row has all %zu cells of the header, so the last are taken as left out; if others are, "
-                            "give time and columns by number",
-                            width);
+        fusion_row_decoder_warn(
+            decoder,
+            "no row has all %zu cells of the header, so the last are taken as left out; if others are, "
+            "give time and columns by number",
+            width);
     }
     return true;
 }
@@ -160,9 +161,9 @@ static bool leaves_out_empty_cells(fusion_table *t, size_t width, const fusion_l
 /* Before any row has been read, it may be the header that does not fit. */
 static void advise_on_header(fusion_table *t, fusion_error *message)
 {
-    const char *key = fusion_sampler_key(t->sampler);
+    const char *key = fusion_row_decoder_key(t->decoder);
     size_t stamp = t->cell_of[FUSION_FIELD_TIME];
-    t->sampler->key_faults++;
+    t->decoder->key_faults++;
     if (stamp != FUSION_NO_CELL && fusion_bare_date_length(fusion_cell(t->cells, stamp)) > 0 &&
         fusion_is_time_of_day(fusion_cell(t->cells, stamp + 1))) {
         fusion_fail(message,
@@ -194,7 +195,7 @@ bool fusion_table_check_width(fusion_table *table, size_t width, const fusion_li
     }
     const char *model = table->is_named ? " as in the header" : " as in the first rows";
     fusion_fail(message, "expected %zu cells%s, found %zu", least, width > 0 ? model : "", cells->count);
-    if (table->is_named && has_needed && table->sampler->last_time == FUSION_TIME_NONE &&
+    if (table->is_named && has_needed && table->decoder->last_time == FUSION_TIME_NONE &&
         (has_more || table->delimiter == ' ')) {
         advise_on_header(table, message);
     }

@@ -1,4 +1,4 @@
-/* The uplink's connection, and what it hears. send.c has what it says. */
+/* The client's connection, and what it hears. send.c has what it says. */
 #include "net/client/send.h"
 
 #include "base/memory.h"
@@ -10,45 +10,45 @@
 #define MOST_TRACKS (1U << 30)
 #define BLOCKED_INTERVAL (10 * FUSION_MILLISECOND)
 
-static void begin_greeting(fusion_uplink *uplink, fusion_time now, fusion_time hello_due)
+static void begin_greeting(fusion_client *client, fusion_time now, fusion_time hello_due)
 {
-    uplink->phase = FUSION_UPLINK_GREETING;
-    uplink->connection = (uint16_t)(uplink->connection % UINT16_MAX + 1);
-    uplink->heard_at = now;
-    uplink->hello_due = hello_due;
-    uplink->retry_since = FUSION_TIME_NONE;
-    uplink->credit = uplink->echo = uplink->newest_answer = 0;
-    uplink->told_end = uplink->told_stop = false;
-    uplink->request.due = uplink->request.open;
-    fusion_uplink_forget_prior(uplink);
+    client->phase = FUSION_CLIENT_GREETING;
+    client->connection = (uint16_t)(client->connection % UINT16_MAX + 1);
+    client->heard_at = now;
+    client->hello_due = hello_due;
+    client->retry_since = FUSION_TIME_NONE;
+    client->credit = client->echo = client->newest_answer = 0;
+    client->told_end = client->told_stop = false;
+    client->request.due = client->request.open;
+    fusion_client_forget_prior(client);
 }
 
-void fusion_uplink_start(fusion_uplink *uplink, fusion_time now)
+void fusion_client_start(fusion_client *client, fusion_time now)
 {
-    const fusion_setup *setup = &uplink->outpost->setup;
-    const fusion_sensor *sensor = &setup->system->sensors[uplink->outpost->local->sensor];
-    uplink->batch = fusion_alloc(FUSION_BATCH_REPORTS, sizeof *uplink->batch);
-    uplink->batch_list = fusion_alloc(FUSION_BATCH_REPORTS, sizeof(void *));
-    uplink->fit = fusion_alloc(1 + sensor->value_count, sizeof(float));
-    uplink->estimate = fusion_doubles(fusion_packed_size(setup->system->core_size));
-    uplink->gate = sensor->gate;
-    uplink->batch_due = FUSION_TIME_NEVER;
-    begin_greeting(uplink, now, now);
+    const fusion_setup *setup = &client->tracker->setup;
+    const fusion_sensor *sensor = &setup->system->sensors[client->tracker->local->sensor];
+    client->batch = fusion_alloc(FUSION_BATCH_REPORTS, sizeof *client->batch);
+    client->batch_list = fusion_alloc(FUSION_BATCH_REPORTS, sizeof(void *));
+    client->stats = fusion_alloc(1 + sensor->value_count, sizeof(float));
+    client->estimate = fusion_doubles(fusion_packed_size(setup->system->core_size));
+    client->gate = sensor->gate;
+    client->batch_due = FUSION_TIME_NEVER;
+    begin_greeting(client, now, now);
 }
 
-void fusion_uplink_clear(fusion_uplink *uplink)
+void fusion_client_clear(fusion_client *client)
 {
-    fusion_arena_clear(&uplink->arena);
-    fusion_bytes_clear(&uplink->buffer);
-    free(uplink->batch);
-    free(uplink->batch_list);
-    free(uplink->fit);
-    free(uplink->estimate);
+    fusion_arena_clear(&client->arena);
+    fusion_bytes_clear(&client->buffer);
+    free(client->batch);
+    free(client->batch_list);
+    free(client->stats);
+    free(client->estimate);
 }
 
-void fusion_uplink_forget_prior(fusion_uplink *uplink)
+void fusion_client_forget_prior(fusion_client *client)
 {
-    uplink->prior.kind = FUSION_PRIOR_UNKNOWN;
+    client->prior.kind = FUSION_PRIOR_UNKNOWN;
 }
 
 static void name_track(char track[FUSION_TRACK_NAME_SIZE], const char *name)
@@ -58,264 +58,266 @@ static void name_track(char track[FUSION_TRACK_NAME_SIZE], const char *name)
     track[length] = '\0';
 }
 
-void fusion_uplink_add(fusion_uplink *uplink, const fusion_record *record)
+void fusion_client_add(fusion_client *client, const fusion_record *record)
 {
-    fusion_spooled *entry = fusion_spool_add(uplink->spool, record);
-    if (!uplink->feeds_back) {
+    fusion_spooled *entry = fusion_spool_add(client->spool, record);
+    if (!client->feeds_back) {
         return;
     }
-    uint64_t distance = fusion_spool_last(uplink->spool) - uplink->prior.answers;
-    if (record->direct && strcmp(record->track, uplink->prior.track) == 0) {
-        entry->connection = uplink->connection;
-        if (uplink->prior.kind == FUSION_PRIOR_PREVIOUS) {
+    uint64_t distance = fusion_spool_last(client->spool) - client->prior.answers;
+    if (record->direct && strcmp(record->track, client->prior.track) == 0) {
+        entry->connection = client->connection;
+        if (client->prior.kind == FUSION_PRIOR_PREVIOUS) {
             entry->basis = FUSION_BASIS_PREVIOUS;
-        } else if (uplink->prior.kind == FUSION_PRIOR_FEEDBACK && distance <= FUSION_FEEDBACK_REACH) {
+        } else if (client->prior.kind == FUSION_PRIOR_FEEDBACK && distance <= FUSION_FEEDBACK_REACH) {
             entry->basis = (uint16_t)(FUSION_BASIS_PREVIOUS + distance);
         }
     }
-    uplink->prior.kind = record->estimate != NULL ? FUSION_PRIOR_PREVIOUS : FUSION_PRIOR_UNKNOWN;
-    name_track(uplink->prior.track, record->track);
+    client->prior.kind = record->estimate != NULL ? FUSION_PRIOR_PREVIOUS : FUSION_PRIOR_UNKNOWN;
+    name_track(client->prior.track, record->track);
 }
 
-bool fusion_uplink_has_credit(const fusion_uplink *uplink)
+bool fusion_client_has_credit(const fusion_client *client)
 {
-    return uplink->phase == FUSION_UPLINK_WELCOMED && fusion_spool_last(uplink->spool) < uplink->credit;
+    return client->phase == FUSION_CLIENT_WELCOMED && fusion_spool_last(client->spool) < client->credit;
 }
 
-void fusion_uplink_request(fusion_uplink *uplink, const fusion_sample *sample)
+void fusion_client_request(fusion_client *client, const fusion_sample *sample)
 {
-    uplink->request.open = uplink->request.due = true;
-    uplink->request.answered = false;
-    uplink->request.time = sample->time;
-    name_track(uplink->request.track, sample->track);
+    client->request.open = client->request.due = true;
+    client->request.answered = false;
+    client->request.time = sample->time;
+    name_track(client->request.track, sample->track);
 }
 
 /* A tier's messages stand in a daemon's log, among those about its own nodes. */
-static const char *log_prefix(const fusion_uplink *uplink)
+static const char *log_prefix(const fusion_client *client)
 {
-    return uplink->outpost->setup.system->sensors[uplink->outpost->local->sensor].is_tier ? "upstream: " : "";
+    return client->tracker->setup.system->sensors[client->tracker->local->sensor].is_tier ? "upstream: " : "";
 }
 
-void fusion_uplink_restart(fusion_uplink *uplink, fusion_time now)
+void fusion_client_restart(fusion_client *client, fusion_time now)
 {
-    uplink->complaint = NULL;
-    uplink->hung_up = false;
-    begin_greeting(uplink, now, now);
+    client->complaint = NULL;
+    client->hung_up = false;
+    begin_greeting(client, now, now);
 }
 
-static void reconnect(fusion_uplink *uplink, fusion_time now, const char *cause)
+static void reconnect(fusion_client *client, fusion_time now, const char *cause)
 {
-    bool was_welcomed = uplink->phase == FUSION_UPLINK_WELCOMED;
-    if (was_welcomed || uplink->complaint == NULL || (uplink->hung_up && uplink->complaint != cause)) {
-        fusion_log_limited(&uplink->complaints, FUSION_LOG_WARNING, "%s%s; trying until it answers", log_prefix(uplink),
+    bool was_welcomed = client->phase == FUSION_CLIENT_WELCOMED;
+    if (was_welcomed || client->complaint == NULL || (client->hung_up && client->complaint != cause)) {
+        fusion_log_limited(&client->complaints, FUSION_LOG_WARNING, "%s%s; trying until it answers", log_prefix(client),
                            cause);
     }
-    uplink->complaint = cause;
-    uplink->hung_up = false;
-    uplink->transport.reconnect(uplink->transport.context);
-    begin_greeting(uplink, now, now);
+    client->complaint = cause;
+    client->hung_up = false;
+    client->transport.reconnect(client->transport.context);
+    begin_greeting(client, now, now);
 }
 
-void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now)
+void fusion_client_lost(fusion_client *client, fusion_time now)
 {
-    if (uplink->phase == FUSION_UPLINK_WELCOMED) {
-        reconnect(uplink, now, "lost the connection to the daemon");
-    } else if (uplink->phase == FUSION_UPLINK_GREETING) { /* the hello may have gone down with it */
-        uplink->hello_due = fusion_earlier(uplink->hello_due, now + RETRY_INTERVAL);
-        uplink->hung_up = true;
+    if (client->phase == FUSION_CLIENT_WELCOMED) {
+        reconnect(client, now, "lost the connection to the daemon");
+    } else if (client->phase == FUSION_CLIENT_GREETING) { /* the hello may have gone down with it */
+        client->hello_due = fusion_earlier(client->hello_due, now + RETRY_INTERVAL);
+        client->hung_up = true;
     }
 }
 
-static void take_settings(fusion_uplink *uplink, const Fusion__Wire__Welcome *welcome)
+static void take_settings(fusion_client *client, const Fusion__Wire__Welcome *welcome)
 {
     bool valid = welcome->gate >= 0 && welcome->gate < 1 && welcome->report_period <= LONGEST_SETTING &&
                  welcome->report_threshold >= 0 && welcome->batch <= LONGEST_SETTING;
     fusion_report_rule rule = {welcome->report_every, (fusion_time)welcome->report_period, welcome->report_threshold};
     if (valid) {
-        uplink->gate = welcome->gate;
-        uplink->batch_delay = uplink->outpost->live ? (fusion_time)welcome->batch : 0;
-        uplink->outpost->thinner.rule = uplink->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0};
+        client->gate = welcome->gate;
+        client->batch_delay = client->tracker->live ? (fusion_time)welcome->batch : 0;
+        client->tracker->thinner.rule = client->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0};
     }
     if (welcome->track_idle > 0 && welcome->track_idle <= LONGEST_SETTING && welcome->track_max <= MOST_TRACKS) {
-        fusion_outpost_limit_tracks(uplink->outpost, (fusion_time)welcome->track_idle, (size_t)welcome->track_max);
+        fusion_local_tracker_limit_tracks(client->tracker, (fusion_time)welcome->track_idle,
+                                          (size_t)welcome->track_max);
     }
 }
 
-static void on_welcome(fusion_uplink *uplink, const Fusion__Wire__Welcome *welcome, fusion_time now)
+static void on_welcome(fusion_client *client, const Fusion__Wire__Welcome *welcome, fusion_time now)
 {
-    fusion_spool *spool = uplink->spool;
+    fusion_spool *spool = client->spool;
     if ((unsigned)welcome->content > FUSION_CONTENT_UPDATE) {
-        fusion_fail(&uplink->refusal, "the daemon's method %.64s needs a newer fusion-node", welcome->method);
-        uplink->phase = FUSION_UPLINK_REFUSED;
+        fusion_fail(&client->refusal, "the daemon's method %.64s needs a newer fusion-node", welcome->method);
+        client->phase = FUSION_CLIENT_REFUSED;
         return;
     }
     if (welcome->received > spool->ready) {
         /* The daemon has numbers that this node does not remember giving out, as after a power cut. Under a new
          * stream, the daemon goes by the reports' times. */
-        spool->stream = (spool->stream + uplink->instance) * 2 + 1;
-        reconnect(uplink, now, "the daemon has reports that this node's store has lost");
+        spool->stream = (spool->stream + client->instance) * 2 + 1;
+        reconnect(client, now, "the daemon has reports that this node's store has lost");
         return;
     }
-    uplink->phase = FUSION_UPLINK_WELCOMED;
-    uplink->content = (fusion_content)welcome->content;
-    uplink->feeds_back = welcome->feedback && uplink->content == FUSION_CONTENT_UPDATE;
-    uplink->outpost->revises = uplink->content != FUSION_CONTENT_SAMPLE;
-    uplink->resumed = uplink->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
-    uplink->request.open &= uplink->feeds_back;
-    uplink->complaint = NULL;
-    uplink->hung_up = false;
-    fusion_log_limited(&uplink->complaints, FUSION_LOG_INFO, "%sconnected; the method is %.64s", log_prefix(uplink),
+    client->phase = FUSION_CLIENT_WELCOMED;
+    client->content = (fusion_content)welcome->content;
+    client->feeds_back = welcome->feedback && client->content == FUSION_CONTENT_UPDATE;
+    client->tracker->revises = client->content != FUSION_CONTENT_SAMPLE;
+    client->resumed = client->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
+    client->request.open &= client->feeds_back;
+    client->complaint = NULL;
+    client->hung_up = false;
+    fusion_log_limited(&client->complaints, FUSION_LOG_INFO, "%sconnected; the method is %.64s", log_prefix(client),
                        welcome->method);
 }
 
-void fusion_uplink_refuse(fusion_uplink *uplink, const char *reason)
+void fusion_client_refuse(fusion_client *client, const char *reason)
 {
-    fusion_fail(&uplink->refusal, "refused by the daemon: %s", reason);
-    uplink->phase = FUSION_UPLINK_REFUSED;
+    fusion_fail(&client->refusal, "refused by the daemon: %s", reason);
+    client->phase = FUSION_CLIENT_REFUSED;
 }
 
-static void on_refusal(fusion_uplink *uplink, const Fusion__Wire__Refusal *refusal, fusion_time now)
+static void on_refusal(fusion_client *client, const Fusion__Wire__Refusal *refusal, fusion_time now)
 {
     if (!refusal->retry) {
-        fusion_uplink_refuse(uplink, refusal->reason);
-    } else if (uplink->phase == FUSION_UPLINK_GREETING) {
-        uplink->retry_since = uplink->retry_since == FUSION_TIME_NONE ? now : uplink->retry_since;
-        uplink->hello_due = now + RETRY_INTERVAL;
+        fusion_client_refuse(client, refusal->reason);
+    } else if (client->phase == FUSION_CLIENT_GREETING) {
+        client->retry_since = client->retry_since == FUSION_TIME_NONE ? now : client->retry_since;
+        client->hello_due = now + RETRY_INTERVAL;
     }
 }
 
-static void on_ack(fusion_uplink *uplink, const Fusion__Wire__Ack *ack)
+static void on_ack(fusion_client *client, const Fusion__Wire__Ack *ack)
 {
-    fusion_spool *spool = uplink->spool;
+    fusion_spool *spool = client->spool;
     fusion_spool_trim(spool, ack->stored);
-    uplink->credit = ack->credit > uplink->credit ? ack->credit : uplink->credit;
-    if (ack->resend_from != 0 && ack->resend_from <= uplink->sent) {
-        uplink->sent = ack->resend_from - 1;
+    client->credit = ack->credit > client->credit ? ack->credit : client->credit;
+    if (ack->resend_from != 0 && ack->resend_from <= client->sent) {
+        client->sent = ack->resend_from - 1;
     }
-    if (uplink->sent < spool->first) {
-        uplink->sent = spool->first - 1;
+    if (client->sent < spool->first) {
+        client->sent = spool->first - 1;
     }
-    if (ack->done && uplink->finished && spool->entries.count == 0) {
-        uplink->phase = FUSION_UPLINK_DONE;
+    if (ack->done && client->finished && spool->entries.count == 0) {
+        client->phase = FUSION_CLIENT_DONE;
     }
 }
 
-static void on_feedback(fusion_uplink *uplink, const Fusion__Wire__Feedback *feedback)
+static void on_feedback(fusion_client *client, const Fusion__Wire__Feedback *feedback)
 {
-    fusion_outpost *outpost = uplink->outpost;
-    size_t n = outpost->setup.system->core_size;
-    uint64_t last = fusion_spool_last(uplink->spool);
-    if (!uplink->feeds_back || feedback->n_values != fusion_packed_size(n) || !fusion_time_valid(feedback->time) ||
+    fusion_local_tracker *tracker = client->tracker;
+    size_t n = tracker->setup.system->core_size;
+    uint64_t last = fusion_spool_last(client->spool);
+    if (!client->feeds_back || feedback->n_values != fusion_packed_size(n) || !fusion_time_valid(feedback->time) ||
         !fusion_packed_valid(n, feedback->values) || feedback->answers > last ||
-        feedback->answers < uplink->newest_answer) {
+        feedback->answers < client->newest_answer) {
         return;
     }
-    fusion_time time = fusion_epoch_of(outpost->setup.system, feedback->time);
+    fusion_time time = fusion_epoch_of(tracker->setup.system, feedback->time);
     bool adopted = false;
-    if (outpost->live) {
-        adopted = fusion_outpost_refresh(outpost, feedback->track, time, feedback->values);
-    } else if (uplink->request.open && feedback->answers == last) {
-        adopted = fusion_outpost_adopt(outpost, uplink->request.track, time, feedback->values, uplink->request.time);
-        uplink->request.open = false;
-        uplink->request.answered = true;
+    if (tracker->live) {
+        adopted = fusion_local_tracker_refresh(tracker, feedback->track, time, feedback->values);
+    } else if (client->request.open && feedback->answers == last) {
+        adopted =
+            fusion_local_tracker_adopt(tracker, client->request.track, time, feedback->values, client->request.time);
+        client->request.open = false;
+        client->request.answered = true;
     }
-    uplink->newest_answer = feedback->answers;
+    client->newest_answer = feedback->answers;
     if (adopted) {
-        uplink->prior.kind = FUSION_PRIOR_FEEDBACK;
-        uplink->prior.answers = feedback->answers;
-        name_track(uplink->prior.track, feedback->track);
+        client->prior.kind = FUSION_PRIOR_FEEDBACK;
+        client->prior.answers = feedback->answers;
+        name_track(client->prior.track, feedback->track);
     }
 }
 
-static void on_ping(fusion_uplink *uplink, const Fusion__Wire__Ping *ping)
+static void on_ping(fusion_client *client, const Fusion__Wire__Ping *ping)
 {
-    uplink->echo = ping->echo;
-    uplink->estimate_wanted = ping->wants_estimate;
-    name_track(uplink->wanted_track, ping->track);
-    uplink->request.due = uplink->request.open; /* in case it was lost */
+    client->echo = ping->echo;
+    client->estimate_wanted = ping->wants_estimate;
+    name_track(client->wanted_track, ping->track);
+    client->request.due = client->request.open; /* in case it was lost */
     if (ping->has_offset && fusion_time_valid(ping->offset)) {
-        uplink->has_offset = true;
-        uplink->offset = ping->offset;
+        client->has_offset = true;
+        client->offset = ping->offset;
     }
 }
 
-void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t size, const fusion_instant *now)
+void fusion_client_receive(fusion_client *client, const uint8_t *bytes, size_t size, const fusion_instant *now)
 {
-    const Fusion__Wire__Down *down = fusion_wire_decode(&uplink->arena, &fusion__wire__down__descriptor, bytes, size);
+    const Fusion__Wire__Down *down = fusion_wire_decode(&client->arena, &fusion__wire__down__descriptor, bytes, size);
     if (down == NULL) {
-        fusion_log_limited(&uplink->complaints, FUSION_LOG_WARNING, "ignored a malformed message from the daemon");
+        fusion_log_limited(&client->complaints, FUSION_LOG_WARNING, "ignored a malformed message from the daemon");
         return;
     }
-    if (down->welcome != NULL && uplink->phase == FUSION_UPLINK_GREETING) {
-        on_welcome(uplink, down->welcome, now->monotonic);
+    if (down->welcome != NULL && client->phase == FUSION_CLIENT_GREETING) {
+        on_welcome(client, down->welcome, now->monotonic);
     }
-    if (down->refusal != NULL && uplink->phase != FUSION_UPLINK_DONE) {
-        uplink->heard_at = now->monotonic;
-        on_refusal(uplink, down->refusal, now->monotonic);
+    if (down->refusal != NULL && client->phase != FUSION_CLIENT_DONE) {
+        client->heard_at = now->monotonic;
+        on_refusal(client, down->refusal, now->monotonic);
     }
-    if (uplink->phase != FUSION_UPLINK_WELCOMED) {
+    if (client->phase != FUSION_CLIENT_WELCOMED) {
         return;
     }
-    uplink->heard_at = now->monotonic;
+    client->heard_at = now->monotonic;
     if (down->reset) {
-        reconnect(uplink, now->monotonic, "the daemon has dropped this connection");
+        reconnect(client, now->monotonic, "the daemon has dropped this connection");
         return;
     }
     if (down->welcome != NULL) {
-        take_settings(uplink, down->welcome);
+        take_settings(client, down->welcome);
     }
     for (size_t i = 0; i < down->n_feedback; i++) {
-        on_feedback(uplink, down->feedback[i]);
+        on_feedback(client, down->feedback[i]);
     }
     if (down->ping != NULL) {
-        on_ping(uplink, down->ping);
+        on_ping(client, down->ping);
     }
     if (down->ack != NULL) {
-        on_ack(uplink, down->ack);
+        on_ack(client, down->ack);
     }
 }
 
-static const char *silence_cause(const fusion_uplink *uplink)
+static const char *silence_cause(const fusion_client *client)
 {
-    if (uplink->phase == FUSION_UPLINK_WELCOMED) {
+    if (client->phase == FUSION_CLIENT_WELCOMED) {
         return "the daemon has gone silent";
     }
-    return uplink->hung_up ? "the other end closes the connection; check network.connect, and that both have the same "
+    return client->hung_up ? "the other end closes the connection; check network.connect, and that both have the same "
                              "keys (daemon.pub) or none"
                            : "no daemon answers";
 }
 
 /* Reports wait for the batching delay of the oldest, unless a frame is going out anyway. */
-static bool keeps_back(fusion_uplink *uplink, fusion_time now)
+static bool keeps_back(fusion_client *client, fusion_time now)
 {
-    uint64_t unsent = uplink->spool->ready - uplink->sent;
-    if (uplink->batch_delay > 0 && unsent > 0 && uplink->batch_due == FUSION_TIME_NEVER) {
-        uplink->batch_due = now + uplink->batch_delay;
+    uint64_t unsent = client->spool->ready - client->sent;
+    if (client->batch_delay > 0 && unsent > 0 && client->batch_due == FUSION_TIME_NEVER) {
+        client->batch_due = now + client->batch_delay;
     }
-    bool keeps = uplink->batch_due != FUSION_TIME_NEVER && now < uplink->batch_due && unsent < FUSION_BATCH_REPORTS &&
-                 uplink->echo == 0 && !uplink->finished && !uplink->stopping;
-    uplink->batch_due = keeps ? uplink->batch_due : FUSION_TIME_NEVER;
+    bool keeps = client->batch_due != FUSION_TIME_NEVER && now < client->batch_due && unsent < FUSION_BATCH_REPORTS &&
+                 client->echo == 0 && !client->finished && !client->stopping;
+    client->batch_due = keeps ? client->batch_due : FUSION_TIME_NEVER;
     return keeps;
 }
 
-fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now)
+fusion_time fusion_client_tick(fusion_client *client, const fusion_instant *now)
 {
-    if (uplink->phase == FUSION_UPLINK_DONE || uplink->phase == FUSION_UPLINK_REFUSED) {
+    if (client->phase == FUSION_CLIENT_DONE || client->phase == FUSION_CLIENT_REFUSED) {
         return FUSION_TIME_NEVER;
     }
-    if (now->monotonic - uplink->heard_at >= FUSION_SILENCE_LIMIT) {
-        reconnect(uplink, now->monotonic, silence_cause(uplink));
+    if (now->monotonic - client->heard_at >= FUSION_SILENCE_LIMIT) {
+        reconnect(client, now->monotonic, silence_cause(client));
     }
-    fusion_time wake = uplink->heard_at + FUSION_SILENCE_LIMIT;
+    fusion_time wake = client->heard_at + FUSION_SILENCE_LIMIT;
     bool all_sent = true;
-    if (uplink->phase == FUSION_UPLINK_WELCOMED) {
-        all_sent = keeps_back(uplink, now->monotonic) || fusion_uplink_send_due(uplink, now->wall);
-        wake = fusion_earlier(wake, uplink->batch_due);
-    } else if (now->monotonic < uplink->hello_due) {
-        wake = fusion_earlier(wake, uplink->hello_due);
+    if (client->phase == FUSION_CLIENT_WELCOMED) {
+        all_sent = keeps_back(client, now->monotonic) || fusion_client_send_due(client, now->wall);
+        wake = fusion_earlier(wake, client->batch_due);
+    } else if (now->monotonic < client->hello_due) {
+        wake = fusion_earlier(wake, client->hello_due);
     } else {
-        all_sent = fusion_uplink_send_hello(uplink, now->monotonic);
-        uplink->hello_due = all_sent ? FUSION_TIME_NEVER : uplink->hello_due;
+        all_sent = fusion_client_send_hello(client, now->monotonic);
+        client->hello_due = all_sent ? FUSION_TIME_NEVER : client->hello_due;
     }
     return all_sent ? wake : now->monotonic + BLOCKED_INTERVAL;
 }

@@ -11,18 +11,19 @@ typedef struct {
     void *context;
     bool (*send)(void *context, const uint8_t *bytes, size_t size); /* false if there is no room now */
     void (*reconnect)(void *context); /* drops the connection and all that is queued on it, and starts a new one */
-} fusion_uplink_transport;
+} fusion_client_transport;
 
 typedef enum {
-    FUSION_UPLINK_GREETING,
-    FUSION_UPLINK_WELCOMED,
-    FUSION_UPLINK_DONE,    /* the daemon has all of the input */
-    FUSION_UPLINK_REFUSED, /* for good; see `refusal` */
-} fusion_uplink_phase;
+    FUSION_CLIENT_GREETING,
+    FUSION_CLIENT_WELCOMED,
+    FUSION_CLIENT_DONE,    /* the daemon has all of the input */
+    FUSION_CLIENT_REFUSED, /* for good; see `refusal` */
+} fusion_client_phase;
 
 typedef struct {
-    fusion_uplink_transport transport;
-    fusion_outpost *outpost; /* its counts and fit go out with each heartbeat, and it takes the feedback */
+    fusion_client_transport transport;
+    fusion_local_tracker
+        *tracker; /* its counts and innovations go out with each heartbeat, and it takes the feedback */
     fusion_spool *spool;
     uint64_t instance;
     bool corrects_clock;
@@ -33,7 +34,7 @@ typedef struct {
     bool stopping;
 
     /* for the owner to read */
-    fusion_uplink_phase phase;
+    fusion_client_phase phase;
     fusion_error refusal;
     fusion_content content;
     bool feeds_back;
@@ -80,41 +81,41 @@ typedef struct {
     fusion_bytes buffer;
     Fusion__Wire__Report *batch;
     Fusion__Wire__Report **batch_list;
-    float *fit;
+    float *stats;
     fusion_log_limit complaints;
-} fusion_uplink;
+} fusion_client;
 
 /* The caller has set the first block of fields, and the rest to zero. The transport has begun to connect. */
-void fusion_uplink_start(fusion_uplink *uplink, fusion_time now);
-void fusion_uplink_clear(fusion_uplink *uplink);
+void fusion_client_start(fusion_client *client, fusion_time now);
+void fusion_client_clear(fusion_client *client);
 
 /* The transport has begun to connect anew, at the owner's wish. This also ends a refusal. */
-void fusion_uplink_restart(fusion_uplink *uplink, fusion_time now);
+void fusion_client_restart(fusion_client *client, fusion_time now);
 
-/* Spools a record of the outpost. */
-void fusion_uplink_add(fusion_uplink *uplink, const fusion_record *record);
+/* Spools a record of the local tracker. */
+void fusion_client_add(fusion_client *client, const fusion_record *record);
 
 /* Whether the spool's newest report is still within the daemon's credit. */
-bool fusion_uplink_has_credit(const fusion_uplink *uplink);
+bool fusion_client_has_credit(const fusion_client *client);
 
 /* A recording under feedback: asks for the estimate to start this sample from. `request.open` stays true until the
- * outpost has adopted it, or the daemon has turned out to send none. */
-void fusion_uplink_request(fusion_uplink *uplink, const fusion_sample *sample);
+ * local tracker has adopted it, or the daemon has turned out to send none. */
+void fusion_client_request(fusion_client *client, const fusion_sample *sample);
 
-/* The outpost's estimates were changed, so the daemon can no longer work out the next prior. */
-void fusion_uplink_forget_prior(fusion_uplink *uplink);
+/* The local tracker's estimates were changed, so the daemon can no longer work out the next prior. */
+void fusion_client_forget_prior(fusion_client *client);
 
-void fusion_uplink_receive(fusion_uplink *uplink, const uint8_t *bytes, size_t size, const fusion_instant *now);
+void fusion_client_receive(fusion_client *client, const uint8_t *bytes, size_t size, const fusion_instant *now);
 
 /* The transport has been refused for good. */
-void fusion_uplink_refuse(fusion_uplink *uplink, const char *reason);
+void fusion_client_refuse(fusion_client *client, const char *reason);
 
 /* The transport has lost the connection. */
-void fusion_uplink_lost(fusion_uplink *uplink, fusion_time now);
+void fusion_client_lost(fusion_client *client, fusion_time now);
 
 /* Sends what is due. Returns when to call again, if nothing happens before then. */
-fusion_time fusion_uplink_tick(fusion_uplink *uplink, const fusion_instant *now);
+fusion_time fusion_client_tick(fusion_client *client, const fusion_instant *now);
 
-void fusion_uplink_say_goodbye(fusion_uplink *uplink);
+void fusion_client_say_goodbye(fusion_client *client);
 
 #endif

@@ -41,12 +41,12 @@ static bool send_frame(void *context, const uint8_t *bytes, size_t size)
 
 static void reconnect(void *context)
 {
-    connect_anew(context); /* if it fails, the uplink hears nothing and asks again */
+    connect_anew(context); /* if it fails, the client hears nothing and asks again */
 }
 
-fusion_uplink_transport fusion_dealer_transport(fusion_dealer *dealer)
+fusion_client_transport fusion_dealer_transport(fusion_dealer *dealer)
 {
-    return (fusion_uplink_transport){dealer, send_frame, reconnect};
+    return (fusion_client_transport){dealer, send_frame, reconnect};
 }
 
 void fusion_dealer_poll_items(const fusion_dealer *dealer, zmq_pollitem_t *items)
@@ -55,16 +55,16 @@ void fusion_dealer_poll_items(const fusion_dealer *dealer, zmq_pollitem_t *items
     items[1] = fusion_monitor_item(dealer->monitor);
 }
 
-void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_uplink *uplink,
+void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_client *client,
                         const fusion_instant *now)
 {
     uint32_t value;
     bool lost = false;
-    uint16_t connection = uplink->connection;
+    uint16_t connection = client->connection;
     for (int event; items[1].revents != 0 && (event = fusion_monitor_take(dealer->monitor, &value)) != 0;) {
         const char *refusal = fusion_key_refusal(dealer->keys, event, value);
         if (refusal != NULL) {
-            fusion_uplink_refuse(uplink, refusal);
+            fusion_client_refuse(client, refusal);
         }
         lost = true;
     }
@@ -75,11 +75,11 @@ void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusi
             break;
         }
         if (!fusion_socket_skip_rest(dealer->socket, &frame)) {
-            fusion_uplink_receive(uplink, zmq_msg_data(&frame), zmq_msg_size(&frame), now);
+            fusion_client_receive(client, zmq_msg_data(&frame), zmq_msg_size(&frame), now);
         }
     }
     zmq_msg_close(&frame);
-    if (lost && connection == uplink->connection) {
-        fusion_uplink_lost(uplink, now->monotonic);
+    if (lost && connection == client->connection) {
+        fusion_client_lost(client, now->monotonic);
     }
 }

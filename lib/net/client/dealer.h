@@ -1,4 +1,4 @@
-/* A node's socket, as the transport of an uplink. */
+/* A node's socket, as the transport of a client. */
 #ifndef FUSION_NET_CLIENT_DEALER_H
 #define FUSION_NET_CLIENT_DEALER_H
 
@@ -19,13 +19,13 @@ bool fusion_dealer_open(fusion_dealer *dealer, void *context, const char *endpoi
                         fusion_error *error);
 void fusion_dealer_close(fusion_dealer *dealer, int linger);
 
-fusion_uplink_transport fusion_dealer_transport(fusion_dealer *dealer);
+fusion_client_transport fusion_dealer_transport(fusion_dealer *dealer);
 
-/* Fills in two items to poll. They change when the uplink reconnects. */
+/* Fills in two items to poll. They change when the client reconnects. */
 void fusion_dealer_poll_items(const fusion_dealer *dealer, zmq_pollitem_t *items);
 
-/* Gives the uplink all that has come, for the items as the poll left them. */
-void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_uplink *uplink,
+/* Gives the client all that has come, for the items as the poll left them. */
+void fusion_dealer_pump(fusion_dealer *dealer, const zmq_pollitem_t *items, fusion_client *client,
                         const fusion_instant *now);
 
 #endif

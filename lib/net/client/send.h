@@ -1,4 +1,4 @@
-/* The messages that an uplink sends. Each function returns false if the transport had no room. */
+/* The messages that a client sends. Each function returns false if the transport had no room. */
 #ifndef FUSION_NET_CLIENT_SEND_H
 #define FUSION_NET_CLIENT_SEND_H
 
@@ -6,9 +6,9 @@
 
 #define FUSION_BATCH_REPORTS 512
 
-bool fusion_uplink_send_hello(fusion_uplink *uplink, fusion_time now);
+bool fusion_client_send_hello(fusion_client *client, fusion_time now);
 
 /* Sends the reports that the credit allows, as few frames as the backlog permits, and any request and heartbeat. */
-bool fusion_uplink_send_due(fusion_uplink *uplink, fusion_time wall);
+bool fusion_client_send_due(fusion_client *client, fusion_time wall);
 
 #endif

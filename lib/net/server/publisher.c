@@ -161,7 +161,8 @@ static void answer(void *context, const fusion_result *result)
     send_message(to->publisher, to->topic, to->publisher->buffer.data, to->publisher->buffer.size);
 }
 
-static void note_subscription(fusion_publisher *publisher, bool begins, topic_frame topic, fusion_outlook *outlook)
+static void note_subscription(fusion_publisher *publisher, bool begins, topic_frame topic,
+                              fusion_extrapolator *extrapolator)
 {
     for (size_t i = 0; i < FUSION_TOPICS; i++) {
         if (memcmp(topic.text, topic_names[i], fusion_min_size(topic.size, strlen(topic_names[i]))) != 0) {
@@ -175,11 +176,11 @@ static void note_subscription(fusion_publisher *publisher, bool begins, topic_fr
     }
     if (begins && topic.size >= strlen(FUSION_NOW_TOPIC) &&
         memcmp(topic.text, FUSION_NOW_TOPIC, strlen(FUSION_NOW_TOPIC)) == 0) {
-        fusion_outlook_newest(outlook, NULL, publisher->queue_limit, answer, &(asker){publisher, topic});
+        fusion_extrapolator_newest(extrapolator, NULL, publisher->queue_limit, answer, &(asker){publisher, topic});
     }
 }
 
-void fusion_publisher_pump(fusion_publisher *publisher, fusion_outlook *outlook)
+void fusion_publisher_pump(fusion_publisher *publisher, fusion_extrapolator *extrapolator)
 {
     for (int i = 0; i < SUBSCRIPTIONS_PER_PUMP; i++) {
         char message[1 + MAX_TOPIC]; /* 1 to subscribe or 0 to cancel, and the topic */
@@ -188,7 +189,7 @@ void fusion_publisher_pump(fusion_publisher *publisher, fusion_outlook *outlook)
             return;
         }
         if (size > 0 && size <= (int)sizeof message && (message[0] == 0 || message[0] == 1)) {
-            note_subscription(publisher, message[0] == 1, (topic_frame){message + 1, (size_t)size - 1}, outlook);
+            note_subscription(publisher, message[0] == 1, (topic_frame){message + 1, (size_t)size - 1}, extrapolator);
         }
     }
 }

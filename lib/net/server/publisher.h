@@ -32,6 +32,6 @@ void fusion_publisher_close(fusion_publisher *publisher, int linger);
 fusion_broadcast fusion_publisher_broadcast(fusion_publisher *publisher);
 
 /* Takes note of subscriptions, and answers those that ask for the current estimates. */
-void fusion_publisher_pump(fusion_publisher *publisher, fusion_outlook *outlook);
+void fusion_publisher_pump(fusion_publisher *publisher, fusion_extrapolator *extrapolator);
 
 #endif

@@ -8,10 +8,10 @@
 #include <inttypes.h>
 
 /* Slot 0 is the previous report's. */
-static fusion_basis *basis_slot(const fusion_hub *hub, fusion_session *session, size_t slot)
+static fusion_basis *basis_slot(const fusion_server *server, fusion_session *session, size_t slot)
 {
     if (session->bases == NULL) {
-        size_t size = fusion_packed_size(hub->engine->setup.system->core_size);
+        size_t size = fusion_packed_size(server->engine->setup.system->core_size);
         double *numbers = fusion_doubles((1 + FUSION_FEEDBACK_SLOTS) * size);
         session->bases = fusion_alloc(1 + FUSION_FEEDBACK_SLOTS, sizeof *session->bases);
         for (size_t i = 0; i <= FUSION_FEEDBACK_SLOTS; i++) {
@@ -21,60 +21,62 @@ static fusion_basis *basis_slot(const fusion_hub *hub, fusion_session *session, 
     return &session->bases[slot];
 }
 
-static fusion_basis *feedback_slot(const fusion_hub *hub, fusion_session *session, uint64_t answers)
+static fusion_basis *feedback_slot(const fusion_server *server, fusion_session *session, uint64_t answers)
 {
-    return basis_slot(hub, session, 1 + (size_t)(answers % FUSION_FEEDBACK_SLOTS));
+    return basis_slot(server, session, 1 + (size_t)(answers % FUSION_FEEDBACK_SLOTS));
 }
 
-/* Puts the prior that the node left out into hub->values, after the report's estimate. */
-static bool restore_prior(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Report *report, uint64_t number)
+/* Puts the prior that the node left out into server->values, after the report's estimate. */
+static bool restore_prior(fusion_server *server, fusion_session *session, const Fusion__Wire__Report *report,
+                          uint64_t number)
 {
-    const fusion_system *system = hub->engine->setup.system;
+    const fusion_system *system = server->engine->setup.system;
     size_t n = system->core_size;
     uint64_t source = report->basis == FUSION_BASIS_PREVIOUS ? number - 1 : number - (report->basis - 1);
-    const fusion_basis *basis =
-        report->basis == FUSION_BASIS_PREVIOUS ? basis_slot(hub, session, 0) : feedback_slot(hub, session, source);
+    const fusion_basis *basis = report->basis == FUSION_BASIS_PREVIOUS ? basis_slot(server, session, 0)
+                                                                       : feedback_slot(server, session, source);
     if (!basis->valid || basis->number != source) {
         return false;
     }
-    fusion_estimate_unpack(n, basis->packed, basis->time, hub->prior);
-    if (fusion_predict(hub->engine->centre->filter, hub->prior, fusion_epoch_of(system, report->time)) != FUSION_OK) {
+    fusion_estimate_unpack(n, basis->packed, basis->time, server->prior);
+    if (fusion_predict(server->engine->fuser->filter, server->prior, fusion_epoch_of(system, report->time)) !=
+        FUSION_OK) {
         return false;
     }
-    fusion_estimate_pack(hub->prior, n, hub->values + report->n_values);
+    fusion_estimate_pack(server->prior, n, server->values + report->n_values);
     return true;
 }
 
-static bool track_fits(const fusion_hub *hub, const char *track)
+static bool track_fits(const fusion_server *server, const char *track)
 {
-    return hub->engine->setup.tracks.enabled ? fusion_track_name_valid(track) : track[0] == '\0';
+    return server->engine->setup.tracks.enabled ? fusion_track_name_valid(track) : track[0] == '\0';
 }
 
 /* The report's whole content, or NULL with the cause. */
-static const double *checked_content(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Report *report,
+static const double *checked_content(fusion_server *server, fusion_session *session, const Fusion__Wire__Report *report,
                                      uint64_t number, fusion_error *cause)
 {
-    const fusion_setup *setup = &hub->engine->setup;
+    const fusion_setup *setup = &server->engine->setup;
     const fusion_method *method = setup->options->method;
-    size_t sensor = fusion_hub_sensor(hub, session);
+    size_t sensor = fusion_server_sensor(server, session);
     bool is_update = method->content == FUSION_CONTENT_UPDATE;
     bool with_sample = is_update && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0;
     bool short_form = method->feeds_back && report->basis != FUSION_BASIS_SENT && !with_sample;
     size_t size = fusion_content_size(setup->system, sensor, method->content);
-    size_t room = hub->engine->lanes[sensor].value_count;
+    size_t room = server->engine->queues[sensor].value_count;
     size_t expected = with_sample ? room : size / (short_form ? 2 : 1);
-    const double *values = is_update ? hub->values : report->values;
+    const double *values = is_update ? server->values : report->values;
     if (is_update && report->n_values == expected) {
-        fusion_copy(expected, report->values, hub->values);
-        fusion_zero(room - expected, hub->values + expected);
+        fusion_copy(expected, report->values, server->values);
+        fusion_zero(room - expected, server->values + expected);
     }
     if (report->n_values != expected) {
         fusion_fail(cause, "expected %zu values under %s, found %zu", expected, method->name, report->n_values);
     } else if (!fusion_time_valid(report->time)) {
         fusion_fail(cause, "its time is out of range");
-    } else if (!track_fits(hub, report->track)) {
+    } else if (!track_fits(server, report->track)) {
         fusion_fail(cause, "its track's name is not valid here");
-    } else if (short_form && !restore_prior(hub, session, report, number)) {
+    } else if (short_form && !restore_prior(server, session, report, number)) {
         fusion_fail(cause, "its basis is not known");
     } else if (!fusion_content_valid(setup->system, sensor, method->content, values) ||
                (with_sample && !fusion_content_valid(setup->system, sensor, FUSION_CONTENT_SAMPLE, values + size))) {
@@ -96,10 +98,11 @@ static fusion_wanted_feedback *want_feedback(fusion_session *session, const char
     return newest;
 }
 
-static void note_for_feedback(fusion_hub *hub, fusion_session *session, const fusion_sample *content, uint64_t number)
+static void note_for_feedback(fusion_server *server, fusion_session *session, const fusion_sample *content,
+                              uint64_t number)
 {
-    const fusion_system *system = hub->engine->setup.system;
-    fusion_basis *previous = basis_slot(hub, session, 0);
+    const fusion_system *system = server->engine->setup.system;
+    fusion_basis *previous = basis_slot(server, session, 0);
     *previous = (fusion_basis){true, number, fusion_epoch_of(system, content->time), previous->packed};
     fusion_copy(fusion_packed_size(system->core_size), content->values, previous->packed);
     if (session->recording) {
@@ -111,66 +114,68 @@ static void note_for_feedback(fusion_hub *hub, fusion_session *session, const fu
     }
 }
 
-static void take_report(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Report *report, uint64_t number,
-                        const fusion_instant *now)
+static void take_report(fusion_server *server, fusion_session *session, const Fusion__Wire__Report *report,
+                        uint64_t number, const fusion_instant *now)
 {
-    size_t sensor = fusion_hub_sensor(hub, session);
+    size_t sensor = fusion_server_sensor(server, session);
     fusion_error cause;
-    fusion_sample content = {report->time, report->track, checked_content(hub, session, report, number, &cause)};
+    fusion_sample content = {report->time, report->track, checked_content(server, session, report, number, &cause)};
     if (content.values == NULL) {
-        hub->engine->lanes[sensor].counts.malformed++;
+        server->engine->queues[sensor].counts.malformed++;
         fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
-                           "sensor %s: refused malformed report %" PRIu64 ": %s", fusion_hub_name(hub, session), number,
-                           cause.text);
+                           "sensor %s: refused malformed report %" PRIu64 ": %s", fusion_server_name(server, session),
+                           number, cause.text);
         return;
     }
     uint32_t flags = report->flags & FUSION_REPORT_FLAGS;
     fusion_offer_result result =
-        fusion_engine_offer(hub->engine, sensor, &content, flags, session->recording ? NULL : now);
-    if (hub->on_report != NULL) {
-        hub->on_report(hub->report_context, sensor, &content, flags, result);
+        fusion_engine_offer(server->engine, sensor, &content, flags, session->recording ? NULL : now);
+    if (server->on_report != NULL) {
+        server->on_report(server->report_context, sensor, &content, flags, result);
     }
-    if (hub->engine->setup.options->method->feeds_back) {
-        note_for_feedback(hub, session, &content, number);
+    if (server->engine->setup.options->method->feeds_back) {
+        note_for_feedback(server, session, &content, number);
     }
 }
 
-void fusion_hub_take_reports(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Up *up,
-                             const fusion_instant *now)
+void fusion_server_take_reports(fusion_server *server, fusion_session *session, const Fusion__Wire__Up *up,
+                                const fusion_instant *now)
 {
-    size_t sensor = fusion_hub_sensor(hub, session);
-    fusion_ledger *ledger = &hub->ledgers[sensor];
+    size_t sensor = fusion_server_sensor(server, session);
+    fusion_stream_cursor *cursor = &server->cursors[sensor];
     if (up->n_reports == 0) {
         return;
     }
-    if (up->sequence > ledger->received + 1) {
+    if (up->sequence > cursor->received + 1) {
         session->missed_reports = true;
         return;
     }
-    for (uint64_t i = ledger->received + 1 - up->sequence; i < up->n_reports; i++) {
-        if (ledger->received >= session->credit) {
+    for (uint64_t i = cursor->received + 1 - up->sequence; i < up->n_reports; i++) {
+        if (cursor->received >= session->credit) {
             fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
                                "sensor %s: its node sends beyond its credit; those reports must come again",
-                               fusion_hub_name(hub, session));
+                               fusion_server_name(server, session));
             return;
         }
-        take_report(hub, session, up->reports[i], ++ledger->received, now);
+        take_report(server, session, up->reports[i], ++cursor->received, now);
         session->arrived_at = now->monotonic;
-        session->said_finished = session->end_stored = ledger->departed = hub->engine->lanes[sensor].finished = false;
-        hub->changed = true;
+        session->said_finished = session->end_stored = cursor->departed = server->engine->queues[sensor].finished =
+            false;
+        server->changed = true;
     }
 }
 
-void fusion_hub_take_request(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Request *request)
+void fusion_server_take_request(fusion_server *server, fusion_session *session, const Fusion__Wire__Request *request)
 {
-    const fusion_setup *setup = &hub->engine->setup;
-    size_t sensor = fusion_hub_sensor(hub, session);
-    session->missed_reports |= request->after > hub->ledgers[sensor].received;
-    if (!session->recording || !setup->options->method->feeds_back || request->after != hub->ledgers[sensor].received ||
-        !fusion_time_valid(request->time) || !track_fits(hub, request->track)) {
+    const fusion_setup *setup = &server->engine->setup;
+    size_t sensor = fusion_server_sensor(server, session);
+    session->missed_reports |= request->after > server->cursors[sensor].received;
+    if (!session->recording || !setup->options->method->feeds_back ||
+        request->after != server->cursors[sensor].received || !fusion_time_valid(request->time) ||
+        !track_fits(server, request->track)) {
         return;
     }
-    fusion_engine_promise(hub->engine, sensor, request->time);
+    fusion_engine_promise(server->engine, sensor, request->time);
     fusion_wanted_feedback *wanted = want_feedback(session, request->track);
     wanted->answers = request->after;
     wanted->epoch = fusion_epoch_of(setup->system, request->time);
@@ -178,10 +183,10 @@ void fusion_hub_take_request(fusion_hub *hub, fusion_session *session, const Fus
 
 /* A recording gets the final estimate before its next epoch. A live node gets the live estimate of the epoch that it
  * last reported: a newer one could lie after its next sample. Returns false if there is none, or none yet. */
-static bool find_feedback(fusion_hub *hub, const fusion_session *session, const fusion_wanted_feedback *wanted,
+static bool find_feedback(fusion_server *server, const fusion_session *session, const fusion_wanted_feedback *wanted,
                           fusion_basis *basis)
 {
-    fusion_engine *engine = hub->engine;
+    fusion_engine *engine = server->engine;
     if (session->recording) {
         if (wanted->epoch > engine->open_from && wanted->epoch > engine->frontier) {
             return false;
@@ -200,13 +205,13 @@ static bool find_feedback(fusion_hub *hub, const fusion_session *session, const 
     return true;
 }
 
-void fusion_hub_send_feedback(fusion_hub *hub, fusion_session *session)
+void fusion_server_send_feedback(fusion_server *server, fusion_session *session)
 {
     while (session->connected && session->wanted.count > 0) {
         fusion_wanted_feedback *wanted = fusion_ring_at(&session->wanted, 0);
-        fusion_basis *basis = feedback_slot(hub, session, wanted->answers);
+        fusion_basis *basis = feedback_slot(server, session, wanted->answers);
         bool repeated = basis->valid && basis->number == wanted->answers; /* the node may have used the first */
-        bool found = repeated || find_feedback(hub, session, wanted, basis);
+        bool found = repeated || find_feedback(server, session, wanted, basis);
         if (!found && session->recording) {
             return;
         }
@@ -218,11 +223,11 @@ void fusion_hub_send_feedback(fusion_hub *hub, fusion_session *session)
             feedback.answers = wanted->answers;
             feedback.time = basis->time;
             feedback.values = basis->packed;
-            feedback.n_values = fusion_packed_size(hub->engine->setup.system->core_size);
+            feedback.n_values = fusion_packed_size(server->engine->setup.system->core_size);
             feedback.track = wanted->track;
             down.feedback = &list;
             down.n_feedback = 1;
-            fusion_hub_send(hub, session, &down);
+            fusion_server_send(server, session, &down);
         }
     }
 }

@@ -33,9 +33,9 @@ static fusion_send_result send_frame(void *context, const fusion_peer *peer, con
     return zmq_send(router->listener.socket, bytes, size, ZMQ_DONTWAIT) >= 0 ? FUSION_SENT : FUSION_SEND_FULL;
 }
 
-fusion_hub_transport fusion_router_transport(fusion_router *router)
+fusion_server_transport fusion_router_transport(fusion_router *router)
 {
-    return (fusion_hub_transport){router, send_frame};
+    return (fusion_server_transport){router, send_frame};
 }
 
 /* The key may have been removed since the connection was made. ZeroMQ has the User-Id only on the payload's frame. */
@@ -54,7 +54,7 @@ static bool identify(fusion_listener *listener, const zmq_msg_t *frame, fusion_s
     return sender->user != NULL;
 }
 
-void fusion_router_pump(fusion_router *router, fusion_hub *hub, const fusion_instant *now)
+void fusion_router_pump(fusion_router *router, fusion_server *server, const fusion_instant *now)
 {
     zmq_msg_t frame;
     zmq_msg_init(&frame);
@@ -71,7 +71,8 @@ void fusion_router_pump(fusion_router *router, fusion_hub *hub, const fusion_ins
         bool several_frames =
             fusion_socket_skip_rest(router->listener.socket, &frame); /* never valid, just as an empty one */
         if (identify(&router->listener, &frame, &sender)) {
-            fusion_hub_receive(hub, &sender, zmq_msg_data(&frame), several_frames ? 0 : zmq_msg_size(&frame), now);
+            fusion_server_receive(server, &sender, zmq_msg_data(&frame), several_frames ? 0 : zmq_msg_size(&frame),
+                                  now);
         }
         bytes += zmq_msg_size(&frame);
     }

@@ -1,4 +1,4 @@
-/* The daemon's socket for nodes, as the transport of a hub. */
+/* The daemon's socket for nodes, as the transport of a server. */
 #ifndef FUSION_NET_SERVER_ROUTER_H
 #define FUSION_NET_SERVER_ROUTER_H
 
@@ -13,9 +13,9 @@ typedef struct {
 bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_gatekeeper *keeper,
                         fusion_error *error);
 
-fusion_hub_transport fusion_router_transport(fusion_router *router);
+fusion_server_transport fusion_router_transport(fusion_router *router);
 
-/* Gives the hub the frames that have come, but no more than it can handle in a few milliseconds. */
-void fusion_router_pump(fusion_router *router, fusion_hub *hub, const fusion_instant *now);
+/* Gives the server the frames that have come, but no more than it can handle in a few milliseconds. */
+void fusion_router_pump(fusion_router *router, fusion_server *server, const fusion_instant *now);
 
 #endif

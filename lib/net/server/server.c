@@ -1,4 +1,4 @@
-/* The hub's messages in and out, its flow control and its heartbeats. */
+/* The server's messages in and out, its flow control and its heartbeats. */
 #include "net/server/parts.h"
 
 #include "base/memory.h"
@@ -12,10 +12,11 @@
 #define ACKNOWLEDGE_EVERY 1024 /* reports; fewer wait for the next heartbeat */
 #define REVIEW_INTERVAL (250 * FUSION_MILLISECOND)
 
-/* The largest power of two of reports that fits the sensor's share of the budget, as a lane grows by doubling. */
+/* The largest power of two of reports that fits the sensor's share of the budget, as a sensor queue grows by doubling.
+ */
 static uint64_t live_window(const fusion_engine *engine, size_t sensor)
 {
-    size_t fitting = PENDING_BUDGET / engine->setup.system->sensor_count / engine->lanes[sensor].queue.item_size;
+    size_t fitting = PENDING_BUDGET / engine->setup.system->sensor_count / engine->queues[sensor].pending.item_size;
     uint64_t window = LEAST_WINDOW;
     while (2 * window <= fitting) {
         window *= 2;
@@ -23,18 +24,18 @@ static uint64_t live_window(const fusion_engine *engine, size_t sensor)
     return window;
 }
 
-fusion_hub *fusion_hub_new(fusion_engine *engine, fusion_hub_transport transport, fusion_time now)
+fusion_server *fusion_server_new(fusion_engine *engine, fusion_server_transport transport, fusion_time now)
 {
     const fusion_system *system = engine->setup.system;
     size_t widest = 0;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        widest = fusion_max_size(widest, engine->lanes[i].value_count);
+        widest = fusion_max_size(widest, engine->queues[i].value_count);
     }
-    fusion_hub *hub = fusion_alloc(1, sizeof *hub);
-    *hub = (fusion_hub){
+    fusion_server *server = fusion_alloc(1, sizeof *server);
+    *server = (fusion_server){
         .engine = engine,
         .transport = transport,
-        .ledgers = fusion_alloc(system->sensor_count, sizeof(fusion_ledger)),
+        .cursors = fusion_alloc(system->sensor_count, sizeof(fusion_stream_cursor)),
         .sessions = fusion_alloc(system->sensor_count, sizeof(fusion_session)),
         .buckets = fusion_alloc(2 * system->sensor_count, sizeof(void *)),
         .bucket_count = 2 * system->sensor_count,
@@ -46,55 +47,55 @@ fusion_hub *fusion_hub_new(fusion_engine *engine, fusion_hub_transport transport
         .values = fusion_doubles(widest),
     };
     for (size_t i = 0; i < system->sensor_count; i++) {
-        hub->sessions[i] = (fusion_session){.status = {FUSION_SENSOR_WAITING, "no node has connected"},
-                                            .arrived_at = FUSION_TIME_NONE,
-                                            .window = live_window(engine, i),
-                                            .wanted = {.item_size = sizeof(fusion_wanted_feedback)}};
+        server->sessions[i] = (fusion_session){.status = {FUSION_SENSOR_WAITING, "no node has connected"},
+                                               .arrived_at = FUSION_TIME_NONE,
+                                               .window = live_window(engine, i),
+                                               .wanted = {.item_size = sizeof(fusion_wanted_feedback)}};
     }
-    return hub;
+    return server;
 }
 
-void fusion_hub_destroy(fusion_hub *hub)
+void fusion_server_destroy(fusion_server *server)
 {
-    if (hub == NULL) {
+    if (server == NULL) {
         return;
     }
-    for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
-        if (hub->sessions[i].bases != NULL) {
-            free(hub->sessions[i].bases[0].packed);
+    for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
+        if (server->sessions[i].bases != NULL) {
+            free(server->sessions[i].bases[0].packed);
         }
-        free(hub->sessions[i].bases);
-        free(hub->sessions[i].local);
-        fusion_ring_clear(&hub->sessions[i].wanted);
+        free(server->sessions[i].bases);
+        free(server->sessions[i].local);
+        fusion_ring_clear(&server->sessions[i].wanted);
     }
-    free(hub->ledgers);
-    free(hub->sessions);
-    free(hub->buckets);
-    free(hub->prior);
-    free(hub->values);
-    fusion_arena_clear(&hub->arena);
-    fusion_bytes_clear(&hub->buffer);
-    free(hub);
+    free(server->cursors);
+    free(server->sessions);
+    free(server->buckets);
+    free(server->prior);
+    free(server->values);
+    fusion_arena_clear(&server->arena);
+    fusion_bytes_clear(&server->buffer);
+    free(server);
 }
 
-static fusion_send_result transmit(fusion_hub *hub, const fusion_peer *peer, const Fusion__Wire__Down *down)
+static fusion_send_result transmit(fusion_server *server, const fusion_peer *peer, const Fusion__Wire__Down *down)
 {
-    fusion_wire_encode(&down->base, &hub->buffer);
-    return hub->transport.send(hub->transport.context, peer, hub->buffer.data, hub->buffer.size);
+    fusion_wire_encode(&down->base, &server->buffer);
+    return server->transport.send(server->transport.context, peer, server->buffer.data, server->buffer.size);
 }
 
-void fusion_hub_reply(fusion_hub *hub, const fusion_peer *peer, const Fusion__Wire__Down *down)
+void fusion_server_reply(fusion_server *server, const fusion_peer *peer, const Fusion__Wire__Down *down)
 {
-    transmit(hub, peer, down);
+    transmit(server, peer, down);
 }
 
-bool fusion_hub_send(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Down *down)
+bool fusion_server_send(fusion_server *server, fusion_session *session, const Fusion__Wire__Down *down)
 {
-    fusion_send_result result = transmit(hub, &session->peer, down);
+    fusion_send_result result = transmit(server, &session->peer, down);
     if (result == FUSION_SENT) {
-        fusion_count_down(&session->down, down, hub->buffer.size, session->sealed);
+        fusion_count_down(&session->down, down, server->buffer.size, session->sealed);
     } else if (result == FUSION_SEND_GONE) {
-        fusion_hub_disconnect(hub, fusion_hub_sensor(hub, session), "its connection has closed");
+        fusion_server_disconnect(server, fusion_server_sensor(server, session), "its connection has closed");
     }
     return result == FUSION_SENT;
 }
@@ -104,24 +105,25 @@ static uint64_t window_of(const fusion_session *session)
     return session->recording && session->window > RECORDING_WINDOW ? RECORDING_WINDOW : session->window;
 }
 
-static uint64_t credit_for(const fusion_hub *hub, const fusion_session *session)
+static uint64_t credit_for(const fusion_server *server, const fusion_session *session)
 {
-    size_t sensor = fusion_hub_sensor(hub, session);
-    const fusion_lane *lane = &hub->engine->lanes[sensor];
+    size_t sensor = fusion_server_sensor(server, session);
+    const fusion_sensor_queue *queue = &server->engine->queues[sensor];
     uint64_t window = window_of(session);
-    uint64_t room = window > lane->queue.count ? window - lane->queue.count : 0;
+    uint64_t room = window > queue->pending.count ? window - queue->pending.count : 0;
     /* If all that is pending lies in the sensor's own newest epoch, only more reports can make it final. */
-    if (room < window / 2 && lane->standing == FUSION_CLOCK_TRUSTED && fusion_lane_at(lane, 0)->time == lane->passed) {
+    if (room < window / 2 && queue->standing == FUSION_CLOCK_TRUSTED &&
+        fusion_sensor_queue_at(queue, 0)->time == queue->watermark) {
         room = window / 2;
     }
-    uint64_t credit = hub->ledgers[sensor].received + (hub->holds_recordings && session->recording ? 0 : room);
+    uint64_t credit = server->cursors[sensor].received + (server->holds_recordings && session->recording ? 0 : room);
     return credit > session->credit ? credit : session->credit;
 }
 
-void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_time now)
+void fusion_server_acknowledge(fusion_server *server, fusion_session *session, fusion_time now)
 {
-    const fusion_setup *setup = &hub->engine->setup;
-    size_t sensor = fusion_hub_sensor(hub, session);
+    const fusion_setup *setup = &server->engine->setup;
+    size_t sensor = fusion_server_sensor(server, session);
     Fusion__Wire__Down down = FUSION__WIRE__DOWN__INIT;
     Fusion__Wire__Welcome welcome = FUSION__WIRE__WELCOME__INIT;
     Fusion__Wire__Ack ack = FUSION__WIRE__ACK__INIT;
@@ -129,7 +131,7 @@ void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_tim
     welcome.method = (char *)setup->options->method->name;
     welcome.content = (Fusion__Wire__Content)setup->options->method->content;
     welcome.feedback = setup->options->method->feeds_back;
-    welcome.received = hub->ledgers[sensor].received;
+    welcome.received = server->cursors[sensor].received;
     welcome.gate = setup->system->sensors[sensor].gate;
     fusion_report_rule rule = fusion_rule_for(setup, sensor);
     welcome.report_every = rule.every;
@@ -138,19 +140,19 @@ void fusion_hub_acknowledge(fusion_hub *hub, fusion_session *session, fusion_tim
     welcome.batch = (uint64_t)setup->batch;
     welcome.track_idle = setup->tracks.enabled ? (uint64_t)setup->tracks.idle : 0;
     welcome.track_max = setup->tracks.enabled ? setup->tracks.most : 0;
-    ping.wants_estimate = now < hub->shown_until;
-    ping.track = ping.wants_estimate ? hub->shown_track : "";
+    ping.wants_estimate = now < server->shown_until;
+    ping.track = ping.wants_estimate ? server->shown_track : "";
     ack.stored = session->stored;
-    ack.credit = credit_for(hub, session);
+    ack.credit = credit_for(server, session);
     ack.resend_from = session->missed_reports ? welcome.received + 1 : 0;
     ack.done = session->end_stored;
-    ping.echo = (uint64_t)(now - hub->epoch_of_echo) / 1000;
+    ping.echo = (uint64_t)(now - server->epoch_of_echo) / 1000;
     ping.has_offset = session->corrects_clock && session->clock.count > 0;
     ping.offset = ping.has_offset ? session->told_offset : 0;
     down.welcome = session->welcome_due ? &welcome : NULL;
     down.ack = &ack;
     down.ping = session->ping_due ? &ping : NULL;
-    if (fusion_hub_send(hub, session, &down)) {
+    if (fusion_server_send(server, session, &down)) {
         session->credit = ack.credit;
         session->acknowledged = ack.stored;
         session->told_done = ack.done;
@@ -164,125 +166,126 @@ static void raise_to(uint64_t *count, uint64_t reported, bool *changed)
     *count = reported > *count ? reported : *count;
 }
 
-static void take_fit(fusion_fit *fit, const Fusion__Wire__Progress *progress)
+static void take_stats(fusion_innovation_stats *stats, const Fusion__Wire__Progress *progress)
 {
-    for (size_t i = 0; progress->n_fit == 1 + fit->value_count && i < progress->n_fit; i++) {
+    for (size_t i = 0; progress->n_fit == 1 + stats->value_count && i < progress->n_fit; i++) {
         bool known = isfinite(progress->fit[i]);
-        *(i == 0 ? &fit->nis : &fit->innovations[i - 1]) = (fusion_running_mean){known ? progress->fit[i] : 0, known};
+        *(i == 0 ? &stats->nis : &stats->innovations[i - 1]) =
+            (fusion_running_mean){known ? progress->fit[i] : 0, known};
     }
 }
 
-static void take_progress(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress,
+static void take_progress(fusion_server *server, fusion_session *session, const Fusion__Wire__Progress *progress,
                           const fusion_instant *now)
 {
-    size_t sensor = fusion_hub_sensor(hub, session);
-    fusion_ledger *ledger = &hub->ledgers[sensor];
-    fusion_lane *lane = &hub->engine->lanes[sensor];
-    if (progress->used + progress->gated > ledger->at_node.used + ledger->at_node.gated) {
+    size_t sensor = fusion_server_sensor(server, session);
+    fusion_stream_cursor *cursor = &server->cursors[sensor];
+    fusion_sensor_queue *queue = &server->engine->queues[sensor];
+    if (progress->used + progress->gated > cursor->at_node.used + cursor->at_node.gated) {
         session->arrived_at = now->monotonic; /* it has samples, though it reports none of them */
     }
-    if (progress->passed != 0 && fusion_time_valid(progress->passed) && progress->sent == ledger->received) {
-        fusion_engine_pass(hub->engine, sensor, progress->passed, session->recording ? NULL : now);
+    if (progress->passed != 0 && fusion_time_valid(progress->passed) && progress->sent == cursor->received) {
+        fusion_engine_pass(server->engine, sensor, progress->passed, session->recording ? NULL : now);
     }
-    fusion_hub_take_local(hub, session, progress);
-    raise_to(&ledger->at_node.late, progress->late, &hub->changed);
-    raise_to(&ledger->at_node.malformed, progress->malformed, &hub->changed);
-    raise_to(&ledger->at_node.dropped, progress->dropped, &hub->changed);
-    raise_to(&ledger->at_node.used, progress->used, &hub->changed);
-    raise_to(&ledger->at_node.gated, progress->gated, &hub->changed);
-    if (hub->engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
-        take_fit(&lane->fit, progress);
+    fusion_server_take_local(server, session, progress);
+    raise_to(&cursor->at_node.late, progress->late, &server->changed);
+    raise_to(&cursor->at_node.malformed, progress->malformed, &server->changed);
+    raise_to(&cursor->at_node.dropped, progress->dropped, &server->changed);
+    raise_to(&cursor->at_node.used, progress->used, &server->changed);
+    raise_to(&cursor->at_node.gated, progress->gated, &server->changed);
+    if (server->engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
+        take_stats(&queue->stats, progress);
     }
-    fusion_hub_read_clock(hub, session, progress, now);
-    session->missed_reports |= progress->sent > ledger->received;
+    fusion_server_read_clock(server, session, progress, now);
+    session->missed_reports |= progress->sent > cursor->received;
     session->stopping |= progress->stopping;
-    hub->urgent |= progress->stopping;
+    server->urgent |= progress->stopping;
     /* Only this, or a report, reopens a finished stream. A hello alone may be one that was delayed on its way. */
-    if (progress->sent == ledger->received && !session->said_finished) {
-        hub->changed |= lane->finished || progress->finished;
-        hub->urgent |= progress->finished != 0;
-        session->said_finished = lane->finished = progress->finished != 0;
-        ledger->departed &= lane->finished;
+    if (progress->sent == cursor->received && !session->said_finished) {
+        server->changed |= queue->finished || progress->finished;
+        server->urgent |= progress->finished != 0;
+        session->said_finished = queue->finished = progress->finished != 0;
+        cursor->departed &= queue->finished;
     }
 }
 
-static void take_goodbye(fusion_hub *hub, fusion_session *session)
+static void take_goodbye(fusion_server *server, fusion_session *session)
 {
-    size_t sensor = fusion_hub_sensor(hub, session);
-    hub->ledgers[sensor].departed = hub->engine->lanes[sensor].finished;
-    hub->changed = true;
-    fusion_hub_disconnect(hub, sensor, "its node was stopped");
+    size_t sensor = fusion_server_sensor(server, session);
+    server->cursors[sensor].departed = server->engine->queues[sensor].finished;
+    server->changed = true;
+    fusion_server_disconnect(server, sensor, "its node was stopped");
 }
 
-static void reject_frame(fusion_hub *hub, const fusion_sender *sender, fusion_session *session, size_t size)
+static void reject_frame(fusion_server *server, const fusion_sender *sender, fusion_session *session, size_t size)
 {
-    hub->bad_messages++;
+    server->bad_messages++;
     if (session != NULL) {
         fusion_count_frame(&session->up, size, session->sealed);
     }
-    fusion_log_limited(&hub->complaints, FUSION_LOG_WARNING, "refused a malformed message of %zu bytes from %s", size,
-                       sender->address);
+    fusion_log_limited(&server->complaints, FUSION_LOG_WARNING, "refused a malformed message of %zu bytes from %s",
+                       size, sender->address);
 }
 
-void fusion_hub_receive(fusion_hub *hub, const fusion_sender *sender, const uint8_t *bytes, size_t size,
-                        const fusion_instant *now)
+void fusion_server_receive(fusion_server *server, const fusion_sender *sender, const uint8_t *bytes, size_t size,
+                           const fusion_instant *now)
 {
-    fusion_session *session = fusion_hub_find(hub, sender->peer);
+    fusion_session *session = fusion_server_find(server, sender->peer);
     /* A client chooses its own id, so the key decides whose message this is. */
-    if (session != NULL && sender->user != NULL && strcmp(sender->user, fusion_hub_name(hub, session)) != 0) {
+    if (session != NULL && sender->user != NULL && strcmp(sender->user, fusion_server_name(server, session)) != 0) {
         session = NULL;
     }
-    const Fusion__Wire__Up *up = fusion_wire_decode(&hub->arena, &fusion__wire__up__descriptor, bytes, size);
+    const Fusion__Wire__Up *up = fusion_wire_decode(&server->arena, &fusion__wire__up__descriptor, bytes, size);
     if (up == NULL || size == 0) {
-        reject_frame(hub, sender, session, size);
+        reject_frame(server, sender, session, size);
         return;
     }
     if (up->hello != NULL) {
-        session = fusion_hub_admit(hub, sender, up->hello, now->monotonic);
+        session = fusion_server_admit(server, sender, up->hello, now->monotonic);
     } else if (session == NULL && !up->goodbye) {
         Fusion__Wire__Down down = FUSION__WIRE__DOWN__INIT;
         down.reset = true;
-        fusion_hub_reply(hub, sender->peer, &down);
+        fusion_server_reply(server, sender->peer, &down);
     }
     if (session == NULL) {
         return;
     }
     fusion_count_up(&session->up, up, size, session->sealed);
     session->heard_at = now->monotonic;
-    fusion_hub_take_reports(hub, session, up, now);
+    fusion_server_take_reports(server, session, up, now);
     if (up->wants_ack) {
-        session->ack_wanted = hub->ledgers[fusion_hub_sensor(hub, session)].received;
+        session->ack_wanted = server->cursors[fusion_server_sensor(server, session)].received;
     }
     if (up->request != NULL) {
-        fusion_hub_take_request(hub, session, up->request);
+        fusion_server_take_request(server, session, up->request);
     }
     if (up->progress != NULL) {
-        take_progress(hub, session, up->progress, now);
+        take_progress(server, session, up->progress, now);
     }
     if (up->hello != NULL || up->progress != NULL || session->status.state == FUSION_SENSOR_WAITING) {
-        fusion_hub_review(hub, session, now->monotonic);
+        fusion_server_review(server, session, now->monotonic);
     }
     if (up->goodbye) {
-        take_goodbye(hub, session);
+        take_goodbye(server, session);
     }
 }
 
-void fusion_hub_stored(fusion_hub *hub)
+void fusion_server_stored(fusion_server *server)
 {
-    for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
-        hub->sessions[i].stored = hub->ledgers[i].received;
-        hub->sessions[i].end_stored = hub->sessions[i].said_finished;
+    for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
+        server->sessions[i].stored = server->cursors[i].received;
+        server->sessions[i].end_stored = server->sessions[i].said_finished;
     }
-    hub->changed = hub->urgent = false;
+    server->changed = server->urgent = false;
 }
 
-static bool acknowledgement_due(const fusion_hub *hub, const fusion_session *session)
+static bool acknowledgement_due(const fusion_server *server, const fusion_session *session)
 {
     uint64_t unacknowledged = session->stored - session->acknowledged;
     return session->welcome_due || session->ping_due || session->missed_reports ||
            session->end_stored != session->told_done || unacknowledged >= ACKNOWLEDGE_EVERY ||
            ((session->stopping || session->acknowledged < session->ack_wanted) && unacknowledged > 0) ||
-           credit_for(hub, session) - session->credit >= window_of(session) / 4;
+           credit_for(server, session) - session->credit >= window_of(session) / 4;
 }
 
 static fusion_meter_reading reading_of(const fusion_session *session, fusion_time now)
@@ -295,47 +298,47 @@ fusion_rates fusion_session_rates(const fusion_session *session, fusion_time now
     return fusion_meter_rates(&session->meter, reading_of(session, now));
 }
 
-fusion_time fusion_hub_tick(fusion_hub *hub, fusion_time now)
+fusion_time fusion_server_tick(fusion_server *server, fusion_time now)
 {
-    bool beat = now >= hub->next_beat;
-    bool review = now >= hub->next_review;
-    hub->next_beat = beat ? now + FUSION_HEARTBEAT : hub->next_beat;
-    hub->next_review = review ? now + REVIEW_INTERVAL : hub->next_review;
-    for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
-        fusion_session *session = &hub->sessions[i];
+    bool beat = now >= server->next_beat;
+    bool review = now >= server->next_review;
+    server->next_beat = beat ? now + FUSION_HEARTBEAT : server->next_beat;
+    server->next_review = review ? now + REVIEW_INTERVAL : server->next_review;
+    for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
+        fusion_session *session = &server->sessions[i];
         if (session->connected && review && now - session->heard_at >= FUSION_SILENCE_LIMIT) {
-            fusion_hub_disconnect(hub, i, "its node has not answered for 5 s");
+            fusion_server_disconnect(server, i, "its node has not answered for 5 s");
         }
         if (session->meter.count > 0 ? beat : session->connected) { /* the rates begin with its first node */
             fusion_meter_note(&session->meter, reading_of(session, now));
         }
         session->ping_due |= beat;
-        if (session->connected && acknowledgement_due(hub, session)) {
-            fusion_hub_acknowledge(hub, session, now);
+        if (session->connected && acknowledgement_due(server, session)) {
+            fusion_server_acknowledge(server, session, now);
         }
         if (session->connected && session->wanted.count > 0) {
-            fusion_hub_send_feedback(hub, session);
+            fusion_server_send_feedback(server, session);
         }
         if (review) {
-            fusion_hub_review(hub, session, now);
+            fusion_server_review(server, session, now);
         }
     }
     if (review) {
-        fusion_hub_review_waiting(hub, now);
+        fusion_server_review_waiting(server, now);
     }
-    return fusion_earlier(hub->next_beat, hub->next_review);
+    return fusion_earlier(server->next_beat, server->next_review);
 }
 
-void fusion_hub_take_leave(fusion_hub *hub, fusion_time now)
+void fusion_server_take_leave(fusion_server *server, fusion_time now)
 {
-    for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
-        if (hub->sessions[i].connected) {
-            fusion_hub_acknowledge(hub, &hub->sessions[i], now);
+    for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
+        if (server->sessions[i].connected) {
+            fusion_server_acknowledge(server, &server->sessions[i], now);
         }
     }
 }
 
-fusion_counts fusion_hub_counts(const fusion_hub *hub, size_t sensor)
+fusion_counts fusion_server_counts(const fusion_server *server, size_t sensor)
 {
-    return fusion_counts_sum(hub->engine->lanes[sensor].counts, hub->ledgers[sensor].at_node);
+    return fusion_counts_sum(server->engine->queues[sensor].counts, server->cursors[sensor].at_node);
 }

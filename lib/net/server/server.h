@@ -31,7 +31,7 @@ typedef enum {
 typedef struct {
     void *context;
     fusion_send_result (*send)(void *context, const fusion_peer *peer, const uint8_t *bytes, size_t size);
-} fusion_hub_transport;
+} fusion_server_transport;
 
 typedef enum {
     FUSION_SENSOR_WAITING,
@@ -58,7 +58,7 @@ typedef struct {
 
 /* A sensor's connection. The fields from `connected` on start as zeros with each one. */
 typedef struct fusion_session {
-    uint64_t stored; /* the ledger's `received` when it was last stored */
+    uint64_t stored; /* the stream cursor's `received` when it was last stored */
     fusion_traffic up;
     fusion_traffic down;
     fusion_meter meter;
@@ -107,14 +107,14 @@ typedef struct {
 
 typedef struct {
     fusion_engine *engine;
-    fusion_hub_transport transport;
-    fusion_ledger *ledgers; /* per sensor; a store may fill them in before the first message */
+    fusion_server_transport transport;
+    fusion_stream_cursor *cursors; /* per sensor; a store may fill them in before the first message */
     fusion_session *sessions;
     /* Called for each report, after the engine. May be NULL. */
     void (*on_report)(void *context, size_t sensor, const fusion_sample *content, uint32_t flags,
                       fusion_offer_result result);
     void *report_context;
-    bool changed;          /* something to store has happened since fusion_hub_stored */
+    bool changed;          /* something to store has happened since fusion_server_stored */
     bool holds_recordings; /* set by the owner while it has no room for more rows */
     bool urgent;           /* and a node is waiting for that */
     uint64_t bad_messages;
@@ -136,41 +136,42 @@ typedef struct {
     fusion_arena arena;
     fusion_bytes buffer;
     fusion_log_limit complaints;
-} fusion_hub;
+} fusion_server;
 
 /* The engine is borrowed. */
-fusion_hub *fusion_hub_new(fusion_engine *engine, fusion_hub_transport transport, fusion_time now);
-void fusion_hub_destroy(fusion_hub *hub);
+fusion_server *fusion_server_new(fusion_engine *engine, fusion_server_transport transport, fusion_time now);
+void fusion_server_destroy(fusion_server *server);
 
-/* Handles one frame. No content can harm the hub. */
-void fusion_hub_receive(fusion_hub *hub, const fusion_sender *sender, const uint8_t *bytes, size_t size,
-                        const fusion_instant *now);
+/* Handles one frame. No content can harm the server. */
+void fusion_server_receive(fusion_server *server, const fusion_sender *sender, const uint8_t *bytes, size_t size,
+                           const fusion_instant *now);
 
-/* The ledgers and the engine are safe as they are now, so that may be acknowledged. */
-void fusion_hub_stored(fusion_hub *hub);
+/* The stream cursors and the engine are safe as they are now, so that may be acknowledged. */
+void fusion_server_stored(fusion_server *server);
 
 /* Sends what is due, after the engine has settled. Returns when to call again, if nothing happens before then. */
-fusion_time fusion_hub_tick(fusion_hub *hub, fusion_time now);
+fusion_time fusion_server_tick(fusion_server *server, fusion_time now);
 
 /* Before an exit: acknowledges what is stored, so that the nodes don't send it to the next daemon. */
-void fusion_hub_take_leave(fusion_hub *hub, fusion_time now);
+void fusion_server_take_leave(fusion_server *server, fusion_time now);
 
 /* Ends a sensor's connection, if it has one. `parting` is static, and becomes its reason. */
-void fusion_hub_disconnect(fusion_hub *hub, size_t sensor, const char *parting);
+void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *parting);
 
 /* The same, and tells its node that it is refused. */
-void fusion_hub_dismiss(fusion_hub *hub, size_t sensor, const char *parting);
+void fusion_server_dismiss(fusion_server *server, size_t sensor, const char *parting);
 
-/* Moves the connections and ledgers of the sensors that a new hub also has to it, and dismisses the others. */
-void fusion_hub_take_over(fusion_hub *hub, fusion_hub *old);
+/* Moves the connections and stream cursors of the sensors that a new server also has to it, and dismisses the others.
+ */
+void fusion_server_take_over(fusion_server *server, fusion_server *old);
 
 /* Has the nodes send their local estimates of a track with their heartbeats, for the next few seconds. */
-void fusion_hub_show(fusion_hub *hub, const char *track, fusion_time now);
+void fusion_server_show(fusion_server *server, const char *track, fusion_time now);
 
 fusion_rates fusion_session_rates(const fusion_session *session, fusion_time now);
 
 /* The sensor's counts at the daemon and at its node together. */
-fusion_counts fusion_hub_counts(const fusion_hub *hub, size_t sensor);
+fusion_counts fusion_server_counts(const fusion_server *server, size_t sensor);
 
 const char *fusion_sensor_state_name(fusion_sensor_state state);
 

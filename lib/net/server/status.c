@@ -18,50 +18,50 @@ const char *fusion_sensor_state_name(fusion_sensor_state state)
     return names[state];
 }
 
-static fusion_sensor_status status_of_connected(const fusion_hub *hub, const fusion_session *session,
-                                                const fusion_lane *lane, fusion_time now)
+static fusion_sensor_status status_of_connected(const fusion_server *server, const fusion_session *session,
+                                                const fusion_sensor_queue *queue, fusion_time now)
 {
     if (session->arrived_at < session->connected_at) {
         return (fusion_sensor_status){FUSION_SENSOR_WAITING, "its node is connected, and has sent no sample since"};
     }
-    if (!session->recording && hub->ledgers[fusion_hub_sensor(hub, session)].received >= session->credit) {
+    if (!session->recording && server->cursors[fusion_server_sensor(server, session)].received >= session->credit) {
         return (fusion_sensor_status){FUSION_SENSOR_LIVE, "held back: it is too far ahead of the final rows"};
     }
-    if (!session->recording && now > fusion_cadence_overdue_at(&lane->cadence) &&
+    if (!session->recording && now > fusion_cadence_overdue_at(&queue->cadence) &&
         now - session->arrived_at > LEAST_SILENCE) {
         bool answers = now - session->heard_at < 3 * FUSION_HEARTBEAT / 2;
         return (fusion_sensor_status){FUSION_SENSOR_SILENT,
                                       answers ? "its node answers, but sends no samples" : "its node does not answer"};
     }
-    if (lane->standing == FUSION_CLOCK_REJECTED) {
+    if (queue->standing == FUSION_CLOCK_REJECTED) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its clock is far ahead of the others'"};
     }
-    if (lane->late_running >= GATED_OUT_AFTER) {
+    if (queue->late_running >= GATED_OUT_AFTER) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT,
                                       "its samples are late: its clock is behind, or its delay is above max_delay"};
     }
-    if (lane->refusals >= GATED_OUT_AFTER) {
+    if (queue->refusals >= GATED_OUT_AFTER) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its samples disagree with the estimate"};
     }
     return (fusion_sensor_status){FUSION_SENSOR_LIVE, session->recording ? "sending a recording" : "sending samples"};
 }
 
-static fusion_sensor_status status_of(const fusion_hub *hub, const fusion_session *session, fusion_time now)
+static fusion_sensor_status status_of(const fusion_server *server, const fusion_session *session, fusion_time now)
 {
-    const fusion_lane *lane = &hub->engine->lanes[fusion_hub_sensor(hub, session)];
-    if (lane->finished) {
+    const fusion_sensor_queue *queue = &server->engine->queues[fusion_server_sensor(server, session)];
+    if (queue->finished) {
         return (fusion_sensor_status){FUSION_SENSOR_FINISHED, "its input has ended"};
     }
     if (session->connected) {
-        return status_of_connected(hub, session, lane, now);
+        return status_of_connected(server, session, queue, now);
     }
     return session->parting != NULL ? (fusion_sensor_status){FUSION_SENSOR_DISCONNECTED, session->parting}
                                     : (fusion_sensor_status){FUSION_SENSOR_WAITING, "no node has connected"};
 }
 
-void fusion_hub_review(fusion_hub *hub, fusion_session *session, fusion_time now)
+void fusion_server_review(fusion_server *server, fusion_session *session, fusion_time now)
 {
-    fusion_sensor_status status = status_of(hub, session, now);
+    fusion_sensor_status status = status_of(server, session, now);
     if (status.state == session->status.state && strcmp(status.reason, session->status.reason) == 0) {
         return;
     }
@@ -69,65 +69,67 @@ void fusion_hub_review(fusion_hub *hub, fusion_session *session, fusion_time now
     bool trouble = status.state == FUSION_SENSOR_SILENT || status.state == FUSION_SENSOR_GATED_OUT ||
                    status.state == FUSION_SENSOR_DISCONNECTED;
     fusion_log_limited(&session->changes, trouble ? FUSION_LOG_WARNING : FUSION_LOG_INFO, "sensor %s is %s: %s",
-                       fusion_hub_name(hub, session), fusion_sensor_state_name(status.state), status.reason);
+                       fusion_server_name(server, session), fusion_sensor_state_name(status.state), status.reason);
 }
 
-void fusion_hub_review_waiting(fusion_hub *hub, fusion_time now)
+void fusion_server_review_waiting(fusion_server *server, fusion_time now)
 {
-    const fusion_engine *engine = hub->engine;
+    const fusion_engine *engine = server->engine;
     size_t count = engine->setup.system->sensor_count;
     bool recording_waits = false;
     fusion_time slowest = FUSION_TIME_NEVER;
     for (size_t i = 0; i < count; i++) {
-        const fusion_lane *lane = &engine->lanes[i];
-        recording_waits |= hub->sessions[i].recording && (lane->queue.count > 0 || hub->sessions[i].wanted.count > 0);
-        slowest = lane->finished ? slowest : fusion_earlier(slowest, lane->passed);
+        const fusion_sensor_queue *queue = &engine->queues[i];
+        recording_waits |=
+            server->sessions[i].recording && (queue->pending.count > 0 || server->sessions[i].wanted.count > 0);
+        slowest = queue->finished ? slowest : fusion_earlier(slowest, queue->watermark);
     }
-    if (!recording_waits || engine->open_from != hub->waiting_at) {
-        hub->waiting_at = engine->open_from;
-        hub->waiting_since = now;
+    if (!recording_waits || engine->open_from != server->waiting_at) {
+        server->waiting_at = engine->open_from;
+        server->waiting_since = now;
     }
-    if (now - hub->waiting_since < FIRST_WAIT_NOTICE) {
+    if (now - server->waiting_since < FIRST_WAIT_NOTICE) {
         return;
     }
     fusion_suggestion names = {.word = ""};
     for (size_t i = 0; i < count; i++) {
-        if (!engine->lanes[i].finished && engine->lanes[i].passed == slowest) {
+        if (!engine->queues[i].finished && engine->queues[i].watermark == slowest) {
             fusion_suggest(&names, engine->setup.system->sensors[i].name);
         }
     }
     fusion_log(FUSION_LOG_INFO, "waiting for %s: with recordings, every sensor is waited for without limit",
                names.known);
-    hub->waiting_since = now + WAIT_NOTICE_INTERVAL;
+    server->waiting_since = now + WAIT_NOTICE_INTERVAL;
 }
 
-void fusion_hub_show(fusion_hub *hub, const char *track, fusion_time now)
+void fusion_server_show(fusion_server *server, const char *track, fusion_time now)
 {
-    if (now >= hub->shown_until || strncmp(hub->shown_track, track, FUSION_MAX_NAME) != 0) {
-        for (size_t i = 0; i < hub->engine->setup.system->sensor_count; i++) {
-            free(hub->sessions[i].local);
-            hub->sessions[i].local = NULL;
+    if (now >= server->shown_until || strncmp(server->shown_track, track, FUSION_MAX_NAME) != 0) {
+        for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
+            free(server->sessions[i].local);
+            server->sessions[i].local = NULL;
         }
     }
-    strncpy(hub->shown_track, track, FUSION_MAX_NAME);
-    hub->shown_until = now + SHOW_FOR;
+    strncpy(server->shown_track, track, FUSION_MAX_NAME);
+    server->shown_until = now + SHOW_FOR;
 }
 
-void fusion_hub_take_local(const fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress)
+void fusion_server_take_local(const fusion_server *server, fusion_session *session,
+                              const Fusion__Wire__Progress *progress)
 {
-    size_t n = hub->engine->setup.system->core_size;
+    size_t n = server->engine->setup.system->core_size;
     if (progress->n_estimate == fusion_packed_size(n) && fusion_time_valid(progress->estimate_time) &&
         fusion_packed_valid(n, progress->estimate)) {
         session->local = session->local != NULL ? session->local : fusion_estimate_new(n);
         fusion_estimate_unpack(n, progress->estimate,
-                               fusion_epoch_of(hub->engine->setup.system, progress->estimate_time), session->local);
+                               fusion_epoch_of(server->engine->setup.system, progress->estimate_time), session->local);
     }
 }
 
 /* An offset matters once it would put a sample nearer to its neighbour's time than to its own. */
-static void judge_offset(const fusion_hub *hub, fusion_session *session)
+static void judge_offset(const fusion_server *server, fusion_session *session)
 {
-    fusion_time stride = hub->engine->lanes[fusion_hub_sensor(hub, session)].cadence.stride;
+    fusion_time stride = server->engine->queues[fusion_server_sensor(server, session)].cadence.stride;
     fusion_time limit =
         fusion_later(LEAST_OFFSET_OF_NOTE, fusion_earlier(stride > 0 ? stride / 2 : FUSION_SECOND, FUSION_SECOND));
     fusion_offset_reading best = session->clock.best;
@@ -137,19 +139,19 @@ static void judge_offset(const fusion_hub *hub, fusion_session *session)
         fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
                            "sensor %s: clock offset: its host is %.3f s %s this one (round trip %.1f ms). Synchronise "
                            "the hosts, or set \"clock: corrected\" for it",
-                           fusion_hub_name(hub, session), fusion_seconds(llabs(best.offset)),
+                           fusion_server_name(server, session), fusion_seconds(llabs(best.offset)),
                            best.offset > 0 ? "ahead of" : "behind", 1e3 * fusion_seconds(best.round_trip));
     }
     session->offset_matters = matters;
 }
 
-void fusion_hub_read_clock(fusion_hub *hub, fusion_session *session, const Fusion__Wire__Progress *progress,
-                           const fusion_instant *now)
+void fusion_server_read_clock(fusion_server *server, fusion_session *session, const Fusion__Wire__Progress *progress,
+                              const fusion_instant *now)
 {
-    if (progress->echo == 0 || progress->echo > (uint64_t)(now->monotonic - hub->epoch_of_echo) / 1000) {
+    if (progress->echo == 0 || progress->echo > (uint64_t)(now->monotonic - server->epoch_of_echo) / 1000) {
         return;
     }
-    fusion_time sent = hub->epoch_of_echo + (fusion_time)progress->echo * 1000;
+    fusion_time sent = server->epoch_of_echo + (fusion_time)progress->echo * 1000;
     fusion_time round_trip = now->monotonic - sent;
     session->answered_ping = fusion_later(session->answered_ping, sent);
     if (progress->clock == 0 || !fusion_time_valid(progress->clock) ||
@@ -163,5 +165,5 @@ void fusion_hub_read_clock(fusion_hub *hub, fusion_session *session, const Fusio
         session->told_offset = session->clock.best.offset;
         session->ping_due |= stepped && session->corrects_clock;
     }
-    judge_offset(hub, session);
+    judge_offset(server, session);
 }

@@ -76,7 +76,7 @@ static void assert_no_allocation(const char *model, const char *sensor, const ch
     assert_true(allocations > before); /* the counter sees the library */
     feeder source = {0};
     fusion_run_offline(engine, next_sample, &source);
-    assert_true(engine->lanes[1].counts.used > WARM_UP && engine->lanes[1].counts.gated > 0);
+    assert_true(engine->queues[1].counts.used > WARM_UP && engine->queues[1].counts.gated > 0);
     fusion_engine_destroy(engine);
     fusion_config_destroy(config);
     if (source.at_end != source.when_warm) {

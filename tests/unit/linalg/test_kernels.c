@@ -59,10 +59,10 @@ static bool counting_predict(size_t n, const fusion_step *step, const double *me
     return done;
 }
 
-static fusion_kernel_result counting_observe(size_t n, const fusion_observation *observation, double nis_limit,
-                                             double *estimate, double *nis, double *variances, double *scratch)
+static fusion_kernel_result counting_update(size_t n, const fusion_observation *observation, double nis_limit,
+                                            double *estimate, double *nis, double *variances, double *scratch)
 {
-    fusion_kernel_result result = under_test.observe(n, observation, nis_limit, estimate, nis, variances, scratch);
+    fusion_kernel_result result = under_test.update(n, observation, nis_limit, estimate, nis, variances, scratch);
     declined += result == FUSION_KERNEL_DECLINED ? 1 : 0;
     return result;
 }
@@ -78,14 +78,14 @@ static size_t compare_with_plain(const fusion_config *config, fusion_kernels ker
     declined = 0;
     for (size_t side = 0; side < 2; side++) {
         fusion_filter *filter = filters[side] = fusion_filter_new(&config->system, FUSION_ALL_SENSORS, 0);
-        filter->kernels = side == 0 ? (fusion_kernels){counting_predict, counting_observe} : (fusion_kernels){0};
+        filter->kernels = side == 0 ? (fusion_kernels){counting_predict, counting_update} : (fusion_kernels){0};
         estimates[side] = fusion_estimate_new(n);
         fusion_estimate_copy(filter->prior, estimates[side]);
         for (int step = 1; step <= STEPS; step++) {
             assert_int_equal(fusion_predict(filter, estimates[side], step * FUSION_SECOND), FUSION_OK);
             assert_int_equal(fusion_linearise(filter, estimates[side], 0, (double[]){step, -step, 0.5}), FUSION_OK);
-            fusion_observe(filter, estimates[side], &filter->observation, NULL, step < STEPS ? INFINITY : 1e-9,
-                           &innovations[side]);
+            fusion_linear_update(filter, estimates[side], &filter->observation, NULL, step < STEPS ? INFINITY : 1e-9,
+                                 &innovations[side]);
             assert_int_equal(innovations[side].accepted, step < STEPS);
         }
     }
@@ -106,9 +106,8 @@ static size_t compare_with_plain(const fusion_config *config, fusion_kernels ker
 static void compare_all_kinds(fusion_config *config, size_t *fewest, size_t *most)
 {
     size_t n = config->system.state_count;
-    fusion_kernels kinds[] = {fusion_portable_kernels(n),
-                              fusion_avx2_kernels(n),
-                              {fusion_lapack_predict, fusion_portable_kernels(n).observe}};
+    fusion_kernels kinds[] = {
+        fusion_portable_kernels(n), fusion_avx2_kernels(n), {fusion_lapack_predict, fusion_portable_kernels(n).update}};
     *fewest = SIZE_MAX;
     *most = 0;
     for (size_t i = 0; i < sizeof kinds / sizeof kinds[0]; i++) {

@@ -134,10 +134,10 @@ static void the_mean_innovation_shows_which_sensor_disagrees(void **state)
         add_level(w, node, 0.1, 30, 0.1, node == 2 ? 4 : 0);
     }
     world_finish(w);
-    const fusion_lane *lanes = w->service->engine->lanes;
-    assert_near(lanes[2].fit.innovations[0].mean, 4, 0.05);
-    assert_near(lanes[0].fit.innovations[0].mean, 0, 0.05);
-    assert_near(lanes[0].fit.nis.mean, 1, 0.25);
+    const fusion_sensor_queue *queues = w->service->engine->queues;
+    assert_near(queues[2].stats.innovations[0].mean, 4, 0.05);
+    assert_near(queues[0].stats.innovations[0].mean, 0, 0.05);
+    assert_near(queues[0].stats.nis.mean, 1, 0.25);
     world_destroy(w);
 }
 

@@ -161,10 +161,10 @@ static double least_cost(fusion_weight_rule rule, const belief *estimates)
     double best[2] = {0.5, 0.5};
     double least = INFINITY;
     for (int level = 0; level < 13; level++) {
-        double centre[2] = {best[0], best[1]};
+        double fuser[2] = {best[0], best[1]};
         for (int i = 0; i < 25; i++) {
             int across = i / 5 - 2;
-            double weights[3] = {centre[0] + ldexp(across, -2 - level), centre[1] + ldexp(i % 5 - 2, -2 - level)};
+            double weights[3] = {fuser[0] + ldexp(across, -2 - level), fuser[1] + ldexp(i % 5 - 2, -2 - level)};
             weights[2] = 1 - weights[0] - weights[1];
             double cost = fmin(weights[0], fmin(weights[1], weights[2])) >= 0 ? cost_of(rule, estimates, weights) : NAN;
             if (cost < least) {

@@ -355,7 +355,7 @@ static void rounding_in_a_vanishing_variance_is_no_news(void **state)
     }
 }
 
-/* Its own filter begins with b known, while the centre's has lost that knowledge by then. */
+/* Its own filter begins with b known, while the fuser's has lost that knowledge by then. */
 static void a_late_node_with_a_singular_prior_still_counts(void **state)
 {
     (void)state;

@@ -137,7 +137,7 @@ static void a_feedback_node_filters_on_without_a_daemon(void **state)
     add_samples(w, 1, 0.1, 10, 0);
     w->starts_at = seconds(6);
     world_run(w, seconds(5));
-    assert_int_equal(w->nodes[0].agent->outpost->newest, seconds(5));
+    assert_int_equal(w->nodes[0].core->tracker->newest, seconds(5));
     world_finish(w);
     assert_true(rows_agree(world_rows(w), world_replay(w), 1e-12));
     world_destroy(w);
@@ -221,7 +221,7 @@ static void a_flooding_node_is_held_back_and_loses_nothing(void **state)
     w->nodes[1].endless = true;
     w->nodes[0].starts_at = seconds(1);
     world_run(w, 0);
-    w->service->hub->sessions[0].window = 1024; /* the real one holds many megabytes */
+    w->service->server->sessions[0].window = 1024; /* the real one holds many megabytes */
     world_run(w, seconds(60));
     assert_true(w->most_pending <= 1024);
     assert_int_equal(world_counts(w, 0).used, 10000);
