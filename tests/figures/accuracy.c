@@ -1,4 +1,9 @@
-/* Recomputes the published figures by Monte Carlo, and fails if one is more than 2% from its exact value. */
+/* Recomputes the published figures by Monte Carlo, and fails if one is more than 2% from its exact value.
+ *
+ * The exact values are not the papers'. They are what each method must give with the paper's stated parameters: in
+ * closed form for Lee and Shin, and otherwise from the settled solution of the Riccati equation. Wen and Ge's is that
+ * of their model linearised at 0. Zhang's cdf22 and haar are the true errors of a filter with the wrong window. The
+ * script `exact` in this folder computes them all, and docs/papers.md explains each. */
 #include "trial.h"
 
 #include "base/memory.h"
@@ -57,10 +62,10 @@ static const study studies[] = {
                  {"noise ratio, true filter, coarse", "2.28", "2.27", RMS_RATIO, 1}}},
     {"", "zhang/system.yaml", 200, 20,
      .figures = {{"noise ratio, cdf22, fine", "1.92", "1.92", RMS_RATIO, 0},
-                 {"noise ratio, cdf22, coarse", "2.24", "2.23", RMS_RATIO, 1}},
+                 {"noise ratio, cdf22, coarse", "2.24", "2.22", RMS_RATIO, 1}},
      .filtered = {"fusion.projection=cdf22"}},
     {"", "zhang/system.yaml", 200, 20,
-     .figures = {{"noise ratio, haar, fine", "1.72", "1.72", RMS_RATIO, 0},
+     .figures = {{"noise ratio, haar, fine", "1.72", "1.71", RMS_RATIO, 0},
                  {"noise ratio, haar, coarse", "1.99", "1.98", RMS_RATIO, 1}},
      /* A Haar block ends at its coarse sample. These come at odd times, so the steps count from time 1. */
      .filtered = {"fusion.projection=haar", "fusion.lag=0", "state.time=1"}},
