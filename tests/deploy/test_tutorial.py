@@ -5,6 +5,7 @@ any lines. Without such a block, the commands must print nothing. A `text live` 
 may differ, and its commands are repeated until the rest agrees.
 """
 
+import contextlib
 import math
 import re
 import select
@@ -54,13 +55,15 @@ def agrees(shown, printed, live):
 
 class Tutorial(unittest.TestCase):
     def setUp(self):
-        self.work = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        self.held = contextlib.ExitStack()
+        self.addCleanup(self.held.close)
+        self.work = Path(self.held.enter_context(tempfile.TemporaryDirectory()))
         (self.work / "build").symlink_to(BUILD)
         (self.work / "examples").symlink_to(SOURCE / "examples")
 
     def reserve_port(self):
         """A port that the daemon can bind, also after its restart, and that the kernel gives to no one else."""
-        holder = self.enterContext(socket.socket())
+        holder = self.held.enter_context(socket.socket())
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(("127.0.0.1", 0))
         return holder.getsockname()[1]
@@ -97,8 +100,8 @@ class Tutorial(unittest.TestCase):
             else:
                 self.assertTrue(is_as_shown(), "the output or the exit status is not as shown")
         except AssertionError as error:
-            error.add_note(f"The commands:\n{commands}\nThe page shows:\n{shown}\nThey printed:\n" + "\n".join(printed))
-            raise
+            lines = "\n".join(printed)
+            self.fail(f"{error}\nThe commands:\n{commands}\nThe page shows:\n{shown}\nThey printed:\n{lines}")
 
     def test_the_commands_print_what_the_page_shows(self):
         with running("bash", cwd=self.work, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as shell:
