@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "config/command_line.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "model/fingerprint.h"
 #include "net/keys.h"
 #include "os/log.h"
@@ -203,7 +203,7 @@ static void describe_method(const fusion_config *config)
     printf("\nMethod %s\n  %s\n", options->method->name, options->method->summary);
     fusion_columns table = {.alignment = "lll"};
     add_report_size(&table, &config->system, options->method);
-    if (options->method == &fusion_covariance_intersection) {
+    if (options->method->takes_weights) {
         begin_row(&table, "weights");
         fusion_columns_add(&table, "%s", rules[options->weights]);
     }
@@ -262,7 +262,7 @@ static const char *guarantee(const fusion_config *config, const fusion_reach *fi
     if (!has_fixed_coefficients(&config->system)) {
         return "That holds near the prior. A nonlinear or varying system has no guarantee of a stable filter.";
     }
-    if (method == &fusion_matrix_weighted || method == &fusion_covariance_intersection) {
+    if (fusion_method_combines_estimates(method)) {
         return "Together they guarantee a stable filter over all samples, and at each node that observes the state.";
     }
     if (!config->system.dynamics.discrete) {

@@ -3,7 +3,7 @@
 #include "eval/steady_state.h"
 
 #include "base/memory.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "text/columns.h"
 
 #include <math.h>
@@ -58,7 +58,7 @@ static void print_assumptions(const fusion_config *config, const input_summary *
         printf("  Assumes a sample every %s from %s, for want of an input that tells.\n",
                system->dynamics.discrete ? every : "second", unread.text);
     }
-    if (config->options.method == &fusion_covariance_intersection) {
+    if (config->options.method->reports_bound) {
         printf("  The intersection reports a bound: its true error is no larger.\n");
     }
 }

@@ -95,7 +95,7 @@ static json_t *verdict_json(const comparison *study, const setup *choice)
 static json_t *setup_json(const comparison *study, const setup *choice)
 {
     fusion_report_rule rule = choice->rule;
-    bool weighs = choice->options.method->content == FUSION_CONTENT_ESTIMATE;
+    bool weighs = choice->options.method->takes_weights;
     json_t *json = json_pack(
         "{ss ss ss? ss? so so so so so}", "name", choice->name, "method", choice->options.method->name, "variant",
         choice->change, "weights", weighs ? setup_weights(choice) : NULL, "every",

@@ -67,13 +67,13 @@ static void add_innovation(scorer *self, size_t sensor, const fusion_innovation 
     self->sums->refused += !innovation->accepted;
     if (innovation->accepted) {
         mean_add(&self->sums->nis, place_of(self), innovation->nis,
-                 expected_nis(&self->filter->system->sensors[sensor], innovation->degrees));
+                 expected_nis(&self->filter->layout.system->sensors[sensor], innovation->degrees));
     }
 }
 
 static void advance(scorer *self, fusion_time time)
 {
-    if (fusion_predict_or_restart(self->filter, self->held, time) != FUSION_OK) {
+    if (fusion_predict_or_restart(self->filter->predictor, self->held, time) != FUSION_OK) {
         self->sums->restarts++;
     }
 }
@@ -82,7 +82,7 @@ static void advance(scorer *self, fusion_time time)
  * the row before it, which cannot be done for one whose noise is coloured. */
 static void probe_samples(scorer *self, fusion_time time)
 {
-    const fusion_system *system = self->filter->system;
+    const fusion_system *system = self->filter->layout.system;
     advance(self, time);
     for (size_t i = 0; i < system->sensor_count; i++) {
         const fusion_ring *tape = &self->study->data.tapes[i];
@@ -91,7 +91,7 @@ static void probe_samples(scorer *self, fusion_time time)
             fusion_innovation innovation;
             fusion_estimate_copy(self->held, self->copy);
             if (sample->time == time && system->sensors[i].noise.correlation == NULL &&
-                fusion_update(self->filter, self->copy, NULL, i, sample->values, &innovation) == FUSION_OK) {
+                fusion_update(self->filter->updater, self->copy, NULL, i, sample->values, &innovation) == FUSION_OK) {
                 add_innovation(self, i, &innovation);
             }
         }
@@ -124,19 +124,20 @@ static void add_nees(scorer *self, double *error)
 static void score_moment(scorer *self, moment *when)
 {
     const data_set *data = &self->study->data;
-    const fusion_system *system = self->filter->system;
+    const fusion_system *system = self->filter->layout.system;
     const fusion_estimate *held = self->held;
     advance(self, when->time);
     if (self->sums == &self->study->reference.score && !data_has_truth(data)) {
         fusion_copy(system->state_count, held->mean, when->target);
     }
+    double difference[FUSION_MAX_STATES];
+    fusion_space_subtract(&system->space, held->mean, when->target, difference);
     double error[FUSION_MAX_STATES];
     double squares = 0;
     double variance = 0;
     for (size_t i = 0; i < data->scored_count; i++) {
         size_t state = data->scored[i];
-        error[i] = held->mean[state] - when->target[state];
-        error[i] = system->is_angle[state] ? fusion_wrap(error[i]) : error[i];
+        error[i] = difference[state];
         squares += error[i] * error[i];
         variance += fusion_factor_entry(held->size, fusion_estimate_factor(held), state, state);
         self->sums->state_errors[i] += when->counts_error ? error[i] * error[i] : 0;
@@ -175,11 +176,11 @@ static void catch_up(scorer *self, fusion_time time)
 static void hold(scorer *self, const fusion_row *row)
 {
     size_t n = self->held->size;
-    size_t states = self->filter->system->state_count;
+    size_t states = self->filter->layout.system->state_count;
     const fusion_estimate *estimate = row->estimate;
     if (row->first == 0) {
-        fusion_estimate_pack(estimate, n, self->matrix);
-        fusion_estimate_unpack(n, self->matrix, row->time, self->held);
+        fusion_estimate_pack(estimate, &self->filter->layout.space, self->matrix);
+        fusion_estimate_unpack(&self->filter->layout.space, self->matrix, row->time, self->held);
         return;
     }
     fusion_zero(n, self->held->mean);
@@ -199,7 +200,7 @@ static void show_row(const scorer *self, const fusion_result *result)
     const moment *when = self->next < data->moments.count ? fusion_ring_at(&data->moments, self->next) : NULL;
     bool is_known = data_has_truth(data) && when != NULL && when->time == result->row.time;
     double truth[FUSION_MAX_STATES];
-    for (size_t i = 0; i < self->filter->system->state_count; i++) {
+    for (size_t i = 0; i < self->filter->layout.system->state_count; i++) {
         truth[i] = is_known && data->is_simulated ? when->target[i] : NAN;
     }
     for (size_t i = 0; is_known && i < data->scored_count; i++) {
@@ -256,7 +257,7 @@ static void score_pass(scorer *self, const setup *choice, size_t only, score *su
     self->only = only;
     self->sums = sums;
     self->next = 0;
-    fusion_estimate_copy(self->filter->prior, self->held);
+    fusion_estimate_copy(self->filter->layout.prior, self->held);
     fusion_engine *engine =
         fusion_engine_new(&settings, (fusion_engine_sink){self, .final = on_final, .outcome = on_outcome,
                                                           .notice = on_notice, .innovation = on_innovation});
@@ -296,11 +297,11 @@ static void score_run(scorer *self)
 static scorer scorer_new(comparison *study)
 {
     const fusion_system *system = &study->config->system;
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     return (scorer){study,
                     .filter = fusion_filter_new(system, FUSION_NO_SENSORS, 0),
-                    .held = fusion_estimate_new(n),
-                    .copy = fusion_estimate_new(n),
+                    .held = fusion_estimate_new(&system->core),
+                    .copy = fusion_estimate_new(&system->core),
                     .rules = fusion_alloc(system->sensor_count, sizeof(fusion_report_rule)),
                     .matrix = fusion_doubles(4 * n * n + 2 * n),
                     .fed = fusion_alloc(system->sensor_count, sizeof(size_t)),

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "engine/node/thinning.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "text/suggest.h"
 
 #include <inttypes.h>
@@ -182,7 +182,7 @@ static void add_as_in_file(comparison *study, const setup *plain)
 static void add_intersections(comparison *study, const setup *plain)
 {
     const sweep *sweeps = study->sweeps;
-    for (size_t i = 0; i < FUSION_COUNT(weight_names); i++) {
+    for (size_t i = 0; plain->options.method->takes_weights && i < FUSION_COUNT(weight_names); i++) {
         setup other = {.options = plain->options};
         other.options.weights = (fusion_weight_rule)i;
         add(study, other, other.options.weights != plain->options.weights);
@@ -284,7 +284,7 @@ static bool check_method_names(const char *list, fusion_error *error)
 static void choose_reference(comparison *study)
 {
     const fusion_options *own = &study->config->options;
-    fusion_options options = options_for(study, &fusion_sequential);
+    fusion_options options = options_for(study, fusion_plain_method(false));
     fusion_error ignored;
     bool smooths = own->method->own_rows && (own->block > 1 || own->lag > 0);
     if (smooths || !fusion_options_check(&options, &study->config->system, &ignored)) {

@@ -174,10 +174,10 @@ static bool interpolate(const data_set *data, truth_place *place, fusion_time ti
     const stamped *earlier = later->time > time && place->after > 0 ? tape_at(truth, place->after - 1) : later;
     fusion_time gap = later->time - earlier->time;
     double share = gap > 0 ? (double)(time - earlier->time) / (double)gap : 0;
-    for (size_t i = 0; i < system->state_count; i++) {
-        double change = later->values[i] - earlier->values[i];
-        states[i] = earlier->values[i] + share * (system->is_angle[i] ? fusion_wrap(change) : change);
-    }
+    double change[FUSION_MAX_STATES];
+    fusion_space_subtract(&system->space, later->values, earlier->values, change);
+    fusion_copy(system->space.mean_size, earlier->values, states);
+    fusion_space_add(&system->space, states, share, change);
     return earlier->time <= time && gap / LONGEST_GAP <= place->interval;
 }
 

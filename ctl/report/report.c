@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "input/source/address.h"
 #include "linalg/dense.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -185,7 +185,7 @@ void report_add_row(html_report *report, const char *track, fusion_time time, co
         double mean = numbers[i];
         double deviation = numbers[system->state_count + i];
         double actual = truth != NULL ? truth[i] : NAN;
-        double miss = system->is_angle[i] ? fusion_wrap(mean - actual) : mean - actual;
+        double miss = fusion_space_reduce(&system->space, i, mean - actual);
         sketch_add(&own->states[i], (double[]){seconds, mean, deviation, actual},
                    (double[]){mean, -mean, deviation, -deviation, miss, -miss});
     }

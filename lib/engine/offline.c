@@ -17,8 +17,9 @@ fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, 
 {
     const fusion_track *known = fusion_tracks_find(&engine->tracks, track);
     bool active = known != NULL && known->state != NULL && !fusion_tracks_expired(&engine->tracks, known->last, epoch);
-    const fusion_estimate *estimate = active ? fusion_fuser_estimate(known->state) : engine->fuser->filter->prior;
-    fusion_estimate_pack(estimate, engine->setup.system->core_size, packed);
+    const fusion_estimate *estimate =
+        active ? fusion_fuser_estimate(known->state) : engine->fuser->filter->layout.prior;
+    fusion_estimate_pack(estimate, &engine->setup.system->core, packed);
     return estimate->time != FUSION_TIME_NONE ? estimate->time : epoch;
 }
 
@@ -106,7 +107,7 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
 {
     size_t count = engine->setup.system->sensor_count;
     node *nodes = fusion_alloc(count, sizeof *nodes);
-    double *packed = fusion_doubles(fusion_packed_size(engine->setup.system->core_size));
+    double *packed = fusion_doubles(fusion_packed_size(&engine->setup.system->core));
     bool filters_locally = flags == NULL && engine->setup.options->method->content != FUSION_CONTENT_SAMPLE;
     fusion_filter *shared = filters_locally ? fusion_filter_new(engine->setup.system, FUSION_PLAIN_SENSORS, 0) : NULL;
     fusion_time epoch = FUSION_TIME_NEVER;

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "input/reader.h"
 #include "linalg/dense.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "os/log.h"
 
 #include <stdio.h>
@@ -115,7 +115,7 @@ static bool leans_on_local_filter(const fusion_method *method, const fusion_sens
     if (method->content == FUSION_CONTENT_SAMPLE || method->feeds_back) {
         return false;
     }
-    return method != &fusion_non_feedback || sensor->traits.form == FUSION_NONLINEAR || sensor->gate > 0;
+    return !method->adds_information || sensor->traits.form == FUSION_NONLINEAR || sensor->gate > 0;
 }
 
 /* A sensor that sees all that the sensors see together is not to blame. */

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "engine/offline.h"
 #include "linalg/dense.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -103,16 +103,10 @@ static double work_per_second(const fusion_system *system, const fusion_options 
     const fusion_method *method = options->method;
     size_t depth = method->depth != NULL ? method->depth(options, system) : 0;
     double size = (double)fusion_filter_size(system, FUSION_ALL_SENSORS, depth);
-    double core = (double)system->core_size;
-    double nodes = (double)system->sensor_count;
+    double core = (double)system->core.size;
     double prediction = 3 * core * size * size + ROW_OVERHEAD;
     double epochs = method->own_rows ? 1e9 / system->dynamics.step : epochs_per_second(system, samplings);
-    double per_epoch = prediction;
-    if (method == &fusion_matrix_weighted) {
-        per_epoch += 2 * pow(nodes * core, 3);
-    } else if (method == &fusion_covariance_intersection) {
-        per_epoch += nodes * prediction * (options->weights == FUSION_WEIGHTS_FAST ? 1 : 10);
-    }
+    double per_epoch = prediction + (method->epoch_cost != NULL ? method->epoch_cost(options, system, prediction) : 0);
     double work = epochs * per_epoch;
     for (size_t i = 0; i < system->sensor_count; i++) {
         double update = 3 * (double)system->sensors[i].value_count * size * size + ROW_OVERHEAD / 4.0;
@@ -215,8 +209,8 @@ fusion_time settle_deviations(const fusion_system *system, const fusion_options 
     size_t n = system->state_count;
     fusion_options chosen = *options;
     chosen.map_count = 0;
-    if (options->method == &fusion_feedback || options->method == &fusion_non_feedback) {
-        chosen.method = &fusion_sequential; /* the same rows for less work */
+    if (options->method->adds_information) {
+        chosen.method = fusion_plain_method(false); /* the same rows for less work */
     }
     double stretch = first_stretch(system, &chosen, samplings);
     double horizon = fmin(WORK_LIMIT / work_per_second(system, &chosen, samplings), 1e9);

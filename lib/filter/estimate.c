@@ -5,10 +5,15 @@
 
 #include <math.h>
 
-fusion_estimate *fusion_estimate_new(size_t size)
+static fusion_estimate header_for(const fusion_space *space, fusion_time time)
 {
-    fusion_estimate *estimate = fusion_alloc(1, fusion_estimate_bytes(size));
-    estimate->size = (uint32_t)size;
+    return (fusion_estimate){time, (uint16_t)space->size, (uint16_t)(space->mean_size - space->size), 0};
+}
+
+fusion_estimate *fusion_estimate_new(const fusion_space *space)
+{
+    fusion_estimate *estimate = fusion_alloc(1, fusion_estimate_bytes(space));
+    *estimate = header_for(space, 0);
     return estimate;
 }
 
@@ -19,9 +24,9 @@ static double checked_trace(const fusion_estimate *estimate)
     double total = 0;
     for (size_t j = 0; j < n; j++) {
         const double *column = fusion_estimate_factor(estimate) + j * n;
-        total += column[j] * (1 + fusion_dot(n - j - 1, column + j + 1, column + j + 1)) + 0 * estimate->mean[j];
+        total += column[j] * (1 + fusion_dot(n - j - 1, column + j + 1, column + j + 1));
     }
-    return total;
+    return fusion_all_finite(n + estimate->surplus, estimate->mean) ? total : NAN;
 }
 
 bool fusion_estimate_finite(const fusion_estimate *estimate)
@@ -43,32 +48,33 @@ double fusion_estimate_deviation(const fusion_estimate *estimate, size_t index)
     return sqrt(fusion_factor_entry(estimate->size, fusion_estimate_factor(estimate), index, index));
 }
 
-void fusion_estimate_pack(const fusion_estimate *estimate, size_t n, double *packed)
+void fusion_estimate_pack(const fusion_estimate *estimate, const fusion_space *space, double *packed)
 {
-    fusion_copy(n, estimate->mean, packed);
-    fusion_factor_pack(estimate->size, fusion_estimate_factor(estimate), n, packed + n);
+    fusion_copy(space->mean_size, estimate->mean, packed);
+    fusion_factor_pack(estimate->size, fusion_estimate_factor(estimate), space->size, packed + space->mean_size);
 }
 
-void fusion_estimate_unpack(size_t n, const double *packed, fusion_time time, fusion_estimate *estimate)
+void fusion_estimate_unpack(const fusion_space *space, const double *packed, fusion_time time,
+                            fusion_estimate *estimate)
 {
-    *estimate = (fusion_estimate){.time = time, .size = (uint32_t)n};
-    fusion_copy(n, packed, estimate->mean);
-    fusion_factor_unpack(n, packed + n, fusion_estimate_factor(estimate));
+    *estimate = header_for(space, time);
+    fusion_copy(space->mean_size, packed, estimate->mean);
+    fusion_factor_unpack(space->size, packed + space->mean_size, fusion_estimate_factor(estimate));
 }
 
-bool fusion_packed_valid(size_t n, const double *packed)
+bool fusion_packed_valid(const fusion_space *space, const double *packed)
 {
-    const double *triangle = packed + n;
+    const double *triangle = packed + space->mean_size;
     double total = 0;
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < space->size; i++) {
         const double *row = triangle + fusion_triangle_size(i);
         if (row[i] < 0) {
             return false;
         }
-        total += row[i] + 0 * packed[i];
+        total += row[i];
         for (size_t j = 0; j < i; j++) {
             total += triangle[fusion_triangle_size(j) + j] * (row[j] * row[j]);
         }
     }
-    return isfinite(total);
+    return isfinite(total) && fusion_all_finite(space->mean_size, packed);
 }

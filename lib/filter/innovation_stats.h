@@ -2,7 +2,7 @@
 #ifndef FUSION_FILTER_INNOVATION_STATS_H
 #define FUSION_FILTER_INNOVATION_STATS_H
 
-#include "filter/filter.h"
+#include "filter/innovation.h"
 
 typedef struct {
     double mean;

@@ -69,8 +69,3 @@ double fusion_row_sum_norm(size_t n, const double *a)
     }
     return norm;
 }
-
-double fusion_wrap(double angle)
-{
-    return fabs(angle) <= M_PI ? angle : remainder(angle, 2 * M_PI);
-}

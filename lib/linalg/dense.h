@@ -57,7 +57,4 @@ void fusion_sandwich(size_t rows, size_t n, const double *a, const double *s, do
 
 double fusion_row_sum_norm(size_t n, const double *a);
 
-/* The same angle, in [-pi, pi]. */
-double fusion_wrap(double angle);
-
 #endif

@@ -151,6 +151,16 @@ void fusion_factor_solve_transposed(size_t n, const double *factor, double *v)
     }
 }
 
+double fusion_factor_distance(size_t n, const double *factor, double *v)
+{
+    fusion_factor_solve(n, factor, v);
+    double sum = 0;
+    for (size_t i = 0; i < n; i++) {
+        sum += factor[i * n + i] > 0 ? v[i] * v[i] / factor[i * n + i] : 0;
+    }
+    return sum;
+}
+
 void fusion_factor_column(size_t n, const double *factor, size_t j, size_t length, double *column)
 {
     fusion_copy(length, factor + j * n, column);

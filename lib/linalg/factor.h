@@ -40,6 +40,9 @@ double fusion_factor_update(size_t n, double *factor, const double *h, double va
 void fusion_factor_solve(size_t n, const double *factor, double *v);
 void fusion_factor_solve_transposed(size_t n, const double *factor, double *v);
 
+/* v' P^-1 v, over the directions in which P is not singular. Destroys v. */
+double fusion_factor_distance(size_t n, const double *factor, double *v);
+
 /* The first `length` entries of column j of L. */
 void fusion_factor_column(size_t n, const double *factor, size_t j, size_t length, double *column);
 

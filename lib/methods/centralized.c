@@ -1,10 +1,10 @@
 /* One update by all of an epoch's samples, each linearised and gated at the prediction. Applying them one by one
  * about that fixed point is algebraically the same, and its cost is linear in the sensors. */
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 static size_t create(fusion_fuser *fuser)
 {
-    fuser->work = fusion_estimate_new(fuser->filter->size);
+    fuser->work = fusion_estimate_new(&fuser->filter->layout.space);
     return 0;
 }
 
@@ -14,7 +14,7 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
     fusion_fuser_predict(fuser, state, epoch->time, sink);
     fusion_estimate_copy(fusion_fuser_estimate(state), prediction);
     fusion_fuser_use_samples(fuser, state, prediction, epoch, sink);
-    fusion_filter_wrap(fuser->filter, fusion_fuser_estimate(state));
+    fusion_space_wrap(&fuser->filter->layout.space, fusion_fuser_estimate(state)->mean);
 }
 
 const fusion_method fusion_centralized = {

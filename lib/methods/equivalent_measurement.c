@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 #include "linalg/dense.h"
-#include "model/evaluate.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -11,13 +10,14 @@
 
 fusion_equivalent_measurement *fusion_equivalent_new(const fusion_fuser *fuser, bool takes_samples)
 {
-    size_t n = fuser->system->core_size;
+    size_t n = fuser->system->core.size;
     fusion_equivalent_measurement *equivalent = fusion_alloc(1, sizeof *equivalent);
     *equivalent = (fusion_equivalent_measurement){
-        .after = fusion_estimate_new(n),
+        .after = fusion_estimate_new(&fuser->system->core),
         .takes_samples = takes_samples,
         .offset = fusion_doubles(n),
-        .before = fusion_estimate_new(n),
+        .before = fusion_estimate_new(&fuser->system->core),
+        .recovered = fusion_observation_new(n, n),
         .pivots = fusion_alloc(n, sizeof(size_t)),
         .scratch = fusion_doubles(3 * n * n + 9 * n),
     };
@@ -30,6 +30,7 @@ void fusion_equivalent_destroy(void *equivalent)
     free(self->after);
     free(self->offset);
     free(self->before);
+    fusion_observation_clear(&self->recovered);
     free(self->pivots);
     free(self->scratch);
     free(self);
@@ -124,7 +125,7 @@ static void restore_turns(fusion_equivalent_measurement *self, const workspace *
     double *shares = vector + n;
     for (size_t j = 0; j < n; j++) {
         fusion_zero(n, turned);
-        turned[j] = j < system->state_count && system->is_angle[j] ? 2 * M_PI : 0;
+        turned[j] = system->core.kinds[j] == FUSION_CIRCLE ? 2 * M_PI : 0;
         sizes[j] = explain_change(self, work, turned, vector);
         for (size_t i = 0; i < n; i++) {
             effects[i * n + j] = sizes[j] > 0 ? vector[i] / sizes[j] : 0;
@@ -141,18 +142,13 @@ static void restore_turns(fusion_equivalent_measurement *self, const workspace *
     }
 }
 
-static bool has_angles(const fusion_system *system)
-{
-    return memchr(system->is_angle, true, system->state_count) != NULL;
-}
-
 static void find_residuals(fusion_equivalent_measurement *self, const workspace *work, const fusion_system *system)
 {
     size_t n = work->n;
-    fusion_state_difference(system, self->after->mean, self->before->mean, work->change);
+    fusion_space_subtract(&system->core, self->after->mean, self->before->mean, work->change);
     explain_change(self, work, work->change, work->stray);
     double stray = fusion_dot(n, work->stray, work->stray);
-    if (stray > STRAY_PULL * STRAY_PULL && has_angles(system)) {
+    if (stray > STRAY_PULL * STRAY_PULL && system->core.angle_count > 0) {
         double *turned = work->vectors + 4 * n;
         restore_turns(self, work, system, turned);
         explain_change(self, work, turned, work->stray);
@@ -164,7 +160,7 @@ static void find_residuals(fusion_equivalent_measurement *self, const workspace 
 
 static void recover_observation(fusion_equivalent_measurement *self, const fusion_system *system, size_t most_rows)
 {
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     double *rest = self->scratch + 3 * n * n;
     workspace work = {n,        self->scratch, self->scratch + n * n, rest,
                       rest + n, rest + 2 * n,  rest + 3 * n,          rest + 4 * n};
@@ -190,33 +186,34 @@ fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent,
     const fusion_sensor *sensor = &system->sensors[report->sensor];
     const fusion_estimate *fused = fusion_fuser_estimate(state);
     fusion_gate_record *gate = &fusion_fuser_gates(fuser, state)[report->sensor];
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     fusion_outcome outcome = fusion_outcome_at_node(report);
     if (outcome.verdict != FUSION_USED) {
         return outcome;
     }
-    fusion_estimate_unpack(n, report->values, report->time, equivalent->after);
-    fusion_estimate_unpack(n, report->values + fusion_packed_size(n), report->time, equivalent->before);
-    fusion_filter *filter = fuser->filter;
+    fusion_estimate_unpack(&system->core, report->values, report->time, equivalent->after);
+    fusion_estimate_unpack(&system->core, report->values + fusion_packed_size(&system->core), report->time,
+                           equivalent->before);
+    fusion_updater *updater = fuser->filter->updater;
     if (equivalent->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
-        fusion_status status =
-            fusion_linearise(filter, equivalent->before, report->sensor, report->values + 2 * fusion_packed_size(n));
+        const fusion_measurement *measurement;
+        fusion_status status = fusion_linearise(updater, equivalent->before, report->sensor,
+                                                report->values + 2 * fusion_packed_size(&system->core), &measurement);
         if (status != FUSION_OK) {
             return (fusion_outcome){.verdict = FUSION_FAILED, .status = status};
         }
-        equivalent->observation = filter->observation;
-        fusion_state_difference(system, fused->mean, equivalent->before->mean, equivalent->offset);
+        equivalent->observation = measurement->observation;
+        fusion_space_subtract(&system->core, fused->mean, equivalent->before->mean, equivalent->offset);
     } else {
-        equivalent->observation = fusion_filter_blank_observation(filter);
+        equivalent->observation = equivalent->recovered;
         recover_observation(equivalent, system, fusion_min_size(n, sensor->value_count));
-        fusion_state_difference(system, fused->mean, equivalent->after->mean, equivalent->offset);
+        fusion_space_subtract(&system->core, fused->mean, equivalent->after->mean, equivalent->offset);
     }
     gate->on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
     if (gate->on_trial) {
         fusion_innovation innovation;
-        fusion_estimate_copy(fused, filter->trial);
-        fusion_linear_update(filter, filter->trial, &equivalent->observation, equivalent->offset,
-                             sensor->gate_limits[equivalent->observation.count], &innovation);
+        fusion_gate(updater, fused, &equivalent->observation, equivalent->offset,
+                    sensor->gate_limits[equivalent->observation.count], &innovation);
         gate->on_trial = !innovation.accepted;
         outcome.verdict = innovation.accepted ? FUSION_USED : FUSION_GATED;
     }

@@ -9,11 +9,12 @@
 
 typedef struct {
     fusion_estimate *after;         /* the node's estimate after the sample */
-    fusion_observation observation; /* about after->mean; its arrays are the fuser's filter's */
+    fusion_observation observation; /* about after->mean; lasts until the next report */
     double *offset;                 /* the fused mean less after->mean */
     fusion_estimate *before;        /* the node's estimate before the sample; the caller may spoil it */
     bool takes_samples;
     /* workspace */
+    fusion_observation recovered;
     size_t *pivots;
     double *scratch;
 } fusion_equivalent_measurement;

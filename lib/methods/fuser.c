@@ -13,7 +13,8 @@ fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options
     fuser->filter =
         fusion_filter_new(system, method->content == FUSION_CONTENT_SAMPLE ? FUSION_ALL_SENSORS : FUSION_NO_SENSORS,
                           method->depth != NULL ? method->depth(options, system) : 0);
-    fuser->own_at = fusion_estimate_bytes(fuser->filter->size) + system->sensor_count * sizeof(fusion_gate_record);
+    fuser->own_at =
+        fusion_estimate_bytes(&fuser->filter->layout.space) + system->sensor_count * sizeof(fusion_gate_record);
     fuser->state_bytes = fuser->own_at + (method->create != NULL ? method->create(fuser) : 0);
     return fuser;
 }
@@ -35,7 +36,7 @@ void fusion_fuser_destroy(fusion_fuser *fuser)
 void fusion_fuser_start(fusion_fuser *fuser, void *state)
 {
     memset(state, 0, fuser->state_bytes);
-    fusion_estimate_copy(fuser->filter->prior, fusion_fuser_estimate(state));
+    fusion_estimate_copy(fuser->filter->layout.prior, fusion_fuser_estimate(state));
     if (fuser->options->method->start != NULL) {
         fuser->options->method->start(fuser, state);
     }
@@ -93,7 +94,7 @@ void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, f
 
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
 {
-    fusion_status status = fusion_predict(fuser->filter, fusion_fuser_estimate(state), epoch);
+    fusion_status status = fusion_predict(fuser->filter->predictor, fusion_fuser_estimate(state), epoch);
     if (status != FUSION_OK) {
         fusion_fuser_restart(fuser, state, epoch, status, sink);
     }
@@ -118,8 +119,8 @@ void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate 
         const fusion_report *report = &epoch->reports[i];
         fusion_innovation innovation;
         fusion_outcome outcome = {.verdict = FUSION_FAILED};
-        outcome.status =
-            fusion_update(fuser->filter, fusion_fuser_estimate(state), at, report->sensor, report->values, &innovation);
+        outcome.status = fusion_update(fuser->filter->updater, fusion_fuser_estimate(state), at, report->sensor,
+                                       report->values, &innovation);
         if (outcome.status == FUSION_OK) {
             outcome.verdict = innovation.accepted ? FUSION_USED : FUSION_GATED;
             outcome.innovation = &innovation;

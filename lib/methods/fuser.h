@@ -55,7 +55,21 @@ typedef struct {
     void *work;    /* the method's own workspace */
 } fusion_fuser;
 
-/* A row of the table of methods. Functions other than `fuse` may be NULL. */
+#define FUSION_SENSOR_GONE SIZE_MAX
+
+typedef struct {
+    size_t now_at;     /* its index in the new system, or FUSION_SENSOR_GONE */
+    size_t noise_size; /* the entries of its coloured noise in the old estimate */
+} fusion_layout_sensor;
+
+/* How a state was laid out under a system with other sensors (methods/carry_over.h). */
+typedef struct {
+    size_t depth;
+    size_t sensor_count;
+    fusion_layout_sensor *sensors;
+} fusion_layout;
+
+/* A row of the table of methods. It answers every question about a method: no other code asks which one it has. */
 struct fusion_method {
     const char *name;
     const char *summary;
@@ -63,17 +77,33 @@ struct fusion_method {
     bool feeds_back;
     bool takes_windows;
     bool takes_coloured_sensors;
-    bool own_rows; /* it writes its rows itself, in place of one for each epoch */
+    bool takes_weights;    /* it follows fusion.weights */
+    bool own_rows;         /* it writes its rows itself, in place of one for each epoch */
+    bool adds_information; /* of each node's samples, so a linear system without gates gets the plain method's rows */
+    bool reports_bound;    /* its covariance is an upper bound on its error's */
 
+    /* Functions other than `fuse` may be NULL. */
     bool (*check)(const fusion_options *options, const fusion_system *system, fusion_error *error);
     size_t (*depth)(const fusion_options *options, const fusion_system *system); /* past steps in the estimate */
-    size_t (*create)(fusion_fuser *fuser); /* sets `work`, and returns the bytes of its own part of a state */
-    void (*destroy)(void *work);           /* free() if NULL */
-    void (*start)(fusion_fuser *fuser, void *state);
+    /* Roughly the operations of an epoch, beyond one prediction that takes `prediction` of them. */
+    double (*epoch_cost)(const fusion_options *options, const fusion_system *system, double prediction);
+    size_t (*create)(fusion_fuser *fuser);           /* sets `work`, and returns the bytes of its own part of a state */
+    void (*destroy)(void *work);                     /* free() if NULL */
+    void (*start)(fusion_fuser *fuser, void *state); /* fills in its own part, from zeros and the state's estimate */
     void (*fuse)(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
     void (*inflate)(fusion_fuser *fuser, void *state); /* follows the fused covariance's inflation */
     void (*flush)(fusion_fuser *fuser, void *state, const fusion_sink *sink);
+    /* Fills in its own part, from zeros and the own part that it had under other sensors. Returns false if those bytes
+     * are none. If NULL, the part does not depend on the sensors, and is copied. */
+    bool (*carry_over)(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes,
+                       void *state);
 };
+
+/* Whether the fused estimate is a combination of the nodes' own, so that it is no better than they are together. */
+static inline bool fusion_method_combines_estimates(const fusion_method *method)
+{
+    return method->content != FUSION_CONTENT_SAMPLE && !method->adds_information;
+}
 
 /* Both arguments are borrowed, and have passed fusion_options_check. */
 fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options *options);
@@ -97,7 +127,7 @@ static inline fusion_estimate *fusion_fuser_estimate(const void *state)
 
 static inline fusion_gate_record *fusion_fuser_gates(const fusion_fuser *fuser, const void *state)
 {
-    return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(fuser->filter->size));
+    return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(&fuser->filter->layout.space));
 }
 
 /* For the methods' own use. */

@@ -1,7 +1,7 @@
 /* The two methods that add up information: P^-1 = (P-)^-1 + sum of (P_i^-1 - (P_i-)^-1), and likewise for P^-1 x.
  * They differ only in where a node's prior comes from. */
 #include "methods/equivalent_measurement.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include <math.h>
 
@@ -20,19 +20,20 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
         fusion_outcome outcome = fusion_equivalent_read(equivalent, fuser, state, &epoch->reports[i]);
         if (outcome.verdict == FUSION_USED) {
             fusion_innovation innovation;
-            outcome.status = fusion_linear_update(fuser->filter, fused, &equivalent->observation, equivalent->offset,
-                                                  INFINITY, &innovation);
+            outcome.status = fusion_linear_update(fuser->filter->updater, fused, &equivalent->observation,
+                                                  equivalent->offset, INFINITY, &innovation);
             outcome.verdict = outcome.status == FUSION_OK ? FUSION_USED : FUSION_FAILED;
         }
         fusion_fuser_settle(fuser, state, &epoch->reports[i], outcome, sink);
     }
-    fusion_filter_wrap(fuser->filter, fused);
+    fusion_space_wrap(&fuser->filter->layout.space, fused->mean);
 }
 
 const fusion_method fusion_non_feedback = {
     .name = "non-feedback",
     .summary = "nodes send their estimates before and after each sample; the daemon adds what they gained",
     .content = FUSION_CONTENT_UPDATE,
+    .adds_information = true,
     .create = create,
     .destroy = fusion_equivalent_destroy,
     .fuse = fuse,
@@ -43,6 +44,7 @@ const fusion_method fusion_feedback = {
     .summary = "nodes start from the fused estimate and send theirs back; the daemon adds what they gained",
     .content = FUSION_CONTENT_UPDATE,
     .feeds_back = true,
+    .adds_information = true,
     .create = create,
     .destroy = fusion_equivalent_destroy,
     .fuse = fuse,

@@ -1,12 +1,11 @@
 /* Covariance intersection: P^-1 = sum of w_i P_i^-1 and P^-1 x = sum of w_i P_i^-1 x_i, over the newest estimate of
  * every node heard so far, predicted to the epoch. It holds whatever the nodes' errors have in common. */
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "methods/weights.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"
 #include "model/chi_square.h"
-#include "model/evaluate.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -17,6 +16,7 @@
 
 typedef struct {
     const fusion_estimate **members;
+    fusion_observation observation;
     double *weights;
     double *offset;
     double *rounding;
@@ -27,40 +27,42 @@ typedef struct {
 static fusion_estimate *node_estimate(const fusion_fuser *fuser, void *state, size_t node)
 {
     char *own = fusion_fuser_own(fuser, state);
-    return (fusion_estimate *)(own + node * fusion_estimate_bytes(fuser->filter->size));
+    return (fusion_estimate *)(own + node * fusion_estimate_bytes(&fuser->filter->layout.space));
 }
 
 static size_t create(fusion_fuser *fuser)
 {
     size_t nodes = fuser->system->sensor_count;
-    size_t n = fuser->filter->size;
+    size_t n = fuser->filter->layout.space.size;
     intersection *self = fusion_alloc(1, sizeof *self);
     self->members = fusion_alloc(nodes, sizeof(void *));
     self->weights = fusion_doubles(nodes + 2 * n + fusion_weights_scratch(fuser->options->weights, nodes, n));
     self->offset = self->weights + nodes;
     self->rounding = self->offset + n;
     self->scratch = self->rounding + n;
+    self->observation = fusion_observation_new(n, n);
     fuser->work = self;
-    return nodes * fusion_estimate_bytes(n);
+    return nodes * fusion_estimate_bytes(&fuser->system->core);
 }
 
 static void destroy(void *work)
 {
     intersection *self = work;
     free((void *)self->members);
+    fusion_observation_clear(&self->observation);
     free(self->weights);
     free(self);
 }
 
-/* Adds weight P_i^-1 to the information of `estimate`: with P_i = L D L', the rows of L^-1 measure x_i with the
- * variances D / weight. None is taken for surer than rounding allows, or a P_i that is nearly singular would turn
- * rounding into news. Returns whether that passed the limit. */
-static bool absorb(fusion_fuser *fuser, fusion_estimate *estimate, const fusion_estimate *local, double weight,
-                   double nis_limit)
+/* The information weight P_i^-1 as an observation, and in `offset` the mean of `fused` less x_i. With P_i = L D L', the
+ * rows of L^-1 measure x_i with the variances D / weight. None is taken for surer than rounding allows, or a P_i that
+ * is nearly singular would turn rounding into news. */
+static fusion_observation as_observation(fusion_fuser *fuser, const fusion_estimate *fused,
+                                         const fusion_estimate *local, double weight)
 {
     const intersection *self = fuser->work;
     const double *factor = fusion_estimate_factor(local);
-    fusion_observation observation = fusion_filter_blank_observation(fuser->filter);
+    fusion_observation observation = self->observation;
     size_t n = local->size;
     for (size_t i = 0; i < n; i++) {
         self->rounding[i] =
@@ -81,9 +83,25 @@ static bool absorb(fusion_fuser *fuser, fusion_estimate *estimate, const fusion_
             observation.variances[observation.count++] = variance > least * least ? variance : least * least;
         }
     }
+    fusion_space_subtract(&fuser->system->core, fused->mean, local->mean, self->offset);
+    return observation;
+}
+
+static void absorb(fusion_fuser *fuser, fusion_estimate *fused, const fusion_estimate *local, double weight)
+{
+    const intersection *self = fuser->work;
+    fusion_observation observation = as_observation(fuser, fused, local, weight);
     fusion_innovation innovation;
-    fusion_state_difference(fuser->system, estimate->mean, local->mean, self->offset);
-    fusion_linear_update(fuser->filter, estimate, &observation, self->offset, nis_limit, &innovation);
+    fusion_linear_update(fuser->filter->updater, fused, &observation, self->offset, INFINITY, &innovation);
+}
+
+static bool agrees(fusion_fuser *fuser, const fusion_estimate *fused, const fusion_estimate *local, double gate)
+{
+    const intersection *self = fuser->work;
+    fusion_observation observation = as_observation(fuser, fused, local, 1);
+    fusion_innovation innovation;
+    fusion_gate(fuser->filter->updater, fused, &observation, self->offset,
+                fusion_chi_square_quantile(gate, fused->size), &innovation);
     return innovation.accepted;
 }
 
@@ -108,11 +126,11 @@ static void combine(fusion_fuser *fuser, void *state)
     if (fusion_estimate_inflate(fused, 1 / self->weights[heaviest])) {
         for (size_t i = 0; i < count; i++) {
             if (i != heaviest && self->weights[i] > 0) {
-                absorb(fuser, fused, self->members[i], self->weights[i], INFINITY);
+                absorb(fuser, fused, self->members[i], self->weights[i]);
             }
         }
     }
-    fusion_filter_wrap(fuser->filter, fused);
+    fusion_space_wrap(&fuser->filter->layout.space, fused->mean);
 }
 
 /* A node that reopened its gate follows its sensor, broken or not. It stays out until it agrees with the others, or
@@ -135,10 +153,9 @@ static void hold_trials(fusion_fuser *fuser, void *state, fusion_time epoch)
     for (size_t node = 0; any_on_trial && node < system->sensor_count; node++) {
         if (gates[node].on_trial) {
             double gate = system->sensors[node].gate;
-            fusion_estimate_copy(fusion_fuser_estimate(state), fuser->filter->trial);
-            gates[node].on_trial = any_judge && gate > 0 &&
-                                   !absorb(fuser, fuser->filter->trial, node_estimate(fuser, state, node), 1,
-                                           fusion_chi_square_quantile(gate, system->core_size));
+            gates[node].on_trial =
+                any_judge && gate > 0 &&
+                !agrees(fuser, fusion_fuser_estimate(state), node_estimate(fuser, state, node), gate);
         }
     }
 }
@@ -146,18 +163,18 @@ static void hold_trials(fusion_fuser *fuser, void *state, fusion_time epoch)
 static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
     fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
-    size_t n = fuser->filter->size;
     for (size_t node = 0; node < fuser->system->sensor_count; node++) {
         node_estimate(fuser, state, node)->time = fusion_fuser_estimate(state)->time; /* it may have been retimed */
     }
     for (size_t i = 0; i < epoch->count; i++) {
         const fusion_report *report = &epoch->reports[i];
-        fusion_estimate_unpack(n, report->values, epoch->time, node_estimate(fuser, state, report->sensor));
+        fusion_estimate_unpack(&fuser->system->core, report->values, epoch->time,
+                               node_estimate(fuser, state, report->sensor));
         gates[report->sensor].on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;
     }
     for (size_t node = 0; node < fuser->system->sensor_count; node++) {
         fusion_estimate *local = node_estimate(fuser, state, node);
-        if (local->size > 0 && fusion_predict(fuser->filter, local, epoch->time) != FUSION_OK) {
+        if (local->size > 0 && fusion_predict(fuser->filter->predictor, local, epoch->time) != FUSION_OK) {
             local->size = 0; /* too old to say anything */
         }
     }
@@ -172,12 +189,32 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
     }
 }
 
+static double epoch_cost(const fusion_options *options, const fusion_system *system, double prediction)
+{
+    return (double)system->sensor_count * prediction * (options->weights == FUSION_WEIGHTS_FAST ? 1 : 10);
+}
+
+static bool carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes, void *state)
+{
+    size_t each = fusion_estimate_bytes(&fuser->system->core);
+    for (size_t i = 0; old_bytes == each * layout->sensor_count && i < layout->sensor_count; i++) {
+        if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
+            memcpy(node_estimate(fuser, state, layout->sensors[i].now_at), (const char *)old + i * each, each);
+        }
+    }
+    return old_bytes == each * layout->sensor_count;
+}
+
 const fusion_method fusion_covariance_intersection = {
     .name = "covariance-intersection",
     .summary = "nodes send their estimates; the daemon weighs them without needing their cross-covariances",
     .content = FUSION_CONTENT_ESTIMATE,
     .takes_coloured_sensors = true,
+    .takes_weights = true,
+    .reports_bound = true,
+    .epoch_cost = epoch_cost,
     .create = create,
     .destroy = destroy,
     .fuse = fuse,
+    .carry_over = carry_over,
 };

@@ -18,8 +18,8 @@ fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusio
     local->filter = local->owns_filter
                         ? fusion_filter_new(system, sensor, model->tap_count > 0 ? model->tap_count - 1 : 0)
                         : shared;
-    local->state_bytes = sizeof(fusion_local_state) + fusion_estimate_bytes(local->filter->size);
-    local->record_size = 2 * fusion_packed_size(system->core_size) + fusion_sample_size(model);
+    local->state_bytes = sizeof(fusion_local_state) + fusion_estimate_bytes(&local->filter->layout.space);
+    local->record_size = 2 * fusion_packed_size(&system->core) + fusion_sample_size(model);
     return local;
 }
 
@@ -34,13 +34,13 @@ void fusion_local_destroy(fusion_local *local)
 void fusion_local_start(const fusion_local *local, fusion_local_state *state)
 {
     state->gate = (fusion_gate_record){0};
-    fusion_estimate_copy(local->filter->prior, fusion_local_estimate(state));
+    fusion_estimate_copy(local->filter->layout.prior, fusion_local_estimate(state));
 }
 
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed)
 {
     state->gate = (fusion_gate_record){0}; /* the fuser decides on inflation while its feedback arrives */
-    fusion_estimate_unpack(local->filter->size, packed, time, fusion_local_estimate(state));
+    fusion_estimate_unpack(&local->filter->layout.space, packed, time, fusion_local_estimate(state));
 }
 
 static uint32_t settle_gate(fusion_local_state *state, bool accepted)
@@ -60,30 +60,30 @@ static uint32_t settle_gate(fusion_local_state *state, bool accepted)
 fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *state, fusion_time epoch,
                                       const double *sample, double *record)
 {
-    const fusion_system *system = local->filter->system;
+    const fusion_system *system = local->filter->layout.system;
     fusion_estimate *estimate = fusion_local_estimate(state);
-    size_t n = system->core_size;
-    size_t packed = fusion_packed_size(n);
-    fusion_local_result result = {.prediction = fusion_predict_or_restart(local->filter, estimate, epoch)};
-    fusion_estimate_pack(estimate, n, record + packed);
-    result.update = fusion_update(local->filter, estimate, NULL, local->sensor, sample, &result.innovation);
+    const fusion_space *core = &system->core;
+    size_t packed = fusion_packed_size(core);
+    fusion_local_result result = {.prediction = fusion_predict_or_restart(local->filter->predictor, estimate, epoch)};
+    fusion_estimate_pack(estimate, core, record + packed);
+    result.update = fusion_update(local->filter->updater, estimate, NULL, local->sensor, sample, &result.innovation);
     result.flags = result.update == FUSION_OK ? settle_gate(state, result.innovation.accepted) : FUSION_REPORT_FAILED;
-    fusion_estimate_pack(estimate, n, record);
+    fusion_estimate_pack(estimate, core, record);
     fusion_copy(local->record_size - 2 * packed, sample, record + 2 * packed);
     return result;
 }
 
 const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content)
 {
-    return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(system->core_size) : record;
+    return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(&system->core) : record;
 }
 
 /* A state that is known exactly gains nothing, here as at the fuser. But without state.time, the fuser's filter may
  * have started earlier, and know it less well. */
 static bool is_nearly_singular(const fusion_system *system, const double *packed)
 {
-    size_t n = system->core_size;
-    const double *triangle = packed + n;
+    size_t n = system->core.size;
+    const double *triangle = packed + system->core.mean_size;
     for (size_t i = 0; i < n; i++) {
         const double *row = triangle + fusion_triangle_size(i);
         double variance = row[i];
@@ -106,6 +106,6 @@ uint32_t fusion_record_flags(const fusion_system *system, const double *record, 
     }
     bool adds_sample = content == FUSION_CONTENT_UPDATE &&
                        (flags & (FUSION_REPORT_GATED | FUSION_REPORT_FAILED | FUSION_REPORT_UNFILTERED)) == 0 &&
-                       is_nearly_singular(system, record + fusion_packed_size(system->core_size));
+                       is_nearly_singular(system, record + fusion_packed_size(&system->core));
     return flags | (adds_sample ? FUSION_REPORT_WITH_SAMPLE : 0);
 }

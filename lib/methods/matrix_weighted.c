@@ -5,11 +5,10 @@
  * I - K H. The fuser moves its copy of each local estimate by the same maps. That copy equals the node's own, and it
  * stays true to its P_ij even after a report was lost or a node started anew. */
 #include "methods/equivalent_measurement.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"
-#include "model/evaluate.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -46,7 +45,7 @@ typedef struct {
 static size_t create(fusion_fuser *fuser)
 {
     joint *self = fusion_alloc(1, sizeof *self);
-    size_t n = self->n = fuser->system->core_size;
+    size_t n = self->n = fuser->system->core.size;
     self->nodes = fuser->system->sensor_count;
     size_t size = self->size = self->nodes * n;
     size_t stride = self->stride = 2 * size + n;
@@ -75,18 +74,18 @@ static void destroy(void *work)
 static bool check(const fusion_options *options, const fusion_system *system, fusion_error *error)
 {
     (void)options;
-    return system->sensor_count * system->core_size <= MAX_JOINT_SIZE ||
+    return system->sensor_count * system->core.size <= MAX_JOINT_SIZE ||
            fusion_fail(error,
                        "matrix-weighted takes at most %d sensors times states, found %zu x %zu; use non-feedback or "
                        "covariance-intersection",
-                       MAX_JOINT_SIZE, system->sensor_count, system->core_size);
+                       MAX_JOINT_SIZE, system->sensor_count, system->core.size);
 }
 
 /* Every local error starts as the prior's. */
 static void start(fusion_fuser *fuser, void *state)
 {
     const joint *self = fuser->work;
-    const double *prior = fusion_estimate_factor(fuser->filter->prior);
+    const double *prior = fusion_estimate_factor(fusion_fuser_estimate(state));
     double *weights = (double *)fusion_fuser_own(fuser, state) + self->size;
     double *rows = weights + self->size;
     for (size_t j = 0; j < self->n; j++) {
@@ -95,6 +94,24 @@ static void start(fusion_fuser *fuser, void *state)
             rows[row * self->size + j] = row % self->n == j ? 1 : prior[j * self->n + row % self->n];
         }
     }
+}
+
+/* Starts anew with the fused estimate as the prior. That is always consistent: it only forgets how the local errors
+ * differ. */
+static bool carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes, void *state)
+{
+    (void)layout;
+    (void)old;
+    (void)old_bytes;
+    start(fuser, state);
+    return true;
+}
+
+static double epoch_cost(const fusion_options *options, const fusion_system *system, double prediction)
+{
+    (void)options;
+    (void)prediction;
+    return 2 * pow((double)(system->sensor_count * system->core.size), 3);
 }
 
 static void inflate(fusion_fuser *fuser, void *state)
@@ -136,11 +153,11 @@ static double *add_source(joint *self, double variance)
 }
 
 /* One Jacobian, taken at the fused estimate, moves every local error. */
-static fusion_status predict(joint *self, fusion_filter *filter, fusion_estimate *fused, fusion_time epoch)
+static fusion_status predict(joint *self, fusion_predictor *predictor, fusion_estimate *fused, fusion_time epoch)
 {
     size_t n = self->n;
     fusion_transition transition;
-    fusion_status status = fusion_propagate(filter->propagator, fused->mean, fused->time, epoch, &transition);
+    fusion_status status = fusion_predict_step(predictor, fused, epoch, &transition);
     if (status != FUSION_OK) {
         return status;
     }
@@ -157,7 +174,7 @@ static fusion_status predict(joint *self, fusion_filter *filter, fusion_estimate
             column[row * self->stride] = transition.noise_vectors[k * n + row % n];
         }
     }
-    return fusion_predict_by(filter, fused, &transition, epoch);
+    return FUSION_OK;
 }
 
 static double variance_of(const joint *self, const double *row)
@@ -293,7 +310,7 @@ static bool update(joint *self, size_t node)
 
 /* The differences between the local errors are known, for they are the differences between the estimates. The best
  * combination is the reference, less the mean of its error given them. */
-static void combine(joint *self, fusion_estimate *fused)
+static void combine(joint *self, const fusion_space *space, fusion_estimate *fused)
 {
     size_t n = self->n;
     size_t size = self->size;
@@ -307,7 +324,7 @@ static void combine(joint *self, fusion_estimate *fused)
     }
     double *change = self->solved + size - n;
     fusion_add_scaled(n, 1, base, change);
-    fusion_add_scaled(n, 1, change, fused->mean);
+    fusion_space_add(space, fused->mean, 1, change);
     for (size_t node = 0; node < self->nodes; node++) {
         fusion_add_scaled(n, -1, change, self->offsets + node * n);
     }
@@ -324,7 +341,7 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
     double *own = fusion_fuser_own(fuser, state);
     load(self, own);
     if (fused->time != FUSION_TIME_NONE && fused->time < epoch->time) {
-        fusion_status status = predict(self, fuser->filter, fused, epoch->time);
+        fusion_status status = predict(self, fuser->filter->predictor, fused, epoch->time);
         if (status != FUSION_OK) {
             fusion_fuser_restart(fuser, state, epoch->time, status, sink);
             load(self, own);
@@ -339,8 +356,8 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
         }
         fusion_fuser_settle(fuser, state, report, outcome, sink);
     }
-    combine(self, fused);
-    fusion_filter_wrap(fuser->filter, fused);
+    combine(self, &fuser->system->core, fused);
+    fusion_space_wrap(&fuser->filter->layout.space, fused->mean);
     store(self, own);
     if (!fusion_estimate_finite(fused)) {
         fusion_fuser_restart(fuser, state, epoch->time, FUSION_NOT_FINITE, sink);
@@ -352,9 +369,11 @@ const fusion_method fusion_matrix_weighted = {
     .summary = "nodes send their estimates; the daemon tracks their cross-covariances and weighs them",
     .content = FUSION_CONTENT_UPDATE,
     .check = check,
+    .epoch_cost = epoch_cost,
     .create = create,
     .destroy = destroy,
     .start = start,
     .fuse = fuse,
     .inflate = inflate,
+    .carry_over = carry_over,
 };

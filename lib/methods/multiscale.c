@@ -1,6 +1,6 @@
 /* A filter over a stack of the recent states. A coarse sensor measures a window of the stack, and a row is read from
  * the stack once its block, and the lag after it, have passed. */
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"
@@ -38,7 +38,8 @@ static size_t depth(const fusion_options *options, const fusion_system *system)
 /* The workspace is the mapped values of a row, and then one vector of the stack's size. */
 static size_t create(fusion_fuser *fuser)
 {
-    fuser->work = fusion_doubles(2 * fuser->options->map_count * fuser->system->state_count + fuser->filter->size);
+    fuser->work =
+        fusion_doubles(2 * fuser->options->map_count * fuser->system->state_count + fuser->filter->layout.space.size);
     return sizeof(progress);
 }
 
@@ -54,16 +55,16 @@ static void apply_map(const fusion_filter *filter, const fusion_estimate *stack,
 {
     double newer = 0;
     *value = 0;
-    fusion_zero(filter->size, row);
+    fusion_zero(filter->layout.space.size, row);
     for (size_t back = 0; back < map->tap_count; back++) {
-        size_t at = fusion_filter_offset(filter, age + back) + state;
+        size_t at = fusion_filter_offset(&filter->layout, age + back) + state;
         double entry = stack->mean[at];
-        entry = filter->system->is_angle[state] && back > 0 ? newer + fusion_wrap(entry - newer) : entry;
+        entry = back > 0 ? fusion_space_unwrap(&filter->layout.space, at, entry, newer) : entry;
         row[at] = map->taps[map->tap_count - 1 - back];
         *value += row[at] * entry;
         newer = entry;
     }
-    *deviation = sqrt(fusion_factor_variance(filter->size, fusion_estimate_factor(stack), row));
+    *deviation = sqrt(fusion_factor_variance(filter->layout.space.size, fusion_estimate_factor(stack), row));
 }
 
 static void apply_maps(fusion_fuser *fuser, const fusion_estimate *stack, int64_t step, size_t age)
@@ -97,7 +98,7 @@ static void write_rows(fusion_fuser *fuser, void *state, int64_t last, const fus
         int64_t age = own->step - own->next_row;
         apply_maps(fuser, stack, own->next_row, (size_t)age);
         fusion_row row = {fusion_step_time(system, fusion_step_at(system, stack->time) - age), stack,
-                          fusion_filter_offset(fuser->filter, (size_t)age), fuser->work};
+                          fusion_filter_offset(&fuser->filter->layout, (size_t)age), fuser->work};
         sink->row(sink->context, &row);
     }
 }
@@ -135,7 +136,7 @@ static fusion_status advance(fusion_fuser *fuser, void *state, fusion_time epoch
     }
     while (step < end) {
         write_complete_rows(fuser, state, sink);
-        fusion_status status = fusion_predict(fuser->filter, stack, fusion_step_time(system, ++step));
+        fusion_status status = fusion_predict(fuser->filter->predictor, stack, fusion_step_time(system, ++step));
         if (status != FUSION_OK) {
             return status;
         }

@@ -34,6 +34,9 @@ const fusion_method *fusion_method_at(size_t index);
 const fusion_method *fusion_method_find(const char *name);
 const char *fusion_method_name(const fusion_method *method);
 
+/* The method that is simply the Kalman filter over all samples, with or without sensors that measure a window. */
+const fusion_method *fusion_plain_method(bool with_windows);
+
 /* Whether the method can be right for this prepared system, and within its limits of size.
  * If not, `error` says why and names a method to use instead. */
 bool fusion_options_check(const fusion_options *options, const fusion_system *system, fusion_error *error);

@@ -10,7 +10,7 @@ size_t fusion_content_size(const fusion_system *system, size_t sensor, fusion_co
     if (content == FUSION_CONTENT_SAMPLE) {
         return fusion_sample_size(&system->sensors[sensor]);
     }
-    return (content == FUSION_CONTENT_UPDATE ? 2 : 1) * fusion_packed_size(system->core_size);
+    return (content == FUSION_CONTENT_UPDATE ? 2 : 1) * fusion_packed_size(&system->core);
 }
 
 size_t fusion_content_room(const fusion_system *system, size_t sensor, fusion_content content)
@@ -33,10 +33,10 @@ static bool sample_valid(const fusion_sensor *sensor, const double *sample)
 
 bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_content content, const double *values)
 {
-    size_t n = system->core_size;
+    const fusion_space *core = &system->core;
     if (content == FUSION_CONTENT_SAMPLE) {
         return sample_valid(&system->sensors[sensor], values);
     }
-    return fusion_packed_valid(n, values) &&
-           (content != FUSION_CONTENT_UPDATE || fusion_packed_valid(n, values + fusion_packed_size(n)));
+    return fusion_packed_valid(core, values) &&
+           (content != FUSION_CONTENT_UPDATE || fusion_packed_valid(core, values + fusion_packed_size(core)));
 }

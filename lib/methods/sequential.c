@@ -1,5 +1,5 @@
 /* An update per sample, in the order of the sensors, each linearised and gated at the result so far. */
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {

@@ -1,13 +1,24 @@
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include "base/memory.h"
 
-static const fusion_method *const methods[] = {
-    &fusion_centralized,     &fusion_sequential,
-    &fusion_feedback,        &fusion_non_feedback,
-    &fusion_matrix_weighted, &fusion_covariance_intersection,
-    &fusion_multiscale,      NULL,
-};
+/* A row for each method, which a file of this folder defines. Users see them in this order. */
+// clang-format off
+#define METHODS(ROW)                    \
+    ROW(fusion_centralized)             \
+    ROW(fusion_sequential)              \
+    ROW(fusion_feedback)                \
+    ROW(fusion_non_feedback)            \
+    ROW(fusion_matrix_weighted)         \
+    ROW(fusion_covariance_intersection) \
+    ROW(fusion_multiscale)
+// clang-format on
+
+#define DECLARE(method) extern const fusion_method method;
+METHODS(DECLARE)
+
+#define ADDRESS(method) &(method),
+static const fusion_method *const methods[] = {METHODS(ADDRESS) NULL};
 
 const fusion_method *fusion_method_at(size_t index)
 {
@@ -21,6 +32,11 @@ const fusion_method *fusion_method_find(const char *name)
         i++;
     }
     return methods[i];
+}
+
+const fusion_method *fusion_plain_method(bool with_windows)
+{
+    return with_windows ? &fusion_multiscale : &fusion_sequential;
 }
 
 const char *fusion_method_name(const fusion_method *method)

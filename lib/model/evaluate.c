@@ -10,7 +10,7 @@ static void add_coloured_noise(const fusion_system *system, const double *core, 
 {
     const fusion_noise *noise = &system->dynamics.noise;
     size_t n = system->state_count;
-    size_t size = system->core_size;
+    size_t size = system->core.size;
     for (size_t i = 0; i < size; i++) {
         const double *row =
             i < n ? system->dynamics.gain + i * noise->size : noise->correlation + (i - n) * noise->size;
@@ -23,7 +23,7 @@ static void add_coloured_noise(const fusion_system *system, const double *core, 
 
 void fusion_evaluate_dynamics(const fusion_system *system, const fusion_point *point, double *value, double *jacobian)
 {
-    size_t size = system->core_size;
+    size_t size = system->core.size;
     if (jacobian != NULL) {
         fusion_zero(size * size, jacobian);
     }
@@ -40,7 +40,7 @@ void fusion_core_noise(const fusion_system *system, double *covariance)
 {
     const fusion_noise *noise = &system->dynamics.noise;
     size_t n = system->state_count;
-    size_t size = system->core_size;
+    size_t size = system->core.size;
     if (noise->correlation == NULL) {
         double *scratch = fusion_doubles(n * noise->size);
         fusion_sandwich(n, noise->size, system->dynamics.gain, noise->covariance, covariance, scratch);
@@ -58,21 +58,4 @@ fusion_point fusion_point_at(const fusion_system *system, const double *state, f
     return (fusion_point){.state = state,
                           .controls = fusion_controls_at(&system->dynamics.controls, time, NULL),
                           .time = fusion_seconds(time)};
-}
-
-void fusion_wrap_states(const fusion_system *system, double *x)
-{
-    for (size_t i = 0; i < system->state_count; i++) {
-        if (system->is_angle[i]) {
-            x[i] = fusion_wrap(x[i]);
-        }
-    }
-}
-
-void fusion_state_difference(const fusion_system *system, const double *a, const double *b, double *difference)
-{
-    for (size_t i = 0; i < system->core_size; i++) {
-        difference[i] = a[i] - b[i];
-    }
-    fusion_wrap_states(system, difference);
 }

@@ -13,10 +13,4 @@ void fusion_core_noise(const fusion_system *system, double *covariance);
 /* The point for a state at a time, with the controls then in force. */
 fusion_point fusion_point_at(const fusion_system *system, const double *state, fusion_time time);
 
-/* Wraps the angles among the first state_count entries. */
-void fusion_wrap_states(const fusion_system *system, double *x);
-
-/* difference = a - b over the core state, with angles wrapped. */
-void fusion_state_difference(const fusion_system *system, const double *a, const double *b, double *difference);
-
 #endif

@@ -44,7 +44,7 @@ struct fusion_integrator {
 fusion_integrator *fusion_integrator_new(const fusion_system *system, const double *intensity)
 {
     fusion_integrator *self = fusion_alloc(1, sizeof *self);
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     *self = (fusion_integrator){.system = system, .intensity = intensity, .n = n, .size = n + 2 * n * n};
     self->solution = fusion_doubles((STAGES + 4) * self->size);
     self->trial = self->solution + self->size;

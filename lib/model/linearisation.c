@@ -57,7 +57,7 @@ void fusion_linearisation_init(fusion_linearisation *self, const fusion_system *
     fusion_traits traits = system->dynamics.traits;
     size_t moments = traits.form != FUSION_LINEAR && (traits.uses_time || traits.uses_controls) ? MOMENTS : 1;
     *self =
-        (fusion_linearisation){system, fusion_doubles(system->core_size), .jacobians = fusion_doubles(moments * n * n)};
+        (fusion_linearisation){system, fusion_doubles(system->core.size), .jacobians = fusion_doubles(moments * n * n)};
     choose_state(system, index, self->state);
     double *value = fusion_doubles(n);
     for (size_t moment = 0; moment < moments; moment++) {

@@ -9,7 +9,7 @@
 /* Matrices are over the states alone, without any coloured noise. */
 typedef struct {
     const fusion_system *system;
-    double *state;         /* core_size */
+    double *state;         /* core.size */
     size_t jacobian_count; /* at several moments, if it depends on them; 0 if the model is not finite here */
     double *jacobians;
     /* set by fusion_linearisation_walk */

@@ -55,7 +55,7 @@ static bool runs_as_matrices(const fusion_dynamics *dynamics)
 fusion_propagator *fusion_propagator_new(const fusion_system *system)
 {
     fusion_propagator *self = fusion_alloc(1, sizeof *self);
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     self->system = system;
     self->n = n;
     self->noise = fusion_doubles(2 * n * n + 4 * n + FUSION_FLOW_SCRATCH(n) + 2 * n);
@@ -248,7 +248,7 @@ fusion_status fusion_propagate(fusion_propagator *propagator, const double *x0, 
     if (!split->finite || !fusion_all_finite(propagator->n, propagator->mean)) {
         return FUSION_NOT_FINITE;
     }
-    fusion_wrap_states(propagator->system, propagator->mean);
+    fusion_space_wrap(&propagator->system->space, propagator->mean);
     *transition = (fusion_transition){propagator->mean, split->flow.transition, split->rank,
                                       split->vectors,   split->weights,         &split->step};
     return FUSION_OK;

@@ -49,19 +49,39 @@ void fusion_sensor_set_gate(fusion_sensor *sensor, double probability)
     }
 }
 
-void fusion_system_prepare(fusion_system *system)
+void fusion_system_prepare_noise(fusion_system *system)
 {
-    fusion_dynamics *dynamics = &system->dynamics;
-    prepare_noise(&dynamics->noise);
-    dynamics->traits = fusion_expression_traits(system->state_count, dynamics->equations);
-    system->core_size = system->state_count + (dynamics->noise.correlation != NULL ? dynamics->noise.size : 0);
+    prepare_noise(&system->dynamics.noise);
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_sensor *sensor = &system->sensors[i];
         prepare_noise(&sensor->noise);
-        sensor->traits = fusion_expression_traits(sensor->value_count, sensor->measures);
         sensor->gate_limits = fusion_doubles(sensor->value_count + 1);
         fusion_sensor_set_gate(sensor, sensor->gate);
     }
+}
+
+static fusion_space space_of(size_t count, const bool *is_angle)
+{
+    fusion_space space = {0};
+    for (size_t i = 0; i < count; i++) {
+        fusion_space_append(&space, is_angle[i] ? FUSION_CIRCLE : FUSION_LINE, 1);
+    }
+    return space;
+}
+
+void fusion_system_prepare(fusion_system *system)
+{
+    fusion_dynamics *dynamics = &system->dynamics;
+    dynamics->traits = fusion_expression_traits(system->state_count, dynamics->equations);
+    system->space = space_of(system->state_count, system->is_angle);
+    fusion_space_append_space(&system->core, &system->space);
+    fusion_space_append(&system->core, FUSION_LINE, dynamics->noise.correlation != NULL ? dynamics->noise.size : 0);
+    for (size_t i = 0; i < system->sensor_count; i++) {
+        fusion_sensor *sensor = &system->sensors[i];
+        sensor->space = space_of(sensor->value_count, sensor->is_angle);
+        sensor->traits = fusion_expression_traits(sensor->value_count, sensor->measures);
+    }
+    fusion_system_prepare_noise(system);
 }
 
 static void free_names(char **names, size_t count)
@@ -94,6 +114,7 @@ static void clear_sensor(fusion_sensor *sensor)
     free_names(sensor->value_names, sensor->value_count);
     free_expressions(sensor->measures, sensor->value_count);
     free(sensor->is_angle);
+    fusion_space_clear(&sensor->space);
     free_names(sensor->parameter_names, sensor->parameter_count);
     clear_noise(&sensor->noise);
     free_expressions(sensor->row_noise.terms, sensor->value_count);
@@ -106,6 +127,8 @@ void fusion_system_clear(fusion_system *system)
     fusion_dynamics *dynamics = &system->dynamics;
     free_names(system->state_names, system->state_count);
     free(system->is_angle);
+    fusion_space_clear(&system->space);
+    fusion_space_clear(&system->core);
     free(system->initial);
     free(system->covariance);
     free_expressions(dynamics->equations, system->state_count);

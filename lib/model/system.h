@@ -8,6 +8,7 @@
 
 #include "base/time.h"
 #include "model/expression.h"
+#include "model/space.h"
 
 #define FUSION_MAX_STATES 128
 #define FUSION_MAX_SENSORS 4096
@@ -70,6 +71,7 @@ typedef struct {
     size_t tap_count; /* 0 for a plain sensor */
     double *taps;     /* the window, oldest first */
     /* derived */
+    fusion_space space; /* of the values */
     fusion_traits traits;
     double *gate_limits; /* the largest accepted NIS, by the number of values present (0 to value_count) */
 } fusion_sensor;
@@ -85,10 +87,14 @@ typedef struct {
     size_t sensor_count;
     fusion_sensor *sensors;
     /* derived */
-    size_t core_size; /* what the dynamics move: the states, then any coloured process noise */
+    fusion_space space; /* of the states */
+    fusion_space core;  /* what the dynamics move: the states, then any coloured process noise */
 } fusion_system;
 
 void fusion_system_prepare(fusion_system *system);
+
+/* Derives anew what follows from the noise and the gates, for a shallow copy that has its own. Frees nothing. */
+void fusion_system_prepare_noise(fusion_system *system);
 
 /* Frees all that the system points to. It may be partly built, if the rest is zero. */
 void fusion_system_clear(fusion_system *system);

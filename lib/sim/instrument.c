@@ -71,7 +71,7 @@ static double measure(const fusion_instrument *self, const fusion_truth *truth, 
     double sum = sensor->tap_count > 0 ? sensor->taps[sensor->tap_count - 1] * seen : seen;
     for (size_t age = 1; age < sensor->tap_count; age++) {
         double older = measure_at_age(self, truth, value, age);
-        seen = sensor->is_angle[value] ? seen + fusion_wrap(older - seen) : older;
+        seen = fusion_space_unwrap(&sensor->space, value, older, seen);
         sum += sensor->taps[sensor->tap_count - 1 - age] * seen;
     }
     return sum;
@@ -139,7 +139,7 @@ bool fusion_instrument_read(fusion_instrument *instrument, const fusion_truth *t
     for (size_t i = 0; i < sensor->value_count; i++) {
         double value =
             measure(instrument, truth, i) + instrument->noise[i] + (is_outlier ? outlier_in(instrument, i) : 0);
-        instrument->sample[i] = sensor->is_angle[i] ? fusion_wrap(value) : value;
+        instrument->sample[i] = fusion_space_reduce(&sensor->space, i, value);
     }
     return true;
 }

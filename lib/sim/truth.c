@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 #include "linalg/dense.h"
-#include "model/evaluate.h"
 #include "sim/draw.h"
 
 #include <math.h>
@@ -35,7 +34,7 @@ static void draw_initial(fusion_truth *truth, const fusion_plan *plan)
     for (size_t i = 0; i < n; i++) {
         state[i] = isnan(plan->initial[i]) ? state[i] : plan->initial[i];
     }
-    fusion_wrap_states(system, state);
+    fusion_space_wrap(&system->space, state);
     if (noise->stationary != NULL) {
         fusion_draw(&truth->random, noise->size, noise->stationary, state + n);
     }
@@ -52,7 +51,7 @@ void fusion_truth_init(fusion_truth *truth, const fusion_system *system, const f
     for (size_t i = 0; i < system->sensor_count; i++) {
         truth->depth = fusion_max_size(truth->depth, system->sensors[i].tap_count);
     }
-    truth->states = fusion_doubles(truth->depth * system->core_size);
+    truth->states = fusion_doubles(truth->depth * system->core.mean_size);
     draw_initial(truth, plan);
 }
 
@@ -64,7 +63,7 @@ void fusion_truth_clear(fusion_truth *truth)
 
 static fusion_status move_once(fusion_truth *truth, fusion_time time)
 {
-    size_t n = truth->system->core_size;
+    const fusion_space *core = &truth->system->core;
     fusion_transition transition;
     fusion_status status =
         fusion_propagate(truth->propagator, fusion_truth_state(truth, 0), truth->time, time, &transition);
@@ -74,13 +73,13 @@ static fusion_status move_once(fusion_truth *truth, fusion_time time)
     truth->moves++;
     truth->time = time;
     double *state = fusion_truth_state(truth, 0);
-    fusion_copy(n, transition.mean, state);
+    fusion_copy(core->mean_size, transition.mean, state);
     for (size_t k = 0; k < transition.noise_rank; k++) {
         double size = sqrt(transition.noise_weights[k]) * fusion_random_normal(&truth->random);
-        fusion_add_scaled(n, size, transition.noise_vectors + k * n, state);
+        fusion_space_add(core, state, size, transition.noise_vectors + k * core->size);
     }
-    fusion_wrap_states(truth->system, state);
-    return fusion_all_finite(n, state) ? FUSION_OK : FUSION_NOT_FINITE;
+    fusion_space_wrap(core, state);
+    return fusion_all_finite(core->mean_size, state) ? FUSION_OK : FUSION_NOT_FINITE;
 }
 
 fusion_status fusion_truth_move(fusion_truth *truth, fusion_time time)

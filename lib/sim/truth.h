@@ -28,7 +28,7 @@ fusion_status fusion_truth_move(fusion_truth *truth, fusion_time time);
 /* The state of `age` moves ago. */
 static inline double *fusion_truth_state(const fusion_truth *truth, size_t age)
 {
-    return truth->states + (truth->moves - age) % truth->depth * truth->system->core_size;
+    return truth->states + (truth->moves - age) % truth->depth * truth->system->core.mean_size;
 }
 
 #endif

@@ -2,7 +2,7 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "engine/fuser/carry_over.h"
+#include "methods/carry_over.h"
 #include "model/fingerprint.h"
 #include "os/log.h"
 #include "store/daemon_format.h"
@@ -46,7 +46,7 @@ static fusion_method_fact method_of(const fusion_engine *engine)
     const fusion_options *options = engine->setup.options;
     bool stacks = options->method->takes_windows;
     fusion_method_fact fact = {"", options->method->content, stacks ? options->block : 1, stacks ? options->lag : 0,
-                               engine->fuser->filter->depth};
+                               engine->fuser->filter->layout.depth};
     snprintf(fact.name, sizeof fact.name, "%s", options->method->name);
     return fact;
 }
@@ -365,7 +365,7 @@ static void save_sensor(fusion_daemon_store *store, size_t sensor)
     stored_sensor *stored = &store->sensors[sensor];
     fusion_sensor_queue_record record = record_of(store, sensor);
     if (!store->described) {
-        int64_t noise_size = engine->fuser->filter->noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
+        int64_t noise_size = engine->fuser->filter->layout.noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
         fusion_database_run(store->database, "REPLACE INTO sensors VALUES (?, ?, ?, ?, ?, ?)", "itiiib", stored->id,
                             model->name, (int64_t)fusion_sensor_fingerprint(model), (int64_t)sensor, noise_size,
                             &record, sizeof record);

@@ -39,11 +39,12 @@ static bool load_state(void *context, const void *stored, size_t size, void *sta
 {
     const fusion_local *local = context;
     /* The memory of the last report may be left out, which is the same as having made none. */
-    if (size != local->state_bytes && size != local->state_bytes + fusion_last_report_bytes(local->filter->system)) {
+    if (size != local->state_bytes &&
+        size != local->state_bytes + fusion_last_report_bytes(local->filter->layout.system)) {
         return false;
     }
     memcpy(state, stored, size);
-    return fusion_local_estimate(state)->size == local->filter->size;
+    return fusion_local_estimate(state)->size == local->filter->layout.space.size;
 }
 
 static void load_spool(fusion_node_store *store, const node_fact *fact)

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "engine/offline.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "model/fingerprint.h"
 #include "os/log.h"
 #include "store/daemon_format.h"
@@ -59,9 +59,8 @@ static void check_method(fusion_recording *self)
         return;
     }
     bool enough = wanted->content != FUSION_CONTENT_SAMPLE && wanted->content <= self->method->content;
-    bool adds_gains = wanted == &fusion_feedback || wanted == &fusion_non_feedback;
-    if (!enough ||
-        (wanted->feeds_back != self->method->feeds_back && !(adds_gains && is_linear_and_ungated(setup->system)))) {
+    bool same_rows = wanted->adds_information && is_linear_and_ungated(setup->system);
+    if (!enough || (wanted->feeds_back != self->method->feeds_back && !same_rows)) {
         fusion_database_fail(self->database,
                              "this was recorded under %s, whose reports cannot serve %s; replay it under %s, or record "
                              "under sequential, whose reports serve every method",

@@ -56,9 +56,9 @@ static runner runner_at(const fusion_unknowns *unknowns, const double *point, si
 {
     fusion_system *system = fusion_variant_new(unknowns, point);
     fusion_filter *filter = fusion_filter_new(system, FUSION_ALL_SENSORS, fusion_window_depth(system));
-    size_t size = filter->size;
+    const fusion_space *space = &filter->layout.space;
     return (runner){
-        unknown, system, filter, fusion_estimate_new(size), fusion_estimate_new(size), fusion_doubles(size)};
+        unknown, system, filter, fusion_estimate_new(space), fusion_estimate_new(space), fusion_doubles(space->size)};
 }
 
 static void runner_clear(runner *self)
@@ -101,7 +101,8 @@ static void weigh(const sweep *self, double share, judgement *result)
  * x = x+ - doubt d, P = (1 - doubt) P+ + doubt P- + doubt (1 - doubt) d d', where d = x+ - x-. */
 static void blend(runner *self, double doubt)
 {
-    size_t n = self->filter->size;
+    const fusion_space *space = &self->filter->layout.space;
+    size_t n = space->size;
     double *factor = fusion_estimate_factor(self->updated);
     const double *before = fusion_estimate_factor(self->estimate);
     fusion_factor_scale(n, factor, 1 - doubt);
@@ -109,10 +110,8 @@ static void blend(runner *self, double doubt)
         fusion_factor_column(n, before, j, n, self->column);
         fusion_factor_add(n, factor, doubt * before[j * n + j], self->column);
     }
-    for (size_t i = 0; i < n; i++) {
-        self->column[i] = self->updated->mean[i] - self->estimate->mean[i];
-    }
-    fusion_add_scaled(n, -doubt, self->column, self->updated->mean);
+    fusion_space_displacement(space, self->updated->mean, self->estimate->mean, self->column);
+    fusion_space_add(space, self->updated->mean, -doubt, self->column);
     fusion_factor_add(n, factor, doubt * (1 - doubt), self->column);
 }
 
@@ -128,7 +127,7 @@ static void take_update(runner *self, double doubt)
     fusion_estimate *spare = self->estimate;
     self->estimate = self->updated;
     self->updated = spare;
-    fusion_filter_wrap(self->filter, self->estimate);
+    fusion_space_wrap(&self->filter->layout.space, self->estimate->mean);
 }
 
 static judgement run_sample(const sweep *self, runner *run, size_t index)
@@ -137,24 +136,27 @@ static judgement run_sample(const sweep *self, runner *run, size_t index)
     const fusion_held_sample *sample = &samples->items[index];
     fusion_filter *filter = run->filter;
     judgement result = {0};
+    const fusion_measurement *measurement;
     if (sample->starts) {
-        fusion_estimate_copy(filter->prior, run->estimate);
+        fusion_estimate_copy(filter->layout.prior, run->estimate);
     }
-    bool predicted = fusion_predict_or_restart(filter, run->estimate, sample->epoch) == FUSION_OK;
-    fusion_advance_sensor_noise(filter, run->estimate, sample->sensor);
+    bool predicted = fusion_predict_or_restart(filter->predictor, run->estimate, sample->epoch) == FUSION_OK;
+    fusion_advance_sensor_noise(filter->updater, run->estimate, sample->sensor);
     if ((self->pass.skipped != NULL && self->pass.skipped[index]) ||
-        fusion_linearise(filter, run->estimate, sample->sensor, fusion_samples_values(samples, index)) != FUSION_OK) {
+        fusion_linearise(filter->updater, run->estimate, sample->sensor, fusion_samples_values(samples, index),
+                         &measurement) != FUSION_OK) {
         return result;
     }
     fusion_estimate_copy(run->estimate, run->updated);
-    if (fusion_linear_update(filter, run->updated, &filter->observation, NULL, INFINITY, &result.innovation) !=
-        FUSION_OK) {
+    if (fusion_linear_update(filter->updater, run->updated, &measurement->observation, NULL, INFINITY,
+                             &result.innovation) != FUSION_OK) {
         return result;
     }
     if (self->pass.skipped == NULL) {
         weigh(self, self->problem->outlier_shares[sample->sensor], &result);
     }
     take_update(run, result.doubt);
+    result.innovation.residuals = measurement->residuals;
     result.good = predicted;
     return result;
 }
@@ -198,7 +200,7 @@ static void note(sweep *self, size_t index, const judgement *result)
         tally->outliers += result->doubt;
         tally->nis += result->innovation.nis;
         tally->degrees += result->innovation.degrees;
-        tally_signs(self, sample->sensor, self->runners[0].filter->residuals);
+        tally_signs(self, sample->sensor, result->innovation.residuals);
     }
 }
 

@@ -1,7 +1,7 @@
 #include "tune/samples.h"
 
 #include "base/memory.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include <stdlib.h>
 
@@ -67,12 +67,11 @@ static void separate_tracks(fusion_samples *samples, const fusion_tracks *tracks
 
 static const fusion_method *method_for(const fusion_system *system)
 {
+    bool with_windows = false;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        if (system->sensors[i].tap_count > 0) {
-            return &fusion_multiscale;
-        }
+        with_windows |= system->sensors[i].tap_count > 0;
     }
-    return &fusion_sequential;
+    return fusion_plain_method(with_windows);
 }
 
 bool fusion_samples_read(fusion_samples *samples, const fusion_setup *setup, fusion_sample_source *source,

@@ -93,7 +93,7 @@ fusion_system *fusion_variant_new(const fusion_unknowns *unknowns, const double 
             scale_variance(fusion_noise_of(variant, unknown.owner), unknown.index, point[i]);
         }
     }
-    fusion_system_prepare(variant);
+    fusion_system_prepare_noise(variant);
     return variant;
 }
 

@@ -29,7 +29,7 @@ static contest contest_new(size_t n, size_t m, size_t steps)
     fusion_random random = fusion_random_seeded(1, 1);
     self.config = dense_system(n, m, &self.matrices);
     self.filter = fusion_filter_new(&self.config->system, FUSION_ALL_SENSORS, 0);
-    self.estimate = fusion_estimate_new(n);
+    self.estimate = fusion_estimate_new(&self.config->system.core);
     for (size_t i = 0; i < steps * m; i++) {
         self.samples[i] = fusion_random_normal(&random);
     }
@@ -51,11 +51,12 @@ static void contest_clear(contest *self)
 static void ours(contest *self, double *result)
 {
     size_t n = self->problem.n;
-    fusion_estimate_copy(self->filter->prior, self->estimate);
+    fusion_estimate_copy(self->filter->layout.prior, self->estimate);
     for (size_t step = 0; step < self->problem.steps; step++) {
         fusion_innovation innovation;
-        fusion_predict(self->filter, self->estimate, (fusion_time)(step + 1) * FUSION_SECOND);
-        fusion_update(self->filter, self->estimate, NULL, 0, self->samples + step * self->problem.m, &innovation);
+        fusion_predict(self->filter->predictor, self->estimate, (fusion_time)(step + 1) * FUSION_SECOND);
+        fusion_update(self->filter->updater, self->estimate, NULL, 0, self->samples + step * self->problem.m,
+                      &innovation);
     }
     memcpy(result, self->estimate->mean, n * sizeof(double));
     fusion_factor_block(n, fusion_estimate_factor(self->estimate), 0, n, result + n);
@@ -78,10 +79,10 @@ static void opencv(contest *self, double *result)
 
 static void ours_with(contest *self, fusion_kernels kernels, double *result)
 {
-    fusion_kernels usual = self->filter->kernels;
-    self->filter->kernels = kernels;
+    fusion_kernels usual = self->filter->layout.kernels;
+    self->filter->layout.kernels = kernels;
     ours(self, result);
-    self->filter->kernels = usual;
+    self->filter->layout.kernels = usual;
 }
 
 static void plain(contest *self, double *result)
@@ -102,7 +103,7 @@ static void without_lapack(contest *self, double *result)
 
 static void with_lapack(contest *self, double *result)
 {
-    ours_with(self, (fusion_kernels){fusion_lapack_predict, self->filter->kernels.update}, result);
+    ours_with(self, (fusion_kernels){fusion_lapack_predict, self->filter->layout.kernels.update}, result);
 }
 
 /* The two take turns. Gives each one's median time for a step, after checking that their results agree. */

@@ -42,12 +42,12 @@ static void run(const fusion_config *config)
     fusion_setup setup = fusion_config_setup(config);
     source samples = {setup.system, .values = {1, 2, 3, 4}};
     fusion_model_fingerprint(setup.system);
-    if (setup.system->sensor_count > LARGEST_RUN || setup.system->core_size > LARGEST_RUN ||
+    if (setup.system->sensor_count > LARGEST_RUN || setup.system->core.size > LARGEST_RUN ||
         setup.options->block + setup.options->lag > LARGEST_RUN) {
         return;
     }
     fusion_engine *engine = fusion_engine_new(&setup, (fusion_engine_sink){.final = check_row});
-    if (engine->fuser->filter->size <= (size_t)4 * LARGEST_RUN) {
+    if (engine->fuser->filter->layout.space.size <= (size_t)4 * LARGEST_RUN) {
         fusion_run_offline(engine, next_sample, &samples);
     }
     fusion_engine_destroy(engine);

@@ -6,7 +6,9 @@
 
 struct fusion_extrapolator {
     fusion_engine *engine;
-    fusion_filter *filter; /* of the core state alone */
+    fusion_filter_layout layout; /* of the core state alone */
+    fusion_predictor *predictor;
+    fusion_estimate *advanced;
     double *packed;
     fusion_contributors contributors;
 };
@@ -16,8 +18,10 @@ fusion_extrapolator *fusion_extrapolator_new(fusion_engine *engine)
     const fusion_system *system = engine->setup.system;
     fusion_extrapolator *extrapolator = fusion_alloc(1, sizeof *extrapolator);
     extrapolator->engine = engine;
-    extrapolator->filter = fusion_filter_new(system, FUSION_NO_SENSORS, 0);
-    extrapolator->packed = fusion_doubles(fusion_packed_size(system->core_size));
+    fusion_filter_layout_init(&extrapolator->layout, system, FUSION_NO_SENSORS, 0);
+    extrapolator->predictor = fusion_predictor_new(&extrapolator->layout);
+    extrapolator->advanced = fusion_estimate_new(&system->core);
+    extrapolator->packed = fusion_doubles(fusion_packed_size(&system->core));
     fusion_contributors_init(&extrapolator->contributors, system->sensor_count);
     return extrapolator;
 }
@@ -25,7 +29,9 @@ fusion_extrapolator *fusion_extrapolator_new(fusion_engine *engine)
 void fusion_extrapolator_destroy(fusion_extrapolator *extrapolator)
 {
     if (extrapolator != NULL) {
-        fusion_filter_destroy(extrapolator->filter);
+        fusion_predictor_destroy(extrapolator->predictor);
+        fusion_filter_layout_clear(&extrapolator->layout);
+        free(extrapolator->advanced);
         free(extrapolator->packed);
         fusion_contributors_clear(&extrapolator->contributors);
         free(extrapolator);
@@ -72,10 +78,10 @@ void fusion_extrapolator_newest(fusion_extrapolator *extrapolator, const char *n
 const fusion_estimate *fusion_extrapolator_advance(fusion_extrapolator *extrapolator, const fusion_estimate *local,
                                                    fusion_time epoch)
 {
-    fusion_estimate *predicted = extrapolator->filter->trial;
+    fusion_estimate *predicted = extrapolator->advanced;
     fusion_estimate_copy(local, predicted);
     if (epoch > local->time && epoch - local->time <= fusion_jump_tolerance(&extrapolator->engine->setup)) {
-        fusion_predict(extrapolator->filter, predicted, epoch);
+        fusion_predict(extrapolator->predictor, predicted, epoch);
     }
     return predicted;
 }
@@ -97,23 +103,23 @@ static fusion_time sensors_time(const fusion_engine *engine, fusion_time now)
 static const fusion_estimate *coast(fusion_extrapolator *extrapolator, fusion_track *track,
                                     const fusion_estimate *newest, fusion_time time)
 {
-    size_t n = extrapolator->filter->size;
-    size_t packed_bytes = fusion_packed_size(n) * sizeof(double);
+    const fusion_space *core = &extrapolator->layout.space;
+    size_t packed_bytes = fusion_packed_size(core) * sizeof(double);
     bool is_new = track->coasting == NULL;
     if (is_new) {
-        track->coasting = fusion_alloc(1, packed_bytes + sizeof(fusion_time) + fusion_estimate_bytes(n));
+        track->coasting = fusion_alloc(1, packed_bytes + sizeof(fusion_time) + fusion_estimate_bytes(core));
     }
     fusion_time *since = (fusion_time *)((char *)track->coasting + packed_bytes);
     fusion_estimate *predicted = (fusion_estimate *)(since + 1);
     list_heard_after(extrapolator, newest, is_new || *since > newest->time ? newest->time - 1 : *since);
-    fusion_estimate_pack(newest, n, extrapolator->packed);
+    fusion_estimate_pack(newest, core, extrapolator->packed);
     if (is_new || *since != newest->time || memcmp(track->coasting, extrapolator->packed, packed_bytes) != 0) {
         memcpy(track->coasting, extrapolator->packed, packed_bytes);
         *since = newest->time;
-        fusion_estimate_unpack(n, extrapolator->packed, newest->time, predicted);
+        fusion_estimate_unpack(core, extrapolator->packed, newest->time, predicted);
     }
-    return fusion_predict(extrapolator->filter, predicted, fusion_later(time, predicted->time)) == FUSION_OK ? predicted
-                                                                                                             : NULL;
+    fusion_status status = fusion_predict(extrapolator->predictor, predicted, fusion_later(time, predicted->time));
+    return status == FUSION_OK ? predicted : NULL;
 }
 
 void fusion_extrapolator_predicted(fusion_extrapolator *extrapolator, fusion_time now, fusion_result_taker *take,

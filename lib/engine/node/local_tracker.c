@@ -283,7 +283,7 @@ void fusion_local_tracker_relay(fusion_local_tracker *tracker, const char *track
     }
     if (estimate->time > own->last) {
         fusion_record record = {estimate->time, own->name, .values = tracker->record};
-        fusion_estimate_pack(estimate, tracker->setup.system->core_size, tracker->record);
+        fusion_estimate_pack(estimate, &tracker->setup.system->core, tracker->record);
         fusion_local_adopt(tracker->local, own->state, estimate->time, tracker->record);
         if (is_reported(tracker, own, &record, false)) {
             tracker->sink.record(tracker->sink.context, &record);
@@ -300,7 +300,7 @@ bool fusion_local_tracker_adopt(fusion_local_tracker *tracker, const char *track
                                 const double *packed, fusion_time next)
 {
     fusion_time epoch = fusion_epoch_of(tracker->setup.system, next);
-    if (time > epoch || tracker->local->filter->size != tracker->setup.system->core_size) {
+    if (time > epoch || tracker->local->filter->layout.space.size != tracker->setup.system->core.size) {
         return false;
     }
     fusion_track *own = hold_active(tracker, track, epoch);
@@ -321,7 +321,7 @@ bool fusion_local_tracker_refresh(fusion_local_tracker *tracker, const char *tra
 {
     const fusion_track *own = fusion_tracks_find(&tracker->tracks, track);
     if (own == NULL || own->state == NULL || time > own->last ||
-        tracker->local->filter->size != tracker->setup.system->core_size) {
+        tracker->local->filter->layout.space.size != tracker->setup.system->core.size) {
         return false;
     }
     fusion_local_adopt(tracker->local, own->state, time, packed);

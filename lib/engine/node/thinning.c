@@ -1,10 +1,11 @@
 #include "engine/node/thinning.h"
 
+#include "base/memory.h"
 #include "linalg/dense.h"
 #include "methods/fuser.h"
-#include "model/evaluate.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 fusion_report_rule fusion_rule_for(const fusion_setup *setup, size_t sensor)
 {
@@ -14,32 +15,28 @@ fusion_report_rule fusion_rule_for(const fusion_setup *setup, size_t sensor)
 
 void fusion_thinner_clear(fusion_thinner *thinner)
 {
-    fusion_filter_destroy(thinner->filter);
+    fusion_propagator_destroy(thinner->propagator);
+    free(thinner->estimate);
+    free(thinner->difference);
 }
 
 /* sqrt(d' P^-1 d), where d is the estimate less the fuser's prediction of the last report, and P is the estimate's. */
 static double surprise(fusion_thinner *thinner, const fusion_last_report *last, fusion_time time, const double *packed)
 {
-    size_t n = thinner->system->core_size;
-    if (thinner->filter == NULL) {
-        thinner->filter = fusion_filter_new(thinner->system, FUSION_NO_SENSORS, 0);
+    const fusion_space *core = &thinner->system->core;
+    if (thinner->propagator == NULL) {
+        thinner->propagator = fusion_propagator_new(thinner->system);
+        thinner->estimate = fusion_estimate_new(core);
+        thinner->difference = fusion_doubles(core->size);
     }
-    fusion_filter *filter = thinner->filter;
     fusion_transition transition = {.mean = last->packed};
     if (time > last->time &&
-        fusion_propagate(filter->propagator, last->packed, last->time, time, &transition) != FUSION_OK) {
+        fusion_propagate(thinner->propagator, last->packed, last->time, time, &transition) != FUSION_OK) {
         return INFINITY;
     }
-    double *difference = filter->scratch;
-    const double *factor = fusion_estimate_factor(filter->trial);
-    fusion_estimate_unpack(n, packed, time, filter->trial);
-    fusion_state_difference(thinner->system, packed, transition.mean, difference);
-    fusion_factor_solve(n, factor, difference);
-    double sum = 0;
-    for (size_t i = 0; i < n; i++) {
-        sum += factor[i * n + i] > 0 ? difference[i] * difference[i] / factor[i * n + i] : 0;
-    }
-    return sqrt(sum);
+    fusion_estimate_unpack(core, packed, time, thinner->estimate);
+    fusion_space_subtract(core, packed, transition.mean, thinner->difference);
+    return sqrt(fusion_factor_distance(core->size, fusion_estimate_factor(thinner->estimate), thinner->difference));
 }
 
 /* Periods lie on a fixed grid, so that jitter does not stretch them, and nodes report near the same times. */
@@ -64,7 +61,7 @@ bool fusion_thinner_passes(fusion_thinner *thinner, fusion_last_report *last, fu
     last->samples = passes ? 1 : last->samples + 1;
     if (passes) {
         last->time = time;
-        fusion_copy(fusion_packed_size(thinner->system->core_size), packed, last->packed);
+        fusion_copy(fusion_packed_size(&thinner->system->core), packed, last->packed);
     }
     return passes;
 }

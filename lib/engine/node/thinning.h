@@ -6,7 +6,8 @@
 #define FUSION_ENGINE_NODE_THINNING_H
 
 #include "engine/settings.h"
-#include "filter/filter.h"
+#include "filter/estimate.h"
+#include "model/propagate.h"
 
 /* What a track remembers of its last report. Starts as zeros. The packed estimate follows. */
 typedef struct {
@@ -18,12 +19,15 @@ typedef struct {
 typedef struct {
     fusion_report_rule rule; /* all zeros to report every estimate */
     const fusion_system *system;
-    fusion_filter *filter; /* of the core state alone; NULL until it is needed */
+    /* workspace; NULL until it is needed */
+    fusion_propagator *propagator;
+    fusion_estimate *estimate;
+    double *difference;
 } fusion_thinner;
 
 static inline size_t fusion_last_report_bytes(const fusion_system *system)
 {
-    return sizeof(fusion_last_report) + fusion_packed_size(system->core_size) * sizeof(double);
+    return sizeof(fusion_last_report) + fusion_packed_size(&system->core) * sizeof(double);
 }
 
 static inline bool fusion_rule_thins(fusion_report_rule rule)

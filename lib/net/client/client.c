@@ -30,7 +30,7 @@ void fusion_client_start(fusion_client *client, fusion_time now)
     client->batch = fusion_alloc(FUSION_BATCH_REPORTS, sizeof *client->batch);
     client->batch_list = fusion_alloc(FUSION_BATCH_REPORTS, sizeof(void *));
     client->stats = fusion_alloc(1 + sensor->value_count, sizeof(float));
-    client->estimate = fusion_doubles(fusion_packed_size(setup->system->core_size));
+    client->estimate = fusion_doubles(fusion_packed_size(&setup->system->core));
     client->gate = sensor->gate;
     client->batch_due = FUSION_TIME_NEVER;
     begin_greeting(client, now, now);
@@ -204,10 +204,10 @@ static void on_ack(fusion_client *client, const Fusion__Wire__Ack *ack)
 static void on_feedback(fusion_client *client, const Fusion__Wire__Feedback *feedback)
 {
     fusion_local_tracker *tracker = client->tracker;
-    size_t n = tracker->setup.system->core_size;
+    const fusion_space *core = &tracker->setup.system->core;
     uint64_t last = fusion_spool_last(client->spool);
-    if (!client->feeds_back || feedback->n_values != fusion_packed_size(n) || !fusion_time_valid(feedback->time) ||
-        !fusion_packed_valid(n, feedback->values) || feedback->answers > last ||
+    if (!client->feeds_back || feedback->n_values != fusion_packed_size(core) || !fusion_time_valid(feedback->time) ||
+        !fusion_packed_valid(core, feedback->values) || feedback->answers > last ||
         feedback->answers < client->newest_answer) {
         return;
     }

@@ -88,10 +88,10 @@ static void fill_progress(fusion_client *client, Fusion__Wire__Progress *progres
     const fusion_track *track =
         client->estimate_wanted ? fusion_tracks_find(&tracker->tracks, client->wanted_track) : NULL;
     if (track != NULL && track->state != NULL && client->echo != 0) {
-        size_t n = tracker->setup.system->core_size;
-        fusion_estimate_pack(fusion_local_estimate(track->state), n, client->estimate);
+        const fusion_space *core = &tracker->setup.system->core;
+        fusion_estimate_pack(fusion_local_estimate(track->state), core, client->estimate);
         progress->estimate = client->estimate;
-        progress->n_estimate = fusion_packed_size(n);
+        progress->n_estimate = fusion_packed_size(core);
         progress->estimate_time = fusion_local_estimate(track->state)->time;
     }
     if (fusion_rule_thins(tracker->thinner.rule) && progress->sent == fusion_spool_last(client->spool) &&

@@ -21,7 +21,7 @@ bool fusion_publisher_open(fusion_publisher *publisher, void *context, const cha
                            const fusion_system *system, fusion_error *error)
 {
     size_t n = system->state_count;
-    size_t typical_size = 512 + sizeof(double) * fusion_packed_size(n);
+    size_t typical_size = 512 + sizeof(double) * fusion_packed_size(&system->space);
     *publisher = (fusion_publisher){.listener = {fusion_socket_new(context, ZMQ_XPUB, endpoint, INT64_C(4) * MAX_TOPIC),
                                                  "network.publish", keeper, .role = FUSION_KEY_SUBSCRIBER},
                                     .system = system,

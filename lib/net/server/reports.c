@@ -11,7 +11,7 @@
 static fusion_basis *basis_slot(const fusion_server *server, fusion_session *session, size_t slot)
 {
     if (session->bases == NULL) {
-        size_t size = fusion_packed_size(server->engine->setup.system->core_size);
+        size_t size = fusion_packed_size(&server->engine->setup.system->core);
         double *numbers = fusion_doubles((1 + FUSION_FEEDBACK_SLOTS) * size);
         session->bases = fusion_alloc(1 + FUSION_FEEDBACK_SLOTS, sizeof *session->bases);
         for (size_t i = 0; i <= FUSION_FEEDBACK_SLOTS; i++) {
@@ -31,19 +31,19 @@ static bool restore_prior(fusion_server *server, fusion_session *session, const 
                           uint64_t number)
 {
     const fusion_system *system = server->engine->setup.system;
-    size_t n = system->core_size;
+    const fusion_space *core = &system->core;
     uint64_t source = report->basis == FUSION_BASIS_PREVIOUS ? number - 1 : number - (report->basis - 1);
     const fusion_basis *basis = report->basis == FUSION_BASIS_PREVIOUS ? basis_slot(server, session, 0)
                                                                        : feedback_slot(server, session, source);
     if (!basis->valid || basis->number != source) {
         return false;
     }
-    fusion_estimate_unpack(n, basis->packed, basis->time, server->prior);
-    if (fusion_predict(server->engine->fuser->filter, server->prior, fusion_epoch_of(system, report->time)) !=
-        FUSION_OK) {
+    fusion_estimate_unpack(core, basis->packed, basis->time, server->prior);
+    if (fusion_predict(server->engine->fuser->filter->predictor, server->prior,
+                       fusion_epoch_of(system, report->time)) != FUSION_OK) {
         return false;
     }
-    fusion_estimate_pack(server->prior, n, server->values + report->n_values);
+    fusion_estimate_pack(server->prior, core, server->values + report->n_values);
     return true;
 }
 
@@ -104,7 +104,7 @@ static void note_for_feedback(fusion_server *server, fusion_session *session, co
     const fusion_system *system = server->engine->setup.system;
     fusion_basis *previous = basis_slot(server, session, 0);
     *previous = (fusion_basis){true, number, fusion_epoch_of(system, content->time), previous->packed};
-    fusion_copy(fusion_packed_size(system->core_size), content->values, previous->packed);
+    fusion_copy(fusion_packed_size(&system->core), content->values, previous->packed);
     if (session->recording) {
         session->wanted.count = 0; /* a request from before this report is void */
     } else {
@@ -198,7 +198,7 @@ static bool find_feedback(fusion_server *server, const fusion_session *session, 
             return false;
         }
         basis->time = estimate->time;
-        fusion_estimate_pack(estimate, engine->setup.system->core_size, basis->packed);
+        fusion_estimate_pack(estimate, &engine->setup.system->core, basis->packed);
     }
     basis->number = wanted->answers;
     basis->valid = true;
@@ -223,7 +223,7 @@ void fusion_server_send_feedback(fusion_server *server, fusion_session *session)
             feedback.answers = wanted->answers;
             feedback.time = basis->time;
             feedback.values = basis->packed;
-            feedback.n_values = fusion_packed_size(server->engine->setup.system->core_size);
+            feedback.n_values = fusion_packed_size(&server->engine->setup.system->core);
             feedback.track = wanted->track;
             down.feedback = &list;
             down.n_feedback = 1;

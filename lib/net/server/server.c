@@ -43,7 +43,7 @@ fusion_server *fusion_server_new(fusion_engine *engine, fusion_server_transport 
         .next_beat = now + FUSION_HEARTBEAT,
         .next_review = now,
         .waiting_since = now,
-        .prior = fusion_estimate_new(system->core_size),
+        .prior = fusion_estimate_new(&system->core),
         .values = fusion_doubles(widest),
     };
     for (size_t i = 0; i < system->sensor_count; i++) {

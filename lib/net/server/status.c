@@ -117,11 +117,11 @@ void fusion_server_show(fusion_server *server, const char *track, fusion_time no
 void fusion_server_take_local(const fusion_server *server, fusion_session *session,
                               const Fusion__Wire__Progress *progress)
 {
-    size_t n = server->engine->setup.system->core_size;
-    if (progress->n_estimate == fusion_packed_size(n) && fusion_time_valid(progress->estimate_time) &&
-        fusion_packed_valid(n, progress->estimate)) {
-        session->local = session->local != NULL ? session->local : fusion_estimate_new(n);
-        fusion_estimate_unpack(n, progress->estimate,
+    const fusion_space *core = &server->engine->setup.system->core;
+    if (progress->n_estimate == fusion_packed_size(core) && fusion_time_valid(progress->estimate_time) &&
+        fusion_packed_valid(core, progress->estimate)) {
+        session->local = session->local != NULL ? session->local : fusion_estimate_new(core);
+        fusion_estimate_unpack(core, progress->estimate,
                                fusion_epoch_of(server->engine->setup.system, progress->estimate_time), session->local);
     }
 }

@@ -103,7 +103,9 @@ static void the_filter_and_the_wire_refuse_a_bad_noise(void **state)
     for (size_t i = 0; i < FUSION_COUNT(noises); i++) {
         const double sample[] = {1, 1, noises[i], 1};
         assert_int_equal(fusion_content_valid(&config->system, 0, FUSION_CONTENT_SAMPLE, sample), i == 0);
-        assert_int_equal(fusion_linearise(filter, filter->prior, 0, sample), i == 0 ? FUSION_OK : FUSION_NOT_FINITE);
+        const fusion_measurement *measurement;
+        assert_int_equal(fusion_linearise(filter->updater, filter->layout.prior, 0, sample, &measurement),
+                         i == 0 ? FUSION_OK : FUSION_NOT_FINITE);
     }
     assert_int_not_equal(fusion_sensor_fingerprint(config->system.sensors),
                          fusion_sensor_fingerprint(other->system.sensors));

@@ -3,7 +3,7 @@
 #include "support/trial.h"
 
 #include "engine/offline.h"
-#include "methods/table.h"
+#include "methods/fuser.h"
 
 #include <math.h>
 #include <stdio.h>

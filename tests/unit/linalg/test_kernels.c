@@ -78,14 +78,17 @@ static size_t compare_with_plain(const fusion_config *config, fusion_kernels ker
     declined = 0;
     for (size_t side = 0; side < 2; side++) {
         fusion_filter *filter = filters[side] = fusion_filter_new(&config->system, FUSION_ALL_SENSORS, 0);
-        filter->kernels = side == 0 ? (fusion_kernels){counting_predict, counting_update} : (fusion_kernels){0};
-        estimates[side] = fusion_estimate_new(n);
-        fusion_estimate_copy(filter->prior, estimates[side]);
+        filter->layout.kernels = side == 0 ? (fusion_kernels){counting_predict, counting_update} : (fusion_kernels){0};
+        estimates[side] = fusion_estimate_new(&config->system.core);
+        fusion_estimate_copy(filter->layout.prior, estimates[side]);
         for (int step = 1; step <= STEPS; step++) {
-            assert_int_equal(fusion_predict(filter, estimates[side], step * FUSION_SECOND), FUSION_OK);
-            assert_int_equal(fusion_linearise(filter, estimates[side], 0, (double[]){step, -step, 0.5}), FUSION_OK);
-            fusion_linear_update(filter, estimates[side], &filter->observation, NULL, step < STEPS ? INFINITY : 1e-9,
-                                 &innovations[side]);
+            assert_int_equal(fusion_predict(filter->predictor, estimates[side], step * FUSION_SECOND), FUSION_OK);
+            const fusion_measurement *measurement;
+            assert_int_equal(
+                fusion_linearise(filter->updater, estimates[side], 0, (double[]){step, -step, 0.5}, &measurement),
+                FUSION_OK);
+            fusion_linear_update(filter->updater, estimates[side], &measurement->observation, NULL,
+                                 step < STEPS ? INFINITY : 1e-9, &innovations[side]);
             assert_int_equal(innovations[side].accepted, step < STEPS);
         }
     }
@@ -139,15 +142,19 @@ static void each_kernel_leaves_a_singular_case_to_the_plain_code(void **state)
     for (size_t i = 1; i < sizeof sizes / sizeof sizes[0]; i++) {
         fusion_config *config = random_system(sizes[i], false, "0", NULL);
         fusion_filter *filter = fusion_filter_new(&config->system, FUSION_ALL_SENSORS, 0);
-        const fusion_step *step = fusion_linear_step(filter->propagator, 0, FUSION_SECOND);
+        fusion_propagator *propagator = fusion_propagator_new(&config->system);
+        fusion_estimate *trial = fusion_estimate_new(&config->system.core);
+        double *scratch = pool_alloc(fusion_kernel_scratch(sizes[i]), sizeof(double));
+        const fusion_step *step = fusion_linear_step(propagator, 0, FUSION_SECOND);
         fusion_kernels kinds[] = {
             fusion_portable_kernels(sizes[i]), fusion_avx2_kernels(sizes[i]), {fusion_lapack_predict, NULL}};
         for (size_t k = 0; k < 3; k++) {
-            fusion_estimate_copy(filter->prior, filter->trial);
-            assert_true(kinds[k].predict == NULL ||
-                        !kinds[k].predict(sizes[i], step, NULL, filter->trial->mean, filter->scratch));
-            assert_memory_equal(filter->trial, filter->prior, fusion_estimate_bytes(sizes[i]));
+            fusion_estimate_copy(filter->layout.prior, trial);
+            assert_true(kinds[k].predict == NULL || !kinds[k].predict(sizes[i], step, NULL, trial->mean, scratch));
+            assert_memory_equal(trial, filter->layout.prior, fusion_estimate_bytes(&config->system.core));
         }
+        free(trial);
+        fusion_propagator_destroy(propagator);
         fusion_filter_destroy(filter);
         fusion_config_destroy(config);
     }

@@ -1,7 +1,7 @@
 /* Every method against its textbook form, on seeded random linear systems. */
 #include "support/reference.h"
 
-#include "methods/table.h"
+#include "methods/fuser.h"
 #include "methods/weights.h"
 #include "model/chi_square.h"
 
@@ -187,9 +187,10 @@ static void optimised_weights_match_a_search(void **state)
         const fusion_estimate *factored[3];
         double *scratch = pool_alloc(fusion_weights_scratch(rule, 3, n) + 2 * n, sizeof(double));
         for (size_t i = 0; i < 3; i++) {
-            fusion_estimate *estimate = pool_alloc(1, fusion_estimate_bytes(n));
+            fusion_estimate *estimate =
+                pool_alloc(1, fusion_estimate_bytes(&(fusion_space){.mean_size = n, .size = n}));
             estimates[i] = (belief){0, zeros(n, 1), .covariance = random_covariance(&random, n)};
-            estimate->size = (uint32_t)n;
+            estimate->size = (uint16_t)n;
             fusion_factor_from_matrix(n, doubles_of(estimates[i].covariance), fusion_estimate_factor(estimate),
                                       scratch);
             factored[i] = estimate;
@@ -240,10 +241,10 @@ static void a_thousand_sensors_see_64_states(void **state)
     expected.mean = times(expected.covariance, plus(times(known, system.initial), times(transposed(whole.h), z)));
     fusion_config *config = load_system(system_text(&system), "sequential");
     assert_belief(last_of(run_system(config, samples)), expected, 1e-9, "sequential");
-    config->options.method = &fusion_centralized;
+    config->options.method = fusion_method_find("centralized");
     assert_belief(last_of(run_system(config, samples)), expected, 1e-9, "centralized");
     fusion_error error;
-    config->options.method = &fusion_matrix_weighted;
+    config->options.method = fusion_method_find("matrix-weighted");
     assert_false(fusion_options_check(&config->options, &config->system, &error));
     assert_contains(error.text, "found 1000 x 64; use non-feedback or covariance-intersection");
     fusion_config_destroy(config);

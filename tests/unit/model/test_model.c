@@ -30,7 +30,7 @@ typedef struct {
 
 static moved move(const fusion_system *system, const double *x, double from, double to)
 {
-    size_t n = system->core_size;
+    size_t n = system->core.size;
     fusion_propagator *propagator = fusion_propagator_new(system);
     fusion_transition transition;
     moved result = {fusion_propagate(propagator, x, llroundl(from * 1e9L), llroundl(to * 1e9L), &transition),
@@ -173,7 +173,7 @@ static void propagation_jacobians_match_finite_differences(void **state)
     for (size_t seed = 0; seed < 4 * FUSION_COUNT(models); seed++) {
         fusion_random random = fusion_random_seeded(seed, 0);
         fusion_config *config = load_model("x: 0, y: 0, a: 0, v: 0", models[seed % FUSION_COUNT(models)]);
-        size_t n = config->system.core_size;
+        size_t n = config->system.core.size;
         double x[5];
         for (size_t i = 0; i < 5; i++) {
             x[i] = 0.2 + fusion_random_uniform(&random);
@@ -201,7 +201,8 @@ static void measurement_jacobians_match_finite_differences(void **state)
                                         "      window: [0.2, 0.5, 0.3], noise: {covariance: [[2, 1], [1, 3]]}}\n",
                                         "multiscale");
     fusion_filter *filter = fusion_filter_new(&config->system, 0, 2);
-    fusion_estimate *at = fusion_estimate_new(6);
+    fusion_estimate *at = fusion_estimate_new(&filter->layout.space);
+    const fusion_measurement *measurement;
     fusion_random random = fusion_random_seeded(0, 1);
     at->time = 5 * FUSION_SECOND;
     at->past_steps = 2;
@@ -210,13 +211,13 @@ static void measurement_jacobians_match_finite_differences(void **state)
         for (size_t i = 0; i < 6; i++) {
             at->mean[i] = fusion_random_uniform(&random) - 0.5;
         }
-        assert_int_equal(fusion_linearise(filter, at, 0, sample), FUSION_OK);
-        matrix h = matrix_of(2, 6, filter->observation.rows);
+        assert_int_equal(fusion_linearise(filter->updater, at, 0, sample, &measurement), FUSION_OK);
+        matrix h = matrix_of(2, 6, measurement->observation.rows);
         matrix residuals[2];
         for (size_t side = 0; side < 2; side++) {
             at->mean[j % 6] += side == 0 ? 1e-5 : -2e-5;
-            assert_int_equal(fusion_linearise(filter, at, 0, sample), FUSION_OK);
-            residuals[side] = matrix_of(2, 1, filter->observation.residuals);
+            assert_int_equal(fusion_linearise(filter->updater, at, 0, sample, &measurement), FUSION_OK);
+            residuals[side] = matrix_of(2, 1, measurement->observation.residuals);
         }
         check_entries(block_of(h, 0, j % 6, 2, 1), scaled(1 / 2e-5, minus(residuals[1], residuals[0])), 1e-8, "row",
                       __LINE__);

@@ -1,0 +1,23 @@
+/* Prediction of one part of an estimate that has more in it: past states, or coloured noise. Each function costs the
+ * part's size times the square of the estimate's, never its cube. */
+#ifndef FUSION_FILTER_STACK_H
+#define FUSION_FILTER_STACK_H
+
+#include "filter/layout.h"
+#include "model/propagate.h"
+
+/* How many numbers of scratch a part of this many entries needs. */
+static inline size_t fusion_stack_scratch(const fusion_filter_layout *layout, size_t count)
+{
+    return (count + 1) * (layout->space.size + 2);
+}
+
+/* Moves the core state's covariance by a transition, and makes each past state a step older. */
+void fusion_stack_predict(const fusion_filter_layout *layout, fusion_estimate *estimate,
+                          const fusion_transition *transition, double *scratch);
+
+/* n = correlation n + w, for a sensor whose coloured noise the estimate carries. */
+void fusion_stack_advance_noise(const fusion_filter_layout *layout, fusion_estimate *estimate, size_t sensor,
+                                double *scratch);
+
+#endif
