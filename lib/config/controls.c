@@ -2,6 +2,9 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
+#include "config/input/column.h"
+#include "config/input/conversions.h"
+#include "config/input/input.h"
 #include "input/reader.h"
 #include "text/utf8.h"
 
@@ -167,7 +170,8 @@ bool fusion_read_controls(const fusion_field *field, const fusion_scope *scope, 
     fusion_scope own = *scope;
     fusion_input_spec spec = {.columns = fusion_alloc(FUSION_MAX_CONTROLS, sizeof *spec.columns)};
     controls->names = fusion_alloc(FUSION_MAX_CONTROLS, sizeof(char *));
-    bool good = fusion_open_input(field, &own) && fusion_read_table(field, &spec) && check_is_file(field, spec.path) &&
+    bool good = fusion_open_input(field, &own) && fusion_read_row_keys(field, &spec) &&
+                check_is_file(field, spec.path) &&
                 (fusion_field_count(&columns) > 0 ? name_from_columns(&columns, scope, controls, &spec)
                                                   : name_from_header(field, scope, controls, &spec)) &&
                 fusion_read_conversions(field, scope, controls->names, &spec) && load_table(field, &spec, controls);

@@ -10,7 +10,6 @@
 #define FUSION_MAX_TAPS 1024           /* of a window */
 #define FUSION_MAX_SCALE 11            /* at which two taps have grown to FUSION_MAX_TAPS */
 #define FUSION_MAX_BLOCK_STEPS 1024    /* of `block`, and of `lag` */
-#define FUSION_MAX_CONDITIONS 128      /* of `where` */
 
 /* The filter between one scale and the next. */
 typedef struct {
@@ -40,21 +39,6 @@ bool fusion_read_window(const fusion_field *sensor_field, const fusion_projectio
 
 bool fusion_read_sensors(const fusion_field *field, const fusion_scope *scope, const fusion_projection *projection,
                          fusion_config *config);
-
-/* Checks the shape of `input`, and puts its `columns` in the scope, before the sensor's expressions are read. */
-bool fusion_open_input(const fusion_field *field, fusion_scope *scope);
-
-/* Reads `input`, once the expressions have named their parameters. */
-bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec);
-
-/* The parts of fusion_read_input. A table is its source, its times and `where`. The conversions are `position`,
- * `scale` and `offset`, once the columns are read; each of those has a name. */
-bool fusion_read_table(const fusion_field *field, fusion_input_spec *spec);
-bool fusion_read_source(const fusion_field *field, fusion_input_spec *spec);
-bool fusion_read_times(const fusion_field *field, fusion_input_spec *spec);
-bool fusion_read_conversions(const fusion_field *field, const fusion_scope *scope, char *const *column_names,
-                             fusion_input_spec *spec);
-bool fusion_read_column(const fusion_field *field, const fusion_field *input, fusion_column *column);
 
 /* A sensor's `noise`, after its `measures`. */
 bool fusion_read_sensor_noise(const fusion_field *field, fusion_scope *scope);

@@ -1,6 +1,7 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
+#include "config/input/input.h"
 #include "text/suggest.h"
 
 static bool read_measures(const fusion_field *field, fusion_scope *scope)

@@ -2,6 +2,7 @@
 #include "config/sections.h"
 
 #include "base/memory.h"
+#include "config/input/input.h"
 #include "linalg/dense.h"
 
 /* To all that only looks at a system, such as the test of observability, a tier is a sensor of the whole state. */

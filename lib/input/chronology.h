@@ -2,7 +2,7 @@
 #ifndef FUSION_INPUT_CHRONOLOGY_H
 #define FUSION_INPUT_CHRONOLOGY_H
 
-#include "input/row_decoder.h"
+#include "input/row/decoder.h"
 
 typedef struct {
     uint64_t line;

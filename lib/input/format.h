@@ -3,7 +3,7 @@
 #define FUSION_INPUT_FORMAT_H
 
 #include "base/bytes.h"
-#include "input/row_decoder.h"
+#include "input/row/decoder.h"
 #include "text/lines.h"
 
 /* One offer of a line to a format. */
@@ -27,20 +27,11 @@ typedef struct {
     void (*start_over)(void *state);
 } fusion_format;
 
-extern const fusion_format fusion_table_format;
-extern const fusion_format fusion_jsonl_format;
-extern const fusion_format fusion_nmea_format;
+/* The length of the spaces and tabs that begin a line. */
+size_t fusion_line_indent(const fusion_line *line);
 
-/* Whether a line is surely of that format. */
-bool fusion_looks_like_jsonl(const fusion_line *line);
-bool fusion_looks_like_nmea(const fusion_line *line);
-
-/* Takes binary bytes off the front of a sentence that has a checksum. Returns false for a line that is only part of a
- * u-blox frame, or gpsd's greeting. `has_frames` starts false, and `is_nmea` is false while the format is unknown. */
-bool fusion_nmea_sift(fusion_line *line, bool is_nmea, bool *has_frames);
-
-/* The name of a table's column, from 0; NULL past the last, or without a header. */
-const char *fusion_table_column_name(const void *state, size_t index);
+/* Whether the line has this text at an offset, which is at most its length. */
+bool fusion_line_has_at(const fusion_line *line, size_t at, const char *text);
 
 /* The length of the #, % or // that begins a line, with the spaces before it; 0 if there is none. */
 size_t fusion_comment_mark(const fusion_line *line);

@@ -1,6 +1,12 @@
 #include "input/parser.h"
 
 #include "base/memory.h"
+#include "input/json/jsonl.h"
+#include "input/nmea/nmea.h"
+#include "input/nmea/sentence.h"
+#include "input/nmea/sift.h"
+#include "input/table/rows.h"
+#include "input/table/table.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -106,7 +112,7 @@ static bool has_numbered_column(const fusion_row_decoder *decoder)
 
 static void detect_format(fusion_parser *parser, const fusion_line *line)
 {
-    if (fusion_table_column_name(parser->state, 0) != NULL) {
+    if (fusion_parser_column_name(parser, 0) != NULL) {
         return;
     }
     bool is_json = fusion_looks_like_jsonl(line);
@@ -120,7 +126,7 @@ static void detect_format(fusion_parser *parser, const fusion_line *line)
 static inline bool sift(fusion_parser *parser, fusion_line *line)
 {
     bool is_nmea = parser->format == &fusion_nmea_format;
-    bool may_be_nmea = is_nmea || (!parser->is_decided && fusion_table_column_name(parser->state, 0) == NULL &&
+    bool may_be_nmea = is_nmea || (!parser->is_decided && fusion_parser_column_name(parser, 0) == NULL &&
                                    !has_numbered_column(&parser->decoder));
     return !may_be_nmea || line->too_long || fusion_nmea_sift(line, is_nmea, &parser->has_frames);
 }

@@ -17,7 +17,7 @@
 #define MAX_READS_PER_CALL_OF_FILE 128
 
 typedef enum {
-    SURVEYING, /* the first pass */
+    FIRST_PASS, /* the first pass */
     STREAMING,
     GATHERING, /* into the sorter */
     MERGING,
@@ -60,11 +60,11 @@ fusion_reader *fusion_reader_open_with(const fusion_input_spec *spec, const char
     if (!fusion_source_open(&source, path, flags, error)) {
         return NULL;
     }
-    bool surveys = source.is_file && (flags & FUSION_OPEN_AS_WRITTEN) == 0;
+    bool has_first_pass = source.is_file && (flags & FUSION_OPEN_AS_WRITTEN) == 0;
     fusion_reader *reader = fusion_alloc(1, sizeof *reader);
-    *reader = (fusion_reader){spec, source, fusion_parser_new(spec), .stage = surveys ? SURVEYING : STREAMING};
+    *reader = (fusion_reader){spec, source, fusion_parser_new(spec), .stage = has_first_pass ? FIRST_PASS : STREAMING};
     fusion_row_decoder *decoder = &reader->parser->decoder;
-    decoder->times_only = surveys;
+    decoder->times_only = has_first_pass;
     decoder->is_quiet = (flags & FUSION_OPEN_QUIETLY) != 0;
     decoder->is_live = !source.is_file;
     decoder->is_current = !source.is_file && !source.is_followed;
@@ -159,7 +159,7 @@ static fusion_read_result read_times(fusion_reader *reader, fusion_error *messag
     return result;
 }
 
-static void repeat_survey(fusion_reader *reader)
+static void repeat_first_pass(fusion_reader *reader)
 {
     fusion_row_decoder *decoder = &reader->parser->decoder;
     reader->chronology = (fusion_chronology){0};
@@ -174,12 +174,12 @@ static void repeat_survey(fusion_reader *reader)
 }
 
 /* Returns FUSION_READ_END when it is done. */
-static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
+static fusion_read_result run_first_pass(fusion_reader *reader, fusion_error *message)
 {
     fusion_row_decoder *decoder = &reader->parser->decoder;
     fusion_read_result result = read_times(reader, message);
-    if (result == FUSION_READ_END && decoder->survey.must_repeat) {
-        repeat_survey(reader);
+    if (result == FUSION_READ_END && decoder->first_pass.must_repeat) {
+        repeat_first_pass(reader);
         result = read_times(reader, message);
     }
     if (result != FUSION_READ_END) {
@@ -190,7 +190,7 @@ static fusion_read_result survey(fusion_reader *reader, fusion_error *message)
         return stop(reader, FUSION_READ_MISMATCH, message);
     }
     decoder->times_only = false;
-    decoder->survey.is_done = true;
+    decoder->first_pass.is_done = true;
     fusion_chronology_warn(&reader->chronology, decoder);
     fusion_source_rewind(&reader->source);
     fusion_parser_rewind(reader->parser);
@@ -260,7 +260,7 @@ fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *r
         *message = reader->cause;
         return reader->ending;
     }
-    if (reader->stage == SURVEYING && (result = survey(reader, message)) != FUSION_READ_END) {
+    if (reader->stage == FIRST_PASS && (result = run_first_pass(reader, message)) != FUSION_READ_END) {
         return result;
     }
     if (reader->stage != MERGING) {
@@ -275,7 +275,7 @@ fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *r
                               parser->line, parser->interruptions};
     if (result == FUSION_READ_EMPTY) {
         note_empty(reader);
-    } else if (result == FUSION_READ_SAMPLE && decoder->is_day_inferred && !decoder->survey.is_done) {
+    } else if (result == FUSION_READ_SAMPLE && decoder->is_day_inferred && !decoder->first_pass.is_done) {
         fusion_chronology_note(&reader->chronology, decoder, parser->line);
         fusion_chronology_warn_of_days(&reader->chronology, decoder);
     }

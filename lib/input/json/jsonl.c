@@ -1,7 +1,7 @@
-/* JSON Lines: an object on each line, whose fields go by paths such as pose.position.x or ranges[2]. */
-#include "input/format.h"
+#include "input/json/jsonl.h"
 
 #include "base/memory.h"
+#include "input/row/sample.h"
 #include "text/suggest.h"
 #include "text/utf8.h"
 
@@ -149,7 +149,7 @@ static bool fill(jsonl *j, json_t *object)
         json_t *value = field->column != NULL ? follow(object, field->column->name) : NULL;
         field->text = text_of(j, i, value);
         j->seen[i] |= value != NULL;
-        if (i >= first_condition && !fusion_row_decoder_meets(decoder, i - first_condition)) {
+        if (i >= first_condition && !fusion_row_meets_condition(decoder, i - first_condition)) {
             return false;
         }
     }
@@ -242,7 +242,7 @@ static fusion_line_result read_object(jsonl *j, json_t *object, uint64_t line, f
     if (j->row_count == ROWS_OF_PATIENCE && j->decoder->is_live && !check_all_seen(j, message)) {
         fusion_row_decoder_warn(j->decoder, "%s", message->text);
     }
-    return fusion_row_decoder_read(j->decoder, message);
+    return fusion_row_decode(j->decoder, message);
 }
 
 static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_error *message)
@@ -277,3 +277,15 @@ static void describe(const void *state, fusion_bytes *text)
 }
 
 const fusion_format fusion_jsonl_format = {create, destroy, read_line, finish, .describe = describe};
+
+bool fusion_looks_like_jsonl(const fusion_line *line)
+{
+    size_t at = fusion_line_indent(line);
+    at += fusion_line_has_at(line, at, "\x1E") ? 1 : 0; /* as in a JSON text sequence */
+    if (!fusion_line_has_at(line, at, "{") && !fusion_line_has_at(line, at, "[")) {
+        return false;
+    }
+    fusion_line rest = {line->text + at + 1, .length = line->length - at - 1};
+    size_t next = fusion_line_indent(&rest);
+    return next == rest.length || fusion_line_has_at(&rest, next, line->text[at] == '{' ? "\"" : "{");
+}

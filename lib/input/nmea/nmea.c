@@ -1,7 +1,9 @@
-/* NMEA 0183: gathers the sentences of one fix into one sample. */
 #include "input/nmea/nmea.h"
 
 #include "base/memory.h"
+#include "input/nmea/clock.h"
+#include "input/nmea/fields.h"
+#include "input/row/sample.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -10,40 +12,62 @@
 #define FIX_SPAN (FUSION_SECOND / 2) /* on the logger's clock, for sentences that have no time of their own */
 #define FIXES_OF_PATIENCE 100        /* after which the user is told of a field that has never come */
 
+typedef struct {
+    fusion_nmea_sentence sum; /* of each quantity, the first that came */
+    uint64_t line;            /* 0 before the first fix */
+    char talkers[FUSION_NMEA_TYPES][3];
+    fusion_time announced; /* by a ZDA just before it */
+    bool is_given;
+} fix;
+
+typedef struct {
+    fusion_row_decoder *decoder;
+    fusion_nmea_fields fields;
+    fusion_nmea_clock clock;
+    bool has_sentence;
+    bool has_any_time;
+    bool has_logger;
+    size_t fix_count;
+    fix now;
+    fusion_time announced;
+    fusion_time lag; /* the latest fix's own time less the logger's */
+    fusion_nmea_order order;
+    uint64_t noted_line; /* in `order` */
+    bool has_told_order;
+    bool has_told_prefix;
+    fusion_error odd_prefix; /* the complaint about the latest fix that began with one */
+} nmea;
+
 static void *create(fusion_row_decoder *decoder)
 {
     nmea *n = fusion_alloc(1, sizeof *n);
-    *n = (nmea){decoder,
-                fusion_alloc(decoder->field_count, sizeof(size_t)),
-                .clock = fusion_nmea_clock_new(decoder),
-                .announced = FUSION_TIME_NONE,
-                .place = {NAN, NAN, 0},
-                .accuracy_time = FUSION_TIME_NONE};
+    *n =
+        (nmea){decoder, fusion_nmea_fields_new(decoder), fusion_nmea_clock_new(decoder), .announced = FUSION_TIME_NONE};
     return n;
 }
 
 static void destroy(void *state)
 {
-    free(((nmea *)state)->fields);
+    fusion_nmea_fields_clear(&((nmea *)state)->fields);
     free(state);
 }
 
 static bool needs_receiver_time(const nmea *n)
 {
-    return !n->by_logger && n->decoder->spec->clock != FUSION_CLOCK_ARRIVAL;
+    return !n->fields.by_logger && n->decoder->spec->clock != FUSION_CLOCK_ARRIVAL;
 }
 
 /* A file's first pass has seen all of it. */
 static const fusion_nmea_order *known_order(const nmea *n)
 {
-    return n->decoder->survey.is_done ? &n->decoder->survey.order : &n->order;
+    return n->decoder->first_pass.is_done ? &n->decoder->first_pass.order : &n->order;
 }
 
 static bool vtg_leads(const nmea *n)
 {
-    const bool *wanted = n->wanted;
-    return (wanted[FUSION_NMEA_SPEED] || wanted[FUSION_NMEA_COURSE] || wanted[VELOCITY_EAST] ||
-            wanted[VELOCITY_NORTH]) &&
+    const bool *wanted = n->fields.wanted;
+    return (wanted[FUSION_NMEA_SPEED] || wanted[FUSION_NMEA_COURSE] || wanted[FUSION_NMEA_VELOCITY_EAST] ||
+            wanted[FUSION_NMEA_VELOCITY_NORTH]) &&
            fusion_nmea_vtg_leads(known_order(n));
 }
 
@@ -56,10 +80,10 @@ static bool awaits_position(const nmea *n)
 
 static bool is_complete(const nmea *n)
 {
-    double fields[FIELD_COUNT];
-    fusion_nmea_derive(n, fields);
-    for (size_t i = 0; i < FIELD_COUNT; i++) {
-        if (n->wanted[i] && isnan(fields[i])) {
+    double values[FUSION_NMEA_FIELDS];
+    fusion_nmea_derive(&n->fields, &n->now.sum, values);
+    for (size_t i = 0; i < FUSION_NMEA_FIELDS; i++) {
+        if (n->fields.wanted[i] && isnan(values[i])) {
             return false;
         }
     }
@@ -107,27 +131,27 @@ static fusion_line_result refuse_timeless(nmea *n, fusion_error *message)
 static fusion_line_result give_fix(nmea *n, fusion_offer *offer, fusion_error *message)
 {
     fusion_row_decoder *decoder = n->decoder;
-    double fields[FIELD_COUNT];
-    fusion_nmea_derive(n, fields);
-    fusion_nmea_hold_accuracy(n, fields);
+    double values[FUSION_NMEA_FIELDS];
+    fusion_nmea_derive(&n->fields, &n->now.sum, values);
+    fusion_nmea_hold_accuracy(&n->fields, &n->now.sum, values);
     n->now.is_given = true;
     offer->of = n->now.line;
-    for (size_t i = 0; i < FIELD_COUNT; i++) {
-        n->seen[i] |= !isnan(fields[i]);
+    for (size_t i = 0; i < FUSION_NMEA_FIELDS; i++) {
+        n->fields.seen[i] |= !isnan(values[i]);
     }
     if (++n->fix_count == FIXES_OF_PATIENCE) {
-        fusion_nmea_warn_of_unseen(n);
+        fusion_nmea_warn_of_unseen(&n->fields, n->fix_count);
     }
     fusion_time time = time_of_fix(n);
     decoder->time = fusion_time_valid(time) ? time : 0;
     for (size_t i = 0; i < decoder->spec->column_count; i++) {
-        decoder->values[i] = fields[n->fields[i]];
+        decoder->values[i] = values[n->fields.field_of[i]];
     }
-    fusion_line_result result = fusion_row_decoder_conclude(decoder, message);
+    fusion_line_result result = fusion_row_finish_values(decoder, message);
     if (result == FUSION_LINE_EMPTY) {
         return n->now.sum.is_invalid ? FUSION_LINE_EMPTY : FUSION_LINE_NO_ROW;
     }
-    if (!fusion_nmea_meets_conditions(n, fields)) {
+    if (!fusion_nmea_meets_conditions(&n->fields, values)) {
         return FUSION_LINE_EXCLUDED;
     }
     if (!fusion_time_valid(time)) {
@@ -173,28 +197,11 @@ static void add_sentence(nmea *n, const fusion_nmea_sentence *sentence)
     for (size_t i = 0; i < FUSION_NMEA_QUANTITIES; i++) {
         sum->quantities[i] = isnan(sum->quantities[i]) ? q[i] : sum->quantities[i];
     }
-    if (!isnan(q[FUSION_NMEA_LATITUDE])) {
-        n->place = (fusion_geodetic){q[FUSION_NMEA_LATITUDE], q[FUSION_NMEA_LONGITUDE], 0};
-    }
-    if (!isnan(q[FUSION_NMEA_STD_EAST])) {
-        memcpy(n->accuracy, q + FUSION_NMEA_STD_EAST, sizeof n->accuracy);
-        n->accuracy_time = sentence->time_of_day;
-    }
+    fusion_nmea_remember(&n->fields, sentence);
     if (n->now.is_given && sentence->date != FUSION_TIME_NONE && sentence->time_of_day != FUSION_TIME_NONE &&
         needs_receiver_time(n)) {
         fusion_nmea_clock_read(&n->clock, sentence);
     }
-}
-
-static bool is_from_other_talker(const nmea *n, const fusion_nmea_sentence *sentence)
-{
-    const fusion_input_spec *spec = n->decoder->spec;
-    for (size_t i = 0; i < spec->condition_count; i++) {
-        if (n->fields[spec->column_count + i] == TALKER && strcmp(spec->conditions[i].value, sentence->talker) != 0) {
-            return true;
-        }
-    }
-    return false;
 }
 
 /* Makes the sentence the first of the fix that a VTG has begun. A log that was cut may begin with any sentence. */
@@ -208,7 +215,8 @@ static void join_leading_vtg(nmea *n, const fusion_nmea_sentence *sentence)
     sum->is_invalid = false;
     sum->time_of_day = sentence->time_of_day;
     sum->logged = sentence->logged != FUSION_TIME_NONE ? sentence->logged : sum->logged;
-    if (order->votes == 0 && (!n->decoder->survey.is_done || order->last == FUSION_ORDER_VTG) && !n->has_told_order) {
+    if (order->votes == 0 && (!n->decoder->first_pass.is_done || order->last == FUSION_ORDER_VTG) &&
+        !n->has_told_order) {
         n->has_told_order = true;
         fusion_row_decoder_warn(n->decoder,
                                 "the first sentence is a VTG, so each VTG is taken with the position after it; "
@@ -258,11 +266,11 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
 {
     nmea *n = state;
     fusion_nmea_sentence sentence;
-    if (!n->is_bound && !fusion_nmea_bind(n, message)) {
+    if (!n->fields.is_bound && !fusion_nmea_bind(&n->fields, message)) {
         return FUSION_LINE_MISMATCH;
     }
     fusion_line_result result = fusion_nmea_decode(n->decoder, &offer->line, &sentence, message);
-    if (result == FUSION_LINE_SAMPLE && is_from_other_talker(n, &sentence)) {
+    if (result == FUSION_LINE_SAMPLE && fusion_nmea_is_from_other_talker(&n->fields, &sentence)) {
         return FUSION_LINE_EXCLUDED;
     }
     if (result != FUSION_LINE_MALFORMED) {
@@ -274,7 +282,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     bool is_timed = sentence.time_of_day != FUSION_TIME_NONE;
     n->has_logger |= sentence.logged != FUSION_TIME_NONE;
     bool will_be_timed = is_timed || sentence.type == FUSION_NMEA_GGA || sentence.type == FUSION_NMEA_RMC;
-    n->has_any_time |= n->has_logger || (will_be_timed && !n->by_logger);
+    n->has_any_time |= n->has_logger || (will_be_timed && !n->fields.by_logger);
     if (needs_receiver_time(n) && !n->decoder->must_settle && !n->has_sentence && !sentence.is_invalid) {
         if (is_timed ? !fusion_nmea_clock_knows(&n->clock, &sentence) : !n->has_any_time && !sentence.has_odd_prefix) {
             return FUSION_LINE_UNSETTLED;
@@ -290,7 +298,7 @@ static bool foresee(void *state, const fusion_line *line)
     fusion_nmea_sentence sentence;
     fusion_error ignored;
     if (fusion_nmea_decode(n->decoder, line, &sentence, &ignored) != FUSION_LINE_SAMPLE ||
-        is_from_other_talker(n, &sentence)) {
+        fusion_nmea_is_from_other_talker(&n->fields, &sentence)) {
         return false;
     }
     n->has_any_time |= sentence.time_of_day != FUSION_TIME_NONE;
@@ -302,10 +310,10 @@ static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error 
     nmea *n = state;
     fusion_line_result result = n->now.line > 0 && !n->now.is_given ? give_fix(n, offer, message) : FUSION_LINE_NO_ROW;
     if (result == FUSION_LINE_NO_ROW && n->fix_count > 0 && n->fix_count < FIXES_OF_PATIENCE) {
-        fusion_nmea_warn_of_unseen(n);
+        fusion_nmea_warn_of_unseen(&n->fields, n->fix_count);
     }
     if (n->decoder->times_only) {
-        n->decoder->survey.order = n->order;
+        n->decoder->first_pass.order = n->order;
     }
     return result;
 }

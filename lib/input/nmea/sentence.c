@@ -1,6 +1,7 @@
 #include "input/nmea/sentence.h"
 
 #include "base/memory.h"
+#include "input/row/time.h"
 #include "text/calendar.h"
 #include "text/number.h"
 #include "text/utf8.h"
@@ -231,7 +232,7 @@ static char *trimmed(char *text)
 /* Loggers may put the device's name before or after their time. */
 static bool parse_logged(const fusion_row_decoder *decoder, char *text, fusion_time *time)
 {
-    if (fusion_row_decoder_parse_time(decoder, text, time)) {
+    if (fusion_row_parse_time(decoder, text, time)) {
         return true;
     }
     char *rest = text + strcspn(text, " \t,;");

@@ -51,6 +51,9 @@ typedef struct {
 fusion_line_result fusion_nmea_decode(const fusion_row_decoder *decoder, const fusion_line *line,
                                       fusion_nmea_sentence *sentence, fusion_error *message);
 
+/* Whether a line is surely a sentence. */
+bool fusion_looks_like_nmea(const fusion_line *line);
+
 /* Where a $ or ! has an address and a comma after it, or NULL. */
 const char *fusion_nmea_start(const fusion_line *line);
 

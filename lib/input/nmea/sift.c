@@ -1,7 +1,7 @@
-/* What receivers and gpsd send between the sentences. */
-#include "input/nmea/sentence.h"
+#include "input/nmea/sift.h"
 
 #include "base/memory.h"
+#include "input/nmea/sentence.h"
 
 #include <string.h>
 

@@ -1,9 +1,10 @@
-/* Makes a sample from the texts of its fields, whichever format found them. */
+/* A row decoder holds the fields that an input wants of each row, and what the rows so far have shown. A format sets
+ * the fields' texts, and sample.h makes a sample of them. */
 #ifndef FUSION_INPUT_ROW_DECODER_H
 #define FUSION_INPUT_ROW_DECODER_H
 
 #include "base/error.h"
-#include "input/nmea/order.h"
+#include "input/row/first_pass.h"
 #include "input/spec.h"
 #include "text/numeral.h"
 
@@ -39,27 +40,6 @@ typedef struct {
     int axis;                    /* of the frame, for a column that `position` makes; otherwise -1 */
 } fusion_input_field;
 
-#define FUSION_MOST_LACKING 15
-
-/* The shapes of a table's rows. */
-typedef struct {
-    uint64_t rows;
-    uint64_t short_rows;                       /* with fewer cells than the header */
-    uint64_t lacking[FUSION_MOST_LACKING + 1]; /* rows, by how many cells at their end are empty or left out */
-    uint64_t numbered_rows;                    /* that begin with their number, and have a cell more than the header */
-    bool has_unnumbered_row;
-    bool has_longer_row; /* a numbered one whose last cell is not empty */
-} fusion_census;
-
-/* What a file's first pass has found out, for the second. */
-typedef struct {
-    bool is_done;
-    fusion_nmea_order order;
-    fusion_census census;
-    bool has_row_numbers; /* in a column that the header leaves out */
-    bool must_repeat;     /* the pass has taken the wrong columns */
-} fusion_survey;
-
 typedef struct {
     const fusion_input_spec *spec;
     size_t field_count;
@@ -85,7 +65,7 @@ typedef struct {
     bool has_judged_unit;
     bool is_day_inferred; /* the sample has only a time of day, and takes its day from the one before */
     uint64_t key_faults;  /* malformed rows whose message names a key that may mend them */
-    fusion_survey survey;
+    fusion_first_pass first_pass;
     bool is_mark_assumed;   /* by the format, and not learnt from a cell */
     char time_columns[256]; /* where a row has both a date and a time of day, the value for `time` that joins them */
     fusion_numeral plain;
@@ -99,42 +79,14 @@ static inline fusion_input_field *fusion_condition_field(const fusion_row_decode
     return &decoder->fields[FUSION_FIELD_COLUMNS + decoder->spec->column_count + condition];
 }
 
-/* Whether a condition holds for its field's text. */
-bool fusion_row_decoder_meets(const fusion_row_decoder *decoder, size_t condition);
-
-/* Learns decimal marks: each field's own from its text, and the input's from any cell. */
-void fusion_row_decoder_learn(fusion_row_decoder *decoder);
-void fusion_row_decoder_learn_from(fusion_row_decoder *decoder, const char *cell);
-bool fusion_row_decoder_is_settled(const fusion_row_decoder *decoder);
-
-/* The sample of the fields' texts. */
-fusion_line_result fusion_row_decoder_read(fusion_row_decoder *decoder, fusion_error *message);
-
-/* Its last step, for a format that fills in `values` itself: scales them, and checks what is missing and the noise. */
-fusion_line_result fusion_row_decoder_conclude(fusion_row_decoder *decoder, fusion_error *message);
-
-/* At the input's end: warns of a value that every sample lacked. */
-void fusion_row_decoder_warn_of_gaps(const fusion_row_decoder *decoder);
-
-/* A date, or a number of the spec's unit with a decimal point. */
-bool fusion_row_decoder_parse_time(const fusion_row_decoder *decoder, const char *text, fusion_time *time);
-
-/* "sensors.mast.input" */
+/* The input's key in the system file, such as "sensors.mast.input". */
 const char *fusion_row_decoder_key(const fusion_row_decoder *decoder);
 
+/* Logs a warning after that key, unless the decoder is quiet or in a first pass. */
 void fusion_row_decoder_warn(const fusion_row_decoder *decoder, const char *format, ...) FUSION_PRINTF(2, 3);
 
-/* For row_time.c and time_advice.c. The first gives a field's text for text/number.h, or what keeps it from that. */
-fusion_line_result fusion_row_decoder_numeral(fusion_row_decoder *decoder, size_t field, const char **plain,
-                                              fusion_error *message);
+/* Says that the field's text is not what was expected, and returns FUSION_LINE_MALFORMED. */
 fusion_line_result fusion_row_decoder_refuse(const fusion_row_decoder *decoder, size_t field, const char *expected,
                                              fusion_error *message);
-fusion_line_result fusion_row_decoder_read_time(fusion_row_decoder *decoder, fusion_error *message);
-
-/* These say which key may mend a time. The first warns, at the first step between two times that are numbers. */
-void fusion_row_decoder_judge_unit(fusion_row_decoder *decoder);
-fusion_line_result fusion_row_decoder_refuse_size(fusion_row_decoder *decoder, const char *plain,
-                                                  fusion_error *message);
-fusion_line_result fusion_row_decoder_refuse_date(fusion_row_decoder *decoder, fusion_error *message);
 
 #endif

@@ -1,79 +1,20 @@
-#include "input/row_decoder.h"
+#include "input/row/sample.h"
 
-#include "base/memory.h"
-#include "os/log.h"
+#include "input/row/marks.h"
+#include "input/row/time.h"
 #include "text/number.h"
 #include "text/utf8.h"
 
 #include <math.h>
-#include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-
-static void want(fusion_row_decoder *decoder, size_t field, const fusion_column *column)
-{
-    decoder->fields[field].column = fusion_column_is_set(column) ? column : NULL;
-}
-
-void fusion_row_decoder_init(fusion_row_decoder *decoder, const fusion_input_spec *spec)
-{
-    size_t count = FUSION_FIELD_COLUMNS + spec->column_count + spec->condition_count;
-    *decoder = (fusion_row_decoder){spec, count, fusion_alloc(count, sizeof(fusion_input_field)),
-                                    .values = fusion_doubles(spec->column_count), .last_time = FUSION_TIME_NONE};
-    for (size_t i = 0; i < count; i++) {
-        decoder->fields[i] = (fusion_input_field){.text = "", .mark = spec->decimal, .axis = -1};
-    }
-    if (spec->clock != FUSION_CLOCK_ARRIVAL) {
-        want(decoder, FUSION_FIELD_TIME, &spec->time);
-        want(decoder, FUSION_FIELD_TIME_OF_DAY, &spec->time_of_day);
-        want(decoder, FUSION_FIELD_NANOSECONDS, &spec->nanoseconds);
-    }
-    want(decoder, FUSION_FIELD_TRACK, &spec->track);
-    for (size_t i = 0; i < 3; i++) {
-        want(decoder, FUSION_FIELD_POSITION + i, &spec->position[i]);
-    }
-    for (size_t i = 0; i < spec->column_count; i++) {
-        fusion_input_field *field = &decoder->fields[FUSION_FIELD_COLUMNS + i];
-        field->axis = fusion_input_axis(spec, &spec->columns[i]);
-        field->column = field->axis < 0 ? &spec->columns[i] : NULL;
-    }
-    for (size_t i = 0; i < spec->condition_count; i++) {
-        fusion_condition_field(decoder, i)->column = &spec->conditions[i].column;
-    }
-}
-
-void fusion_row_decoder_clear(fusion_row_decoder *decoder)
-{
-    free(decoder->fields);
-    free(decoder->values);
-}
-
-const char *fusion_row_decoder_key(const fusion_row_decoder *decoder)
-{
-    return decoder->spec->key != NULL ? decoder->spec->key : "input";
-}
-
-void fusion_row_decoder_warn(const fusion_row_decoder *decoder, const char *format, ...)
-{
-    if (decoder->is_quiet || decoder->times_only) {
-        return;
-    }
-    fusion_error warning;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(warning.text, sizeof warning.text, format, arguments);
-    va_end(arguments);
-    fusion_log(FUSION_LOG_WARNING, "%s: %s", fusion_row_decoder_key(decoder), warning.text);
-}
 
 static bool is_truth_value(const char *text)
 {
     return strcasecmp(text, "true") == 0 || strcasecmp(text, "false") == 0;
 }
 
-bool fusion_row_decoder_meets(const fusion_row_decoder *decoder, size_t condition)
+bool fusion_row_meets_condition(const fusion_row_decoder *decoder, size_t condition)
 {
     const fusion_input_field *field = fusion_condition_field(decoder, condition);
     const char *text = field->text;
@@ -93,135 +34,6 @@ bool fusion_row_decoder_meets(const fusion_row_decoder *decoder, size_t conditio
            fusion_same_number(plain.text, wanted);
 }
 
-static char learn_mark(fusion_row_decoder *decoder, const char *text)
-{
-    char mark = fusion_numeral_mark(text);
-    decoder->has_point |= mark == '.';
-    decoder->has_comma |= mark == ',';
-    return mark;
-}
-
-void fusion_row_decoder_learn_from(fusion_row_decoder *decoder, const char *cell)
-{
-    learn_mark(decoder, cell);
-}
-
-static bool is_hundreds(const char *text)
-{
-    size_t count = 0;
-    while (count < 3 && text[count] >= '0' && text[count] <= '9') {
-        count++;
-    }
-    return count == 3 && text[3] == '\0';
-}
-
-void fusion_row_decoder_learn(fusion_row_decoder *decoder)
-{
-    for (size_t i = 0; i < FUSION_FIELD_COLUMNS + decoder->spec->column_count; i++) {
-        fusion_input_field *field = &decoder->fields[i];
-        if (field->mark == 0 && field->column != NULL && i != FUSION_FIELD_TRACK) {
-            field->mark = learn_mark(decoder, field->text);
-            field->has_hundreds = field->has_hundreds || is_hundreds(field->text);
-        }
-    }
-}
-
-static bool has_only_commas(const fusion_row_decoder *decoder)
-{
-    return decoder->has_comma && !decoder->has_point;
-}
-
-/* Whether the field that was in doubt can be read now. */
-bool fusion_row_decoder_is_settled(const fusion_row_decoder *decoder)
-{
-    return decoder->fields[decoder->doubtful].mark != 0 || decoder->doubts_comma == has_only_commas(decoder);
-}
-
-fusion_line_result fusion_row_decoder_refuse(const fusion_row_decoder *decoder, size_t field, const char *expected,
-                                             fusion_error *message)
-{
-    const fusion_input_field *bad = &decoder->fields[field];
-    const fusion_column *column =
-        bad->column != NULL ? bad->column : &decoder->spec->columns[field - FUSION_FIELD_COLUMNS];
-    if (*bad->text == '\0') {
-        fusion_fail(message, "expected %s, found an empty cell", expected);
-    } else {
-        fusion_fail(message, "expected %s, found \"%s\"", expected, fusion_excerpt_of(bad->text).text);
-    }
-    if (column->name == NULL) {
-        fusion_fail(message, "column %zu: %s", column->number, message->text);
-    } else {
-        fusion_fail(message, "column \"%s\": %s", fusion_excerpt_of(column->name).text, message->text);
-    }
-    return FUSION_LINE_MALFORMED;
-}
-
-static fusion_line_result doubt(fusion_row_decoder *decoder, size_t field, fusion_error *message)
-{
-    decoder->doubtful = field;
-    decoder->doubts_comma = strchr(decoder->fields[field].text, ',') != NULL;
-    if (decoder->times_only) {
-        decoder->has_doubtful_time = true;
-        return FUSION_LINE_NO_ROW;
-    }
-    if (!decoder->must_settle && !decoder->is_mark_assumed) {
-        return FUSION_LINE_UNSETTLED;
-    }
-    fusion_row_decoder_refuse(decoder, field, "a number that reads only one way", message);
-    fusion_fail(message, "%s, whose mark may be decimal or between thousands; set %s.decimal to comma or point",
-                message->text, fusion_row_decoder_key(decoder));
-    return decoder->is_mark_assumed && decoder->fields[field].has_number ? FUSION_LINE_MALFORMED : FUSION_LINE_MISMATCH;
-}
-
-/* 998 beside 1.234, in a file with no sure decimal point. */
-static void warn_of_thousands(const fusion_row_decoder *decoder, const fusion_input_field *field)
-{
-    if (field->has_hundreds && !decoder->has_point && strcspn(field->text, ".") < 3) {
-        fusion_row_decoder_warn(
-            decoder,
-            "\"%s\" is read with a decimal point, but its column also has whole hundreds; if the point "
-            "stands between thousands, set decimal to comma, and otherwise to point",
-            fusion_excerpt_of(field->text).text);
-    }
-}
-
-/* A column's first cell that proves a mark decides. Until then 1,234 has a decimal comma only among other columns
- * that all have one, and 1.234 has a decimal point except there. */
-fusion_line_result fusion_row_decoder_numeral(fusion_row_decoder *decoder, size_t field, const char **plain,
-                                              fusion_error *message)
-{
-    fusion_input_field *own = &decoder->fields[field];
-    char mark = own->mark;
-    if (mark == 0) {
-        mark = own->mark = learn_mark(decoder, own->text);
-    }
-    const char *sign = strpbrk(own->text, ".,");
-    if (decoder->is_mark_assumed && sign != NULL && *sign == ',' && fusion_numeral_mark(own->text) == 0 &&
-        fusion_is_numeral(own->text)) {
-        return doubt(decoder, field, message);
-    }
-    if (mark == 0 && sign != NULL && fusion_is_numeral(own->text)) {
-        if ((*sign == ',') != has_only_commas(decoder)) {
-            return doubt(decoder, field, message);
-        }
-        mark = *sign;
-        decoder->has_doubtful_time |= decoder->times_only && *sign == ',';
-        if (!decoder->times_only) { /* a first pass may yet find proof */
-            own->mark = mark;
-            if (mark == '.') {
-                warn_of_thousands(decoder, own);
-            }
-        }
-    }
-    if (!fusion_numeral_plain(own->text, mark == ',' ? ',' : '.', &decoder->plain)) {
-        const char *expected = mark == ',' ? "a number with a decimal comma" : "a number with a decimal point";
-        return fusion_row_decoder_refuse(decoder, field, fusion_is_numeral(own->text) ? expected : "a finite number",
-                                         message);
-    }
-    *plain = decoder->plain.text;
-    return FUSION_LINE_SAMPLE;
-}
-
 /* NaN if it is missing. */
 static fusion_line_result read_number(fusion_row_decoder *decoder, size_t field, double *value, fusion_error *message)
 {
@@ -234,7 +46,7 @@ static fusion_line_result read_number(fusion_row_decoder *decoder, size_t field,
         return FUSION_LINE_SAMPLE;
     }
     const char *plain = "";
-    fusion_line_result result = fusion_row_decoder_numeral(decoder, field, &plain, message);
+    fusion_line_result result = fusion_marks_plain_number(decoder, field, &plain, message);
     fusion_parse_number(plain, value);
     return result;
 }
@@ -282,7 +94,7 @@ static fusion_line_result read_values(fusion_row_decoder *decoder, fusion_error 
     return result;
 }
 
-void fusion_row_decoder_warn_of_gaps(const fusion_row_decoder *decoder)
+void fusion_row_warn_of_gaps(const fusion_row_decoder *decoder)
 {
     const fusion_input_field *values = decoder->fields + FUSION_FIELD_COLUMNS;
     const fusion_sensor *sensor = decoder->spec->sensor;
@@ -318,7 +130,7 @@ static fusion_line_result check_parameters(fusion_row_decoder *decoder, fusion_e
     return noise_valid ? FUSION_LINE_SAMPLE : FUSION_LINE_MALFORMED;
 }
 
-fusion_line_result fusion_row_decoder_conclude(fusion_row_decoder *decoder, fusion_error *message)
+fusion_line_result fusion_row_finish_values(fusion_row_decoder *decoder, fusion_error *message)
 {
     const fusion_input_spec *spec = decoder->spec;
     size_t missing = 0;
@@ -361,18 +173,18 @@ static bool lacks_time_and_values(const fusion_row_decoder *decoder)
     return lacks;
 }
 
-fusion_line_result fusion_row_decoder_read(fusion_row_decoder *decoder, fusion_error *message)
+fusion_line_result fusion_row_decode(fusion_row_decoder *decoder, fusion_error *message)
 {
     if (decoder->times_only) {
-        fusion_row_decoder_learn(decoder);
+        fusion_marks_learn_fields(decoder);
     }
     decoder->time = 0;
-    fusion_line_result result = fusion_row_decoder_read_time(decoder, message);
+    fusion_line_result result = fusion_row_read_time(decoder, message);
     if (result != FUSION_LINE_SAMPLE || decoder->times_only) {
         return result == FUSION_LINE_MALFORMED && lacks_time_and_values(decoder) ? FUSION_LINE_EMPTY : result;
     }
     result = read_values(decoder, message);
-    result = result == FUSION_LINE_SAMPLE ? fusion_row_decoder_conclude(decoder, message) : result;
+    result = result == FUSION_LINE_SAMPLE ? fusion_row_finish_values(decoder, message) : result;
     bool has_track = result == FUSION_LINE_SAMPLE && decoder->fields[FUSION_FIELD_TRACK].column != NULL;
     return has_track ? read_track(decoder, message) : result;
 }

@@ -1,6 +1,7 @@
-/* The time of a row. */
-#include "input/row_decoder.h"
+#include "input/row/time.h"
 
+#include "input/row/marks.h"
+#include "input/row/time_advice.h"
 #include "text/calendar.h"
 #include "text/number.h"
 
@@ -64,7 +65,7 @@ static bool parse_date(const fusion_row_decoder *decoder, const char *text, fusi
     return fusion_time_valid(*time);
 }
 
-bool fusion_row_decoder_parse_time(const fusion_row_decoder *decoder, const char *text, fusion_time *time)
+bool fusion_row_parse_time(const fusion_row_decoder *decoder, const char *text, fusion_time *time)
 {
     return (decoder->spec->time_format == NULL && parse_count(decoder->spec, text, time)) ||
            parse_date(decoder, text, time);
@@ -91,7 +92,7 @@ static fusion_line_result read_date(fusion_row_decoder *decoder, fusion_error *m
     }
     const char *own = decoder->fields[FUSION_FIELD_TIME].text;
     decoder->fields[FUSION_FIELD_TIME].text = text;
-    fusion_line_result result = fusion_row_decoder_refuse_date(decoder, message);
+    fusion_line_result result = fusion_refuse_date(decoder, message);
     decoder->fields[FUSION_FIELD_TIME].text = own;
     return result;
 }
@@ -120,14 +121,14 @@ static fusion_line_result read_stamp(fusion_row_decoder *decoder, fusion_error *
         return read_date(decoder, message);
     }
     const char *plain = "";
-    fusion_line_result result = fusion_row_decoder_numeral(decoder, FUSION_FIELD_TIME, &plain, message);
+    fusion_line_result result = fusion_marks_plain_number(decoder, FUSION_FIELD_TIME, &plain, message);
     if (result != FUSION_LINE_SAMPLE || parse_count(spec, plain, &decoder->time)) {
         return result;
     }
-    return fusion_row_decoder_refuse_size(decoder, plain, message);
+    return fusion_refuse_time_size(decoder, plain, message);
 }
 
-fusion_line_result fusion_row_decoder_read_time(fusion_row_decoder *decoder, fusion_error *message)
+fusion_line_result fusion_row_read_time(fusion_row_decoder *decoder, fusion_error *message)
 {
     if (decoder->fields[FUSION_FIELD_TIME].column == NULL) {
         return FUSION_LINE_SAMPLE;
@@ -140,7 +141,7 @@ fusion_line_result fusion_row_decoder_read_time(fusion_row_decoder *decoder, fus
         return result;
     }
     if (!decoder->has_judged_unit && decoder->last_time != FUSION_TIME_NONE && decoder->time != decoder->last_time) {
-        fusion_row_decoder_judge_unit(decoder);
+        fusion_judge_time_unit(decoder);
     }
     decoder->last_time = decoder->time;
     return FUSION_LINE_SAMPLE;

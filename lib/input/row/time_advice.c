@@ -1,5 +1,4 @@
-/* Says which key may mend a time that cannot be read, or whose unit looks wrong. */
-#include "input/row_decoder.h"
+#include "input/row/time_advice.h"
 
 #include "base/memory.h"
 #include "text/calendar.h"
@@ -104,7 +103,7 @@ static bool warn_of_dates(const fusion_row_decoder *decoder)
     return false;
 }
 
-void fusion_row_decoder_judge_unit(fusion_row_decoder *decoder)
+void fusion_judge_time_unit(fusion_row_decoder *decoder)
 {
     const fusion_input_spec *spec = decoder->spec;
     double step = fabs((double)decoder->time - (double)decoder->last_time); /* ns */
@@ -132,7 +131,7 @@ void fusion_row_decoder_judge_unit(fusion_row_decoder *decoder)
     }
 }
 
-fusion_line_result fusion_row_decoder_refuse_size(fusion_row_decoder *decoder, const char *plain, fusion_error *message)
+fusion_line_result fusion_refuse_time_size(fusion_row_decoder *decoder, const char *plain, fusion_error *message)
 {
     const char *key = fusion_row_decoder_key(decoder);
     double number = 0;
@@ -200,7 +199,7 @@ static bool advise_on_form(const fusion_row_decoder *decoder, const char *text, 
 }
 
 /* If the first row has a date that cannot be read safely, so have the others. */
-fusion_line_result fusion_row_decoder_refuse_date(fusion_row_decoder *decoder, fusion_error *message)
+fusion_line_result fusion_refuse_date(fusion_row_decoder *decoder, fusion_error *message)
 {
     const char *key = fusion_row_decoder_key(decoder);
     const char *text = decoder->fields[FUSION_FIELD_TIME].text;

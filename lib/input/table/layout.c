@@ -1,7 +1,7 @@
-/* Finds a table's delimiter, and its header or first row, below any titles and comments. */
-#include "input/table/table.h"
+#include "input/table/layout.h"
 
 #include "base/memory.h"
+#include "input/row/time.h"
 #include "text/calendar.h"
 #include "text/suggest.h"
 #include "text/utf8.h"
@@ -140,7 +140,7 @@ static bool has_time_and_value(fusion_table *t)
     const fusion_input_field *stamp = &decoder->fields[FUSION_FIELD_TIME];
     fusion_time time;
     bool has_time = stamp->column == NULL || (*stamp->text >= '0' && *stamp->text <= '9') ||
-                    fusion_is_numeral(stamp->text) || fusion_row_decoder_parse_time(decoder, stamp->text, &time);
+                    fusion_is_numeral(stamp->text) || fusion_row_parse_time(decoder, stamp->text, &time);
     bool has_value = decoder->spec->column_count == 0;
     for (size_t i = FUSION_FIELD_POSITION; i < FUSION_FIELD_COLUMNS + decoder->spec->column_count; i++) {
         const fusion_input_field *field = &decoder->fields[i];
@@ -307,7 +307,7 @@ static bool has_sure_time(const fusion_table *t)
     const fusion_input_field *stamp = &t->decoder->fields[FUSION_FIELD_TIME];
     fusion_time time;
     return t->cells->filled >= t->needed && (t->cells->delimiter != ' ' || strchr(stamp->text, ':') != NULL) &&
-           fusion_row_decoder_parse_time(t->decoder, stamp->text, &time);
+           fusion_row_parse_time(t->decoder, stamp->text, &time);
 }
 
 /* A line of mostly numbers is a row even if it does not fit: to take it for a title would lose it unseen. */

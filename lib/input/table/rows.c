@@ -1,8 +1,12 @@
-#include "input/table/table.h"
+#include "input/table/rows.h"
 
 #include "base/memory.h"
+#include "input/row/marks.h"
+#include "input/row/sample.h"
+#include "input/table/layout.h"
+#include "input/table/time_hints.h"
+#include "input/table/width.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #define ROWS_OF_EVIDENCE 100 /* in which every cell, used or not, counts towards the decimal mark */
@@ -10,73 +14,18 @@
 
 static void *create(fusion_row_decoder *decoder)
 {
-    fusion_table *t = fusion_alloc(1, sizeof *t);
-    *t = (fusion_table){decoder, fusion_cells_new(), .declared = decoder->spec->delimiter,
-                        .cell_of = fusion_alloc(decoder->field_count, sizeof(size_t))};
-    for (size_t i = 0; i < decoder->field_count; i++) {
-        const fusion_column *column = decoder->fields[i].column;
-        t->cell_of[i] = column != NULL && column->name == NULL ? column->number - 1 : FUSION_NO_CELL;
-        t->is_named |= column != NULL && column->name != NULL;
-        t->needed = column != NULL ? fusion_max_size(t->needed, column->number) : t->needed;
-    }
-    return t;
+    return fusion_table_new(decoder);
 }
 
 static void destroy(void *state)
 {
-    fusion_table *t = state;
-    fusion_cells_destroy(t->cells);
-    fusion_bytes_clear(&t->names);
-    fusion_bytes_clear(&t->likeliest);
-    free(t->cell_of);
-    free(t);
-}
-
-void fusion_table_fill(fusion_table *table)
-{
-    fusion_input_field *fields = table->decoder->fields;
-    const fusion_cells *cells = table->cells;
-    const size_t *cell_of = table->cell_of;
-    for (size_t i = 0, count = table->decoder->field_count; i < count; i++) {
-        if (cell_of[i] != FUSION_NO_CELL) {
-            fields[i].text = fusion_cell(cells, cell_of[i]);
-        }
-    }
-}
-
-bool fusion_table_excludes(const fusion_table *table)
-{
-    const fusion_row_decoder *decoder = table->decoder;
-    const size_t *cells = table->cell_of + FUSION_FIELD_COLUMNS + decoder->spec->column_count;
-    for (size_t i = 0; i < decoder->spec->condition_count; i++) {
-        if (cells[i] < table->cells->count && !fusion_row_decoder_meets(decoder, i)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-static bool starts_like_number(const char *text)
-{
-    return (*text >= '0' && *text <= '9') || *text == '-' || *text == '+' || *text == '.';
-}
-
-bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line)
-{
-    if (line->length == 0 || starts_like_number(line->text) || fusion_comment_mark(line) == 0) {
-        return false;
-    }
-    bool has_names_first = table->cell_of[FUSION_FIELD_TRACK] == 0;
-    for (size_t i = FUSION_FIELD_COLUMNS + table->decoder->spec->column_count; i < table->decoder->field_count; i++) {
-        has_names_first |= table->cell_of[i] == 0;
-    }
-    return !has_names_first || line->length == 1 || line->text[1] == ' ';
+    fusion_table_destroy(state);
 }
 
 static void learn_from_cells(fusion_table *t)
 {
     for (size_t i = 0; i < t->cells->filled; i++) {
-        fusion_row_decoder_learn_from(t->decoder, fusion_cell(t->cells, i));
+        fusion_marks_learn_cell(t->decoder, fusion_cell(t->cells, i));
     }
 }
 
@@ -86,7 +35,7 @@ static bool has_right_width(fusion_table *t, const fusion_line *line, fusion_err
     if (t->cells->filled != width || width < t->needed) {
         return fusion_table_check_width(t, width, line, message);
     }
-    t->census.rows += line->number != t->counted_line ? 1 : 0;
+    t->shapes.rows += line->number != t->counted_line ? 1 : 0;
     t->counted_line = line->number;
     return true;
 }
@@ -119,7 +68,8 @@ static fusion_line_result refuse_open_quote(const fusion_table *t, const fusion_
 static bool is_header_again(fusion_table *t, const fusion_line *line)
 {
     size_t probe = t->cell_of[FUSION_FIELD_TIME] != FUSION_NO_CELL ? FUSION_FIELD_TIME : FUSION_FIELD_COLUMNS;
-    if (!t->is_named || (probe < t->decoder->field_count && starts_like_number(t->decoder->fields[probe].text))) {
+    if (!t->is_named ||
+        (probe < t->decoder->field_count && fusion_starts_like_number(t->decoder->fields[probe].text))) {
         return false;
     }
     if (fusion_table_try_header(t, line)) {
@@ -138,7 +88,7 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
     if (t->cells->filled == 0 || is_header_again(t, &offer->line)) {
         return FUSION_LINE_NO_ROW;
     }
-    if (t->is_named && (t->is_header_new || !t->census.has_unnumbered_row)) {
+    if (t->is_named && (t->is_header_new || !t->shapes.has_unnumbered_row)) {
         fusion_table_find_row_names(t, &offer->line);
     }
     if (t->row_count < ROWS_OF_EVIDENCE) {
@@ -152,9 +102,8 @@ static fusion_line_result read_row(fusion_table *t, fusion_offer *offer, fusion_
     if (!has_right_width(t, &offer->line, message)) {
         return FUSION_LINE_MALFORMED;
     }
-    fusion_line_result result = t->decoder->last_time == FUSION_TIME_NONE
-                                    ? fusion_table_read_first(t, message)
-                                    : fusion_row_decoder_read(t->decoder, message);
+    fusion_line_result result = t->decoder->last_time == FUSION_TIME_NONE ? fusion_table_read_first(t, message)
+                                                                          : fusion_row_decode(t->decoder, message);
     if (result == FUSION_LINE_SAMPLE || result == FUSION_LINE_EMPTY) {
         if (!t->is_named && t->row_count < ROWS_OF_ONE_WIDTH) {
             learn_width(t);
@@ -184,16 +133,16 @@ static bool foresee(void *state, const fusion_line *line)
     fusion_table_fill(t);
     learn_from_cells(t);
     if (t->cells->count >= t->needed && !fusion_table_excludes(t)) {
-        fusion_row_decoder_learn(t->decoder);
+        fusion_marks_learn_fields(t->decoder);
     }
-    return fusion_row_decoder_is_settled(t->decoder);
+    return fusion_marks_are_settled(t->decoder);
 }
 
 static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error *message)
 {
     fusion_table *t = state;
-    fusion_row_decoder_warn_of_gaps(t->decoder);
-    fusion_table_close_census(t);
+    fusion_row_warn_of_gaps(t->decoder);
+    fusion_table_finish_shapes(t);
     bool is_lost = !t->is_bound && (t->is_named ? t->titles > 0 : t->titles > 1 || t->numeric_titles > 0);
     return is_lost ? fusion_table_give_up(t, offer, message) : FUSION_LINE_NO_ROW;
 }
@@ -224,19 +173,6 @@ static void describe(const void *state, fusion_bytes *text)
     if (t->header_line > 0) {
         fusion_bytes_printf(text, ", header in line %llu", (unsigned long long)t->header_line);
     }
-}
-
-const char *fusion_table_column_name(const void *state, size_t index)
-{
-    const fusion_table *t = state;
-    const char *name = (const char *)t->names.data;
-    if (name == NULL || index >= t->width) {
-        return NULL;
-    }
-    for (; index > 0; index--) {
-        name += strlen(name) + 1;
-    }
-    return name;
 }
 
 const fusion_format fusion_table_format = {create, destroy, read_line, finish, describe, foresee, start_over};

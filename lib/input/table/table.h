@@ -1,5 +1,5 @@
-/* What table.c, which reads the rows, shares with layout.c, which finds the header and the delimiter, with
- * width.c, which judges a row's number of cells, and with hints.c, which looks at the cells not used. */
+/* A table that is being read: the cells of its current line, and which cell holds each field. layout.h finds that out,
+ * width.h judges each row's number of cells, and rows.h makes a format of these. */
 #ifndef FUSION_INPUT_TABLE_TABLE_H
 #define FUSION_INPUT_TABLE_TABLE_H
 
@@ -24,13 +24,13 @@ typedef struct {
     fusion_bytes names; /* of the header, each with a zero after it */
     size_t row_count;
     size_t agreeing; /* of the first rows without a header, on `width` */
-    fusion_census census;
+    fusion_row_shapes shapes;
     bool is_header_new; /* no row has followed it yet */
     size_t decimals;    /* of the last cell that is needed, in the latest row that had empty cells at its end */
     bool is_header_quoted;
     bool has_row_names;
     bool has_told_of_width;
-    uint64_t counted_line; /* the latest in the census, since a line may be offered again */
+    uint64_t counted_line; /* the latest that `shapes` counts, since a line may be offered again */
     uint64_t numbered_line;
     /* the lines before the first row */
     size_t titles;
@@ -41,35 +41,25 @@ typedef struct {
     char likeliest_delimiter;
 } fusion_table;
 
-/* For a line before the first row. FUSION_LINE_SAMPLE means that it is a row, to be split by `delimiter`. */
-fusion_line_result fusion_table_seek(fusion_table *table, fusion_offer *offer, fusion_error *message);
+/* The decoder is borrowed. */
+fusion_table *fusion_table_new(fusion_row_decoder *decoder);
+void fusion_table_destroy(fusion_table *table);
 
-/* Takes the line as the header if it has every column. Either way it changes the cells. */
-bool fusion_table_try_header(fusion_table *table, const fusion_line *line);
-
-/* Says why no header or row was found. */
-fusion_line_result fusion_table_give_up(fusion_table *table, fusion_offer *offer, fusion_error *message);
+/* The header's name for a column, from 0; NULL past the last, or without a header. */
+const char *fusion_table_column_name(const fusion_table *table, size_t index);
 
 /* Gives each field the text of its cell. */
 void fusion_table_fill(fusion_table *table);
 
-/* A row too short to hold a condition's cell is not excluded, so that it is reported. */
+/* Whether the row fails a condition. One too short to hold the condition's cell does not, so that it is reported. */
 bool fusion_table_excludes(const fusion_table *table);
 
-/* A first column of names may hold any. */
+/* A name in the first column may begin with a comment's mark. In such a table, a comment needs a space after it. */
 bool fusion_table_is_comment(const fusion_table *table, const fusion_line *line);
 
-/* For each row, before its cells are used. R writes a name before each row, and none for that column in the header. */
-void fusion_table_find_row_names(fusion_table *table, const fusion_line *line);
-
-/* With a cell too few or too many, as from a cut line or a decimal comma, the others may be in the wrong columns.
- * A `width` of 0 is not known. */
-bool fusion_table_check_width(fusion_table *table, size_t width, const fusion_line *line, fusion_error *message);
-
-/* At the input's end: keeps a first pass's census, or warns of what it left in doubt. */
-void fusion_table_close_census(fusion_table *table);
-
-/* Reads a row before which none had a time, and warns if its other cells or the header say more about that. */
-fusion_line_result fusion_table_read_first(fusion_table *table, fusion_error *message);
+static inline bool fusion_starts_like_number(const char *text)
+{
+    return (*text >= '0' && *text <= '9') || *text == '-' || *text == '+' || *text == '.';
+}
 
 #endif

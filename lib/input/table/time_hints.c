@@ -1,7 +1,7 @@
-/* What the cells that are not used, and the header, say about the time. */
-#include "input/table/table.h"
+#include "input/table/time_hints.h"
 
 #include "base/memory.h"
+#include "input/row/sample.h"
 #include "text/calendar.h"
 #include "text/utf8.h"
 
@@ -92,12 +92,12 @@ fusion_line_result fusion_table_read_first(fusion_table *table, fusion_error *me
 {
     fusion_row_decoder *decoder = table->decoder;
     if (decoder->fields[FUSION_FIELD_TIME].column == NULL) {
-        return fusion_row_decoder_read(decoder, message);
+        return fusion_row_decode(decoder, message);
     }
     if (decoder->fields[FUSION_FIELD_TIME_OF_DAY].column == NULL) {
         find_time_columns(table);
     }
-    fusion_line_result result = fusion_row_decoder_read(decoder, message);
+    fusion_line_result result = fusion_row_decode(decoder, message);
     if (decoder->last_time != FUSION_TIME_NONE) {
         if (decoder->time_columns[0] != '\0') {
             fusion_row_decoder_warn(

@@ -1,5 +1,4 @@
-/* Tells rows that are cut or shifted from those of a writer that leaves out empty cells, or names its rows. */
-#include "input/table/table.h"
+#include "input/table/width.h"
 
 #include "base/memory.h"
 #include "text/calendar.h"
@@ -44,17 +43,17 @@ static bool has_quoted_row_name(const fusion_table *t, const fusion_line *line)
 /* Among commas, a cell too many is more likely from a decimal comma. */
 static void count_numbered_row(fusion_table *t)
 {
-    fusion_census *census = &t->census;
+    fusion_row_shapes *shapes = &t->shapes;
     char number[24];
-    snprintf(number, sizeof number, "%" PRIu64, ++census->numbered_rows);
-    census->has_unnumbered_row |=
+    snprintf(number, sizeof number, "%" PRIu64, ++shapes->numbered_rows);
+    shapes->has_unnumbered_row |=
         t->delimiter == ',' || t->cells->count != t->width + 1 || strcmp(fusion_cell(t->cells, 0), number) != 0;
-    census->has_longer_row |= t->cells->filled > t->width;
+    shapes->has_longer_row |= t->cells->filled > t->width;
 }
 
 void fusion_table_find_row_names(fusion_table *table, const fusion_line *line)
 {
-    bool has_numbers = table->decoder->survey.has_row_numbers;
+    bool has_numbers = table->decoder->first_pass.has_row_numbers;
     if (table->is_header_new && (has_numbers || has_quoted_row_name(table, line))) {
         add_column_of_row_names(table);
     }
@@ -65,21 +64,21 @@ void fusion_table_find_row_names(fusion_table *table, const fusion_line *line)
     table->numbered_line = line->number;
 }
 
-void fusion_table_close_census(fusion_table *table)
+void fusion_table_finish_shapes(fusion_table *table)
 {
     fusion_row_decoder *decoder = table->decoder;
-    const fusion_census *census = &table->census;
-    bool is_numbered = census->numbered_rows > 1 && !census->has_unnumbered_row;
+    const fusion_row_shapes *shapes = &table->shapes;
+    bool is_numbered = shapes->numbered_rows > 1 && !shapes->has_unnumbered_row;
     if (decoder->times_only) {
-        decoder->survey.census = *census;
-        decoder->survey.must_repeat = is_numbered && census->has_longer_row && !decoder->survey.has_row_numbers;
-        decoder->survey.has_row_numbers |= decoder->survey.must_repeat;
-    } else if (decoder->survey.has_row_numbers || (is_numbered && !census->has_longer_row)) {
+        decoder->first_pass.shapes = *shapes;
+        decoder->first_pass.must_repeat = is_numbered && shapes->has_longer_row && !decoder->first_pass.has_row_numbers;
+        decoder->first_pass.has_row_numbers |= decoder->first_pass.must_repeat;
+    } else if (decoder->first_pass.has_row_numbers || (is_numbered && !shapes->has_longer_row)) {
         fusion_row_decoder_warn(
             decoder,
             "each row has a cell more than the header, and the first cells count from 1, so they %s "
             "row numbers without a name; to settle it, give time and columns by number",
-            decoder->survey.has_row_numbers ? "are taken as" : "are read by the first name, but may be");
+            decoder->first_pass.has_row_numbers ? "are taken as" : "are read by the first name, but may be");
     }
 }
 
@@ -116,38 +115,38 @@ static void count_row(fusion_table *t, size_t width, const fusion_line *line)
         return;
     }
     t->counted_line = line->number;
-    t->census.rows++;
+    t->shapes.rows++;
     if (cells->filled < width) {
-        t->census.lacking[fusion_min_size(width - cells->filled, FUSION_MOST_LACKING)]++;
-        t->census.short_rows += cells->count < width ? 1 : 0;
+        t->shapes.lacking[fusion_min_size(width - cells->filled, FUSION_MOST_LACKING)]++;
+        t->shapes.short_rows += cells->count < width ? 1 : 0;
         t->decimals = cells->count >= width && cells->filled >= t->needed ? decimals_of_last_needed(t) : t->decimals;
     }
 }
 
 /* Whether so many cells at the end are often empty or left out. The row itself is no witness. */
-static bool often_lacks(const fusion_table *t, const fusion_census *census, size_t cells)
+static bool often_lacks(const fusion_table *t, const fusion_row_shapes *shapes, size_t cells)
 {
     uint64_t count = 0;
     for (size_t i = fusion_min_size(cells, FUSION_MOST_LACKING); i <= FUSION_MOST_LACKING; i++) {
-        count += census->lacking[i];
+        count += shapes->lacking[i];
     }
-    return 2 * count > census->rows ? count > 1 || ends_in_remarks(t) : count >= MANY_ROWS && 5 * count >= census->rows;
+    return 2 * count > shapes->rows ? count > 1 || ends_in_remarks(t) : count >= MANY_ROWS && 5 * count >= shapes->rows;
 }
 
 /* For a short row that has every cell that is needed. A first pass has to take it, in case the second does. */
 static bool leaves_out_empty_cells(fusion_table *t, size_t width, const fusion_line *line)
 {
     const fusion_row_decoder *decoder = t->decoder;
-    const fusion_census *census = decoder->survey.is_done ? &decoder->survey.census : &t->census;
+    const fusion_row_shapes *shapes = decoder->first_pass.is_done ? &decoder->first_pass.shapes : &t->shapes;
     if (decoder->times_only) {
         return true;
     }
-    bool is_habit = census->short_rows > 1 && 5 * census->short_rows >= census->rows;
+    bool is_habit = shapes->short_rows > 1 && 5 * shapes->short_rows >= shapes->rows;
     bool looks_whole = t->cells->count > t->needed || (line->has_end && decimals_of_last_needed(t) >= t->decimals);
-    if (!often_lacks(t, census, width - t->cells->count) || !(is_habit || looks_whole)) {
+    if (!often_lacks(t, shapes, width - t->cells->count) || !(is_habit || looks_whole)) {
         return false;
     }
-    if (census->short_rows == census->rows && !ends_in_remarks(t) && !t->has_told_of_width) {
+    if (shapes->short_rows == shapes->rows && !ends_in_remarks(t) && !t->has_told_of_width) {
         t->has_told_of_width = true;
         fusion_row_decoder_warn(
             decoder,
