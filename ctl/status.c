@@ -5,7 +5,7 @@
 #include "os/log.h"
 #include "text/columns.h"
 #include "text/units.h"
-#include "web/fetch.h"
+#include "web/client/fetch.h"
 
 #include <jansson.h>
 #include <math.h>

@@ -5,7 +5,7 @@
 #include "net/client/subscriber.h"
 #include "os/process.h"
 #include "output/rows.h"
-#include "service/load.h"
+#include "service/daemon/load.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -6,7 +6,7 @@
 #include "os/process.h"
 #include "os/progress.h"
 #include "os/supervisor.h"
-#include "service/load.h"
+#include "service/daemon/load.h"
 
 #include <inttypes.h>
 #include <signal.h>

@@ -5,7 +5,7 @@
 #include "net/server/publisher.h"
 #include "net/server/router.h"
 #include "os/clock.h"
-#include "service/upstream.h"
+#include "service/daemon/upstream.h"
 #include "web/server.h"
 
 /* Starts as zeros. */

@@ -3,7 +3,7 @@
 #define FUSION_NODE_FEED_H
 
 #include "input/reader.h"
-#include "service/node_core.h"
+#include "service/node/node_core.h"
 
 typedef struct {
     const fusion_input_spec *spec;

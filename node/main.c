@@ -4,7 +4,7 @@
 #include "os/file_name.h"
 #include "os/process.h"
 #include "os/supervisor.h"
-#include "service/node_runtime.h"
+#include "service/node/node_runtime.h"
 #include "text/number.h"
 
 #include <signal.h>

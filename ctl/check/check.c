@@ -7,7 +7,7 @@
 #include "model/fingerprint.h"
 #include "net/keys.h"
 #include "os/log.h"
-#include "service/upstream.h"
+#include "service/daemon/upstream.h"
 #include "text/columns.h"
 
 #include <inttypes.h>

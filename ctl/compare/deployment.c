@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "os/clock.h"
-#include "web/fetch.h"
+#include "web/client/fetch.h"
 
 #include <errno.h>
 #include <fcntl.h>

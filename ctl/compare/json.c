@@ -1,7 +1,7 @@
 /* A comparison as JSON, with the answer to its budget. docs/comparing.md describes the fields. */
 #include "ctl/compare/compare.h"
 
-#include "service/load.h"
+#include "service/daemon/load.h"
 
 #include <math.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "fusion/version.h"
-#include "service/load.h"
+#include "service/daemon/load.h"
 #include "text/utf8.h"
 #include "web/pages.h"
 

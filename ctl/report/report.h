@@ -33,7 +33,8 @@ void report_set_counts(html_report *report, const fusion_engine *engine);
 /* The method whose rows these are, if not the system file's. */
 void report_set_method(html_report *report, const char *method);
 
-/* The daemon's counters (service/load.h), and the result of `fusionctl compare`. Each takes a reference of its own. */
+/* The daemon's counters (service/daemon/load.h), and the result of `fusionctl compare`. Each takes a reference of its
+ * own. */
 void report_set_load(html_report *report, json_t *load);
 void report_set_comparison(html_report *report, json_t *comparison);
 

@@ -17,7 +17,7 @@ typedef struct {
 } launch_plan;
 
 /* Runs the system to its end, and returns the exit status. No process outlives this one, however it ends.
- * `*load` gets the daemon's counters (service/load.h) if it gave any, and NULL otherwise. */
+ * `*load` gets the daemon's counters (service/daemon/load.h) if it gave any, and NULL otherwise. */
 int launch_system(const launch_plan *plan, json_t **load);
 
 /* Makes keys for the daemon and every node, in a folder that exists. */

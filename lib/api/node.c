@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "linalg/dense.h"
-#include "service/node_runtime.h"
+#include "service/node/node_runtime.h"
 
 #include <errno.h>
 #include <pthread.h>

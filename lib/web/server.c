@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "os/clock.h"
-#include "service/load.h"
+#include "service/daemon/load.h"
 #include "web/address.h"
 #include "web/pages.h"
 

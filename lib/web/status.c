@@ -1,7 +1,7 @@
 #include "web/view.h"
 
 #include "fusion/version.h"
-#include "service/load.h"
+#include "service/daemon/load.h"
 
 static json_t *number_or_null(double value, bool known)
 {

@@ -2,7 +2,7 @@
 #ifndef FUSION_WEB_VIEW_H
 #define FUSION_WEB_VIEW_H
 
-#include "service/upstream.h"
+#include "service/daemon/upstream.h"
 
 #include <jansson.h>
 

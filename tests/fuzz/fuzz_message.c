@@ -4,8 +4,8 @@
  * much time passes, and a byte of length. Both sensors' nodes have been admitted before the first frame. */
 #include "fuzz.h"
 
-#include "service/node_core.h"
-#include "service/service.h"
+#include "service/daemon/service.h"
+#include "service/node/node_core.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -4,8 +4,8 @@
 #define TESTS_SUPPORT_WORLD_H
 
 #include "base/random.h"
-#include "service/node_core.h"
-#include "service/service.h"
+#include "service/daemon/service.h"
+#include "service/node/node_core.h"
 
 #define WORLD_NODES 8
 #define WORLD_VALUES 4

@@ -2,7 +2,7 @@
 #ifndef FUSION_NET_SERVER_LISTENER_H
 #define FUSION_NET_SERVER_LISTENER_H
 
-#include "net/server/gatekeeper.h"
+#include "net/server/authenticator.h"
 #include "net/socket.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 /* The whole daemon but for its sockets and its clocks: messages go in, and rows and estimates come out. */
-#ifndef FUSION_SERVICE_SERVICE_H
-#define FUSION_SERVICE_SERVICE_H
+#ifndef FUSION_SERVICE_DAEMON_SERVICE_H
+#define FUSION_SERVICE_DAEMON_SERVICE_H
 
 #include "config/config.h"
 #include "engine/fuser/extrapolator.h"

@@ -1,4 +1,4 @@
-#include "service/node_core.h"
+#include "service/node/node_core.h"
 
 #include "base/memory.h"
 

@@ -1,4 +1,4 @@
-#include "net/server/gatekeeper.h"
+#include "net/server/authenticator.h"
 
 #include "base/memory.h"
 #include "net/socket.h"

@@ -1,5 +1,5 @@
 /* Puts a changed system file into force in a running service. */
-#include "service/service.h"
+#include "service/daemon/service.h"
 
 #include "base/memory.h"
 #include "engine/fuser/carry_over.h"

@@ -1,8 +1,8 @@
 /* The daemon's counters as JSON. docs/protocol.md describes the fields. */
-#ifndef FUSION_SERVICE_LOAD_H
-#define FUSION_SERVICE_LOAD_H
+#ifndef FUSION_SERVICE_DAEMON_LOAD_H
+#define FUSION_SERVICE_DAEMON_LOAD_H
 
-#include "service/service.h"
+#include "service/daemon/service.h"
 
 #include <jansson.h>
 

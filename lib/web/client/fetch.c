@@ -1,4 +1,4 @@
-#include "web/fetch.h"
+#include "web/client/fetch.h"
 
 #include "os/clock.h"
 #include "web/address.h"

@@ -1,4 +1,4 @@
-#include "service/node_runtime.h"
+#include "service/node/node_runtime.h"
 
 #include "base/memory.h"
 #include "os/process.h"

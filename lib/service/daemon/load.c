@@ -1,4 +1,4 @@
-#include "service/load.h"
+#include "service/daemon/load.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "service/service.h"
+#include "service/daemon/service.h"
 
 #include "base/memory.h"
 

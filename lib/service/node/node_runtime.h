@@ -1,10 +1,10 @@
 /* A node's core on a real socket, with its keys. */
-#ifndef FUSION_SERVICE_NODE_RUNTIME_H
-#define FUSION_SERVICE_NODE_RUNTIME_H
+#ifndef FUSION_SERVICE_NODE_NODE_RUNTIME_H
+#define FUSION_SERVICE_NODE_NODE_RUNTIME_H
 
 #include "net/client/dealer.h"
 #include "os/clock.h"
-#include "service/node_core.h"
+#include "service/node/node_core.h"
 
 /* Starts as zeros. */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "service/upstream.h"
+#include "service/daemon/upstream.h"
 
 #include "base/memory.h"
 #include "model/fingerprint.h"

@@ -1,6 +1,6 @@
 /* Decides which keys may connect: ZeroMQ's ZAP handler (RFC 27). Without one, CURVE would admit any key. */
-#ifndef FUSION_NET_SERVER_GATEKEEPER_H
-#define FUSION_NET_SERVER_GATEKEEPER_H
+#ifndef FUSION_NET_SERVER_AUTHENTICATOR_H
+#define FUSION_NET_SERVER_AUTHENTICATOR_H
 
 #include "net/keys.h"
 #include "os/log.h"

@@ -1,6 +1,6 @@
 /* Fetches a page from the daemon's own HTTP server. */
-#ifndef FUSION_WEB_FETCH_H
-#define FUSION_WEB_FETCH_H
+#ifndef FUSION_WEB_CLIENT_FETCH_H
+#define FUSION_WEB_CLIENT_FETCH_H
 
 #include "base/bytes.h"
 

@@ -1,9 +1,9 @@
 /* A daemon as one sensor of another: it reports each final row to the daemon above, as a node reports its estimate. */
-#ifndef FUSION_SERVICE_UPSTREAM_H
-#define FUSION_SERVICE_UPSTREAM_H
+#ifndef FUSION_SERVICE_DAEMON_UPSTREAM_H
+#define FUSION_SERVICE_DAEMON_UPSTREAM_H
 
-#include "service/node_runtime.h"
-#include "service/service.h"
+#include "service/daemon/service.h"
+#include "service/node/node_runtime.h"
 
 /* Starts as zeros. */
 typedef struct {

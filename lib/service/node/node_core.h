@@ -1,6 +1,6 @@
 /* A whole node but for its input, its socket and its clocks: samples go in, and messages come out. */
-#ifndef FUSION_SERVICE_NODE_CORE_H
-#define FUSION_SERVICE_NODE_CORE_H
+#ifndef FUSION_SERVICE_NODE_NODE_CORE_H
+#define FUSION_SERVICE_NODE_NODE_CORE_H
 
 #include "config/config.h"
 #include "engine/node/stamp_screen.h"
