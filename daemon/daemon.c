@@ -146,10 +146,14 @@ static void tell_supervisor(server *self, fusion_time now)
 static fusion_view view_of(const server *self, fusion_instant now)
 {
     const daemon_sockets *sockets = &self->sockets;
-    return (fusion_view){self->service,           now,
-                         self->started_at,        sockets->router.listener.endpoint,
-                         sockets->keeper.refused, sockets->publisher.overflows,
-                         self->failed_reloads,    sockets->upstream.config != NULL ? &sockets->upstream : NULL};
+    return (fusion_view){self->service,
+                         now,
+                         self->started_at,
+                         sockets->router.listener.endpoint,
+                         sockets->authenticator.refused,
+                         sockets->publisher.overflows,
+                         self->failed_reloads,
+                         sockets->upstream.config != NULL ? &sockets->upstream : NULL};
 }
 
 static bool serve(server *self, fusion_error *error)

@@ -9,7 +9,7 @@ enum {
     ROUTER_MONITOR,
     PUBLISHER_MONITOR,
     WEB,
-    KEEPER,
+    AUTHENTICATOR,
     UPSTREAM,
     UPSTREAM_MONITOR,
     ITEMS
@@ -17,9 +17,9 @@ enum {
 
 _Static_assert(sizeof(sockets_poll) == ITEMS * sizeof(zmq_pollitem_t), "one item for each source");
 
-static fusion_gatekeeper *keeper_of(daemon_sockets *sockets)
+static fusion_authenticator *authenticator_of(daemon_sockets *sockets)
 {
-    return sockets->keeper.socket != NULL ? &sockets->keeper : NULL;
+    return sockets->authenticator.socket != NULL ? &sockets->authenticator : NULL;
 }
 
 /* Fusion does not depend on an address that no one asked for. */
@@ -43,12 +43,12 @@ bool sockets_open(daemon_sockets *sockets, const fusion_config *config, fusion_k
     const fusion_network_config *network = &config->network;
     sockets->context = fusion_context_new();
     if (network->keys != NULL) {
-        fusion_gatekeeper_open(&sockets->keeper, sockets->context, ring);
+        fusion_authenticator_open(&sockets->authenticator, sockets->context, ring);
     } else if (network->exposed) {
         fusion_log(FUSION_LOG_WARNING, "network.insecure: anyone on the network can send reports and read estimates");
     }
-    return fusion_router_open(&sockets->router, sockets->context, network->listen, keeper_of(sockets), error) &&
-           fusion_publisher_open(&sockets->publisher, sockets->context, network->publish, keeper_of(sockets),
+    return fusion_router_open(&sockets->router, sockets->context, network->listen, authenticator_of(sockets), error) &&
+           fusion_publisher_open(&sockets->publisher, sockets->context, network->publish, authenticator_of(sockets),
                                  &config->system, error) &&
            open_web(sockets, network, error) && fusion_upstream_open(&sockets->upstream, error);
 }
@@ -59,7 +59,7 @@ void sockets_close(daemon_sockets *sockets)
     fusion_web_close(sockets->web);
     fusion_listener_close(&sockets->router.listener, LINGER_MS);
     fusion_publisher_close(&sockets->publisher, LINGER_MS);
-    fusion_gatekeeper_close(&sockets->keeper);
+    fusion_authenticator_close(&sockets->authenticator);
     fusion_context_destroy(sockets->context);
 }
 
@@ -73,7 +73,7 @@ static bool same_holder(const fusion_allowed_key *a, const fusion_allowed_key *b
 bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fusion_config *config,
                          fusion_server *server, fusion_error *error)
 {
-    fusion_keyring *old = &sockets->keeper.ring;
+    fusion_keyring *old = &sockets->authenticator.ring;
     bool new_secret = strcmp(old->secret.text, ring.secret.text) != 0;
     bool subscriber_gone = false;
     for (size_t i = 0; i < old->allowed.count; i++) {
@@ -109,7 +109,7 @@ void sockets_wait(daemon_sockets *sockets, sockets_poll *poll, int signals, fusi
         [ROUTER_MONITOR] = fusion_monitor_item(sockets->router.listener.monitor),
         [PUBLISHER_MONITOR] = fusion_monitor_item(sockets->publisher.listener.monitor),
         [WEB] = {.fd = sockets->web != NULL ? fusion_web_fd(sockets->web, now, &wake) : -1},
-        [KEEPER] = {.socket = sockets->keeper.socket, .fd = -1},
+        [AUTHENTICATOR] = {.socket = sockets->authenticator.socket, .fd = -1},
     }};
     int milliseconds = fusion_clock_wait(clock, wake);
     fusion_upstream_prepare_poll(&sockets->upstream, poll->items + UPSTREAM, &milliseconds);
@@ -124,8 +124,8 @@ bool sockets_have_signal(const sockets_poll *poll)
 
 void sockets_pump(daemon_sockets *sockets, const sockets_poll *poll, fusion_service *service, const fusion_instant *now)
 {
-    if (poll->items[KEEPER].revents != 0) {
-        fusion_gatekeeper_pump(&sockets->keeper);
+    if (poll->items[AUTHENTICATOR].revents != 0) {
+        fusion_authenticator_pump(&sockets->authenticator);
     }
     if (poll->items[ROUTER_MONITOR].revents != 0) {
         fusion_listener_log_failures(&sockets->router.listener);

@@ -11,7 +11,7 @@
 /* Starts as zeros. */
 typedef struct {
     void *context;
-    fusion_gatekeeper keeper; /* its socket is NULL without keys */
+    fusion_authenticator authenticator; /* its socket is NULL without keys */
     fusion_router router;
     fusion_publisher publisher;
     fusion_web_server *web; /* NULL if there is none */

@@ -126,7 +126,7 @@ static bool read_row(input_feed *feed, fusion_node_core *core, fusion_error *err
     feed->any_sample |= feed->has_row;
     feed->is_mismatch = result == FUSION_READ_MISMATCH;
     if (result == FUSION_READ_MALFORMED) {
-        fusion_log_limited(&feed->complaints, FUSION_LOG_WARNING, "%s", error->text);
+        fusion_log_limited(&feed->warnings, FUSION_LOG_WARNING, "%s", error->text);
         step_place(feed, &core->place, false);
         fusion_node_core_count_malformed(core);
     } else if (result == FUSION_READ_EMPTY) {

@@ -22,7 +22,7 @@ typedef struct {
     fusion_input_row row;
     uint64_t part; /* of the input, which the place is in */
     fusion_time started_at;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } input_feed;
 
 /* The caller has set the fields up to `pace_from`, and the rest to zero. */

@@ -17,6 +17,12 @@ typedef int64_t fusion_time;
 #define FUSION_TIME_NONE INT64_MIN
 #define FUSION_TIME_NEVER INT64_MAX
 
+/* One reading of a host's two clocks. */
+typedef struct {
+    fusion_time monotonic;
+    fusion_time wall;
+} fusion_instant;
+
 typedef struct {
     char text[48];
 } fusion_time_text;

@@ -52,12 +52,6 @@ static inline fusion_time fusion_jump_tolerance(const fusion_setup *setup)
     return fusion_later(setup->max_delay, 10 * FUSION_SECOND);
 }
 
-/* One reading of a host's two clocks. */
-typedef struct {
-    fusion_time monotonic;
-    fusion_time wall;
-} fusion_instant;
-
 /* One sample of a sensor. All of it is borrowed. */
 typedef struct {
     fusion_time time;

@@ -71,9 +71,9 @@ static size_t framed(size_t size)
     return size + (size <= UINT8_MAX ? 2 : 9);
 }
 
-static size_t on_wire(size_t size, bool sealed)
+static size_t on_wire(size_t size, bool encrypted)
 {
-    return framed(size + (sealed ? CURVE_OVERHEAD : 0));
+    return framed(size + (encrypted ? CURVE_OVERHEAD : 0));
 }
 
 static void note_heartbeat(fusion_traffic *traffic, size_t bytes)
@@ -82,29 +82,29 @@ static void note_heartbeat(fusion_traffic *traffic, size_t bytes)
 }
 
 /* A heartbeat would be sent anyway, so reports that share its frame account only for what they add. */
-static void apportion(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool sealed)
+static void apportion(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool encrypted)
 {
     size_t heartbeat = 0;
     if (up->progress != NULL && up->progress->echo != 0) {
         Fusion__Wire__Up alone = FUSION__WIRE__UP__INIT;
         alone.progress = up->progress;
-        heartbeat = on_wire(fusion_min_size(size, protobuf_c_message_get_packed_size(&alone.base)), sealed);
+        heartbeat = on_wire(fusion_min_size(size, protobuf_c_message_get_packed_size(&alone.base)), encrypted);
         note_heartbeat(traffic, heartbeat);
     }
-    traffic->report_bytes += up->n_reports > 0 ? on_wire(size, sealed) - heartbeat : 0;
+    traffic->report_bytes += up->n_reports > 0 ? on_wire(size, encrypted) - heartbeat : 0;
 }
 
-void fusion_count_frame(fusion_traffic *traffic, size_t size, bool sealed)
+void fusion_count_frame(fusion_traffic *traffic, size_t size, bool encrypted)
 {
     traffic->frames++;
     traffic->payload_bytes += size;
-    traffic->wire_bytes += on_wire(size, sealed);
+    traffic->wire_bytes += on_wire(size, encrypted);
 }
 
-void fusion_count_up(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool sealed)
+void fusion_count_up(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool encrypted)
 {
-    fusion_count_frame(traffic, size, sealed);
-    apportion(traffic, up, size, sealed);
+    fusion_count_frame(traffic, size, encrypted);
+    apportion(traffic, up, size, encrypted);
     traffic->reports += up->n_reports;
     traffic->messages +=
         up->n_reports + (up->hello != NULL) + (up->request != NULL) + (up->progress != NULL) + (up->goodbye != 0);
@@ -113,13 +113,13 @@ void fusion_count_up(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t
     }
 }
 
-void fusion_count_down(fusion_traffic *traffic, const Fusion__Wire__Down *down, size_t size, bool sealed)
+void fusion_count_down(fusion_traffic *traffic, const Fusion__Wire__Down *down, size_t size, bool encrypted)
 {
-    fusion_count_frame(traffic, size, sealed);
+    fusion_count_frame(traffic, size, encrypted);
     if (down->ping != NULL && down->welcome == NULL) {
-        note_heartbeat(traffic, on_wire(size, sealed));
+        note_heartbeat(traffic, on_wire(size, encrypted));
     }
-    traffic->report_bytes += down->n_feedback > 0 ? on_wire(size, sealed) : 0;
+    traffic->report_bytes += down->n_feedback > 0 ? on_wire(size, encrypted) : 0;
     traffic->reports += down->n_feedback;
     traffic->messages += down->n_feedback + (down->welcome != NULL) + (down->refusal != NULL) + (down->ack != NULL) +
                          (down->ping != NULL) + (down->reset != 0);
@@ -128,8 +128,8 @@ void fusion_count_down(fusion_traffic *traffic, const Fusion__Wire__Down *down, 
     }
 }
 
-void fusion_count_handshake(fusion_traffic *up, fusion_traffic *down, bool sealed)
+void fusion_count_handshake(fusion_traffic *up, fusion_traffic *down, bool encrypted)
 {
-    up->wire_bytes += GREETING + (sealed ? framed(CURVE_HELLO) + framed(CURVE_INITIATE) : framed(PLAIN_READY));
-    down->wire_bytes += GREETING + (sealed ? framed(CURVE_WELCOME) + framed(CURVE_READY) : framed(PLAIN_READY));
+    up->wire_bytes += GREETING + (encrypted ? framed(CURVE_HELLO) + framed(CURVE_INITIATE) : framed(PLAIN_READY));
+    down->wire_bytes += GREETING + (encrypted ? framed(CURVE_WELCOME) + framed(CURVE_READY) : framed(PLAIN_READY));
 }

@@ -47,12 +47,12 @@ typedef struct {
     uint64_t heartbeat_bytes; /* on the connection, of the largest heartbeat so far, as a frame of its own */
 } fusion_traffic;
 
-/* Each counts one frame that takes `size` bytes. `sealed` says whether the connection is encrypted. */
-void fusion_count_up(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool sealed);
-void fusion_count_down(fusion_traffic *traffic, const Fusion__Wire__Down *down, size_t size, bool sealed);
-void fusion_count_frame(fusion_traffic *traffic, size_t size, bool sealed);
+/* Each counts one frame that takes `size` bytes. `encrypted` says whether the connection is encrypted. */
+void fusion_count_up(fusion_traffic *traffic, const Fusion__Wire__Up *up, size_t size, bool encrypted);
+void fusion_count_down(fusion_traffic *traffic, const Fusion__Wire__Down *down, size_t size, bool encrypted);
+void fusion_count_frame(fusion_traffic *traffic, size_t size, bool encrypted);
 
 /* Counts what ZeroMQ exchanges when a node connects. */
-void fusion_count_handshake(fusion_traffic *up, fusion_traffic *down, bool sealed);
+void fusion_count_handshake(fusion_traffic *up, fusion_traffic *down, bool encrypted);
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef FUSION_OS_CLOCK_H
 #define FUSION_OS_CLOCK_H
 
-#include "engine/settings.h"
+#include "base/time.h"
 
 fusion_time fusion_clock_monotonic(void);
 fusion_time fusion_clock_wall(void); /* since 1970 */

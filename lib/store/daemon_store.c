@@ -79,7 +79,7 @@ static fusion_sensor_queue_record record_of(const fusion_daemon_store *store, si
         .position = queue->cadence.position,
         .stride = queue->cadence.stride,
         .run_start = queue->run_start,
-        .pending = queue->pending.count - fusion_sensor_queue_count_before(queue, engine->frontier + 1),
+        .pending = queue->reports.count - fusion_sensor_queue_count_before(queue, engine->frontier + 1),
         .standing = queue->standing,
         .finished = queue->finished,
     };
@@ -159,7 +159,7 @@ static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time 
             }
         }
     }
-    if (engine->queues[sensor].pending.count < store->sensors[sensor].saved.pending) {
+    if (engine->queues[sensor].reports.count < store->sensors[sensor].saved.pending) {
         fusion_database_damaged(database, "reports are missing");
     }
 }
@@ -337,12 +337,12 @@ static void save_pending(fusion_daemon_store *store, size_t sensor)
 {
     fusion_sensor_queue *queue = &store->engine->queues[sensor];
     int64_t id = store->sensors[sensor].id;
-    size_t count = queue->pending.count;
+    size_t count = queue->reports.count;
     if (queue->disturbed) {
         fusion_database_run(store->database, "DELETE FROM pending WHERE sensor = ?", "i", id);
     }
     for (size_t i = queue->disturbed ? 0 : count - fusion_min_size(count, queue->appended); i < count; i++) {
-        const fusion_pending *pending = fusion_sensor_queue_at(queue, i);
+        const fusion_queued_report *pending = fusion_sensor_queue_at(queue, i);
         uint32_t flags = (uint32_t)pending->flags | (pending->arrival != FUSION_TIME_NEVER ? FUSION_STORED_LIVE : 0);
         fusion_run_append(&store->run, &(fusion_stored_report){{pending->time, pending->track->name, pending->values},
                                                                (uint32_t)id,

@@ -32,7 +32,7 @@ struct fusion_recording {
     fusion_tracks tracks;
     fusion_sensor_queue *queues; /* they sort what has been read */
     uint32_t *flags;
-    fusion_pending **given; /* a copy of each sensor's last report */
+    fusion_queued_report **given; /* a copy of each sensor's last report */
 };
 
 static bool has_samples(const fusion_recording *self)
@@ -121,8 +121,8 @@ static void prepare_queues(fusion_recording *self)
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_sensor_queue *queue = &self->queues[i];
         queue->value_count = fusion_content_room(system, i, self->method->content);
-        queue->pending.item_size = sizeof(fusion_pending) + queue->value_count * sizeof(double);
-        self->given[i] = fusion_alloc(1, queue->pending.item_size);
+        queue->reports.item_size = sizeof(fusion_queued_report) + queue->value_count * sizeof(double);
+        self->given[i] = fusion_alloc(1, queue->reports.item_size);
     }
 }
 
@@ -164,7 +164,7 @@ void fusion_recording_close(fusion_recording *recording)
         return;
     }
     for (size_t i = 0; i < recording->engine->setup.system->sensor_count; i++) {
-        fusion_ring_clear(&recording->queues[i].pending);
+        fusion_ring_clear(&recording->queues[i].reports);
         free(recording->given[i]);
     }
     fusion_database_close(recording->database);
@@ -219,21 +219,21 @@ static bool next_report(void *context, size_t sensor, fusion_sample *sample)
 {
     fusion_recording *self = context;
     fusion_sensor_queue *queue = &self->queues[sensor];
-    fusion_pending *given = self->given[sensor];
+    fusion_queued_report *given = self->given[sensor];
     if (given->track != NULL) {
         fusion_tracks_release(&self->tracks, given->track);
         given->track = NULL;
     }
     while (
         self->next_run < self->runs.count && run_at(self, self->next_run)->era == self->era &&
-        (queue->pending.count == 0 || fusion_sensor_queue_at(queue, 0)->time >= run_at(self, self->next_run)->oldest)) {
+        (queue->reports.count == 0 || fusion_sensor_queue_at(queue, 0)->time >= run_at(self, self->next_run)->oldest)) {
         read_run(self);
     }
-    if (queue->pending.count == 0) {
+    if (queue->reports.count == 0) {
         return false;
     }
-    memcpy(given, fusion_sensor_queue_at(queue, 0), queue->pending.item_size);
-    fusion_ring_drop_front(&queue->pending, 1);
+    memcpy(given, fusion_sensor_queue_at(queue, 0), queue->reports.item_size);
+    fusion_ring_drop_front(&queue->reports, 1);
     *sample = (fusion_sample){given->time, given->track->name, given->values};
     self->flags[sensor] = (uint32_t)given->flags;
     return true;

@@ -116,7 +116,7 @@ static double gauge_value(const page *self, size_t gauge, size_t sensor)
     case NIS:
         return queue->stats.nis.count > 0 ? queue->stats.nis.mean : NAN;
     default:
-        return (double)queue->pending.count;
+        return (double)queue->reports.count;
     }
 }
 

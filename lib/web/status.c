@@ -42,7 +42,7 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
                   seconds_or_null(session->clock.best.round_trip, session->clock.count > 0), "nis",
                   number_or_null(queue->stats.nis.mean, queue->stats.nis.count > 0), "innovation",
                   innovation_json(&server->engine->setup.system->sensors[index], &queue->stats), "pending",
-                  (json_int_t)queue->pending.count));
+                  (json_int_t)queue->reports.count));
     return json;
 }
 

@@ -315,7 +315,7 @@ static fusion_time step_daemon(world *self)
         return self->starts_at;
     }
     for (size_t i = 0; self->service != NULL && i < self->node_count; i++) {
-        self->most_pending = fusion_max_size(self->most_pending, self->service->engine->queues[i].pending.count);
+        self->most_pending = fusion_max_size(self->most_pending, self->service->engine->queues[i].reports.count);
     }
     if (self->service == NULL || !fusion_service_tick(self->service, &now, &wake, &error)) {
         fail_msg("%s", error.text);

@@ -23,14 +23,14 @@ static void carry_tracks(fusion_engine *engine, const fusion_engine *old, const 
 static void carry_queue(fusion_engine *engine, size_t sensor, fusion_sensor_queue *old)
 {
     fusion_sensor_queue *queue = &engine->queues[sensor];
-    for (size_t i = 0; i < old->pending.count; i++) {
-        const fusion_pending *pending = fusion_sensor_queue_at(old, i);
+    for (size_t i = 0; i < old->reports.count; i++) {
+        const fusion_queued_report *pending = fusion_sensor_queue_at(old, i);
         fusion_engine_enqueue(engine, sensor, &(fusion_sample){pending->time, pending->track->name, pending->values},
                               (uint32_t)pending->flags, pending->arrival);
     }
     fusion_sensor_queue filled = *queue;
     *queue = *old;
-    queue->pending = filled.pending;
+    queue->reports = filled.reports;
     old->stats = filled.stats;
 }
 

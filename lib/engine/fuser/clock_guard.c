@@ -69,7 +69,7 @@ static census take_census(const fusion_engine *engine, const fusion_sensor_queue
 static void set_standing(fusion_engine *engine, fusion_sensor_queue *queue, fusion_clock_standing standing,
                          fusion_time now)
 {
-    engine->live_pass_stale |= queue->standing != standing && queue->pending.count > 0;
+    engine->live_pass_stale |= queue->standing != standing && queue->reports.count > 0;
     engine->any_doubt |= standing != FUSION_CLOCK_TRUSTED;
     queue->standing = standing;
     queue->held_since = now;
@@ -80,7 +80,7 @@ static void set_standing(fusion_engine *engine, fusion_sensor_queue *queue, fusi
 
 static void set_aside(fusion_engine *engine, fusion_sensor_queue *queue, size_t first, fusion_notice_kind kind)
 {
-    if (first == queue->pending.count) {
+    if (first == queue->reports.count) {
         return;
     }
     fusion_time time = fusion_sensor_queue_at(queue, first)->time;
@@ -138,7 +138,7 @@ static void follow_step_back(fusion_engine *engine, fusion_time now)
     }
 }
 
-bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
+bool fusion_clock_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
 {
     fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time tolerance = fusion_jump_tolerance(&engine->setup);
@@ -157,7 +157,7 @@ bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch,
         follow_step_back(engine, now->monotonic);
     }
     if (queue->standing == FUSION_CLOCK_REJECTED) {
-        fusion_guard_review(engine, now->monotonic);
+        fusion_clock_guard_review(engine, now->monotonic);
     }
     return queue->standing != FUSION_CLOCK_REJECTED;
 }
@@ -194,7 +194,7 @@ static bool is_confirmed(const fusion_engine *engine, const fusion_sensor_queue 
     }
 }
 
-fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now)
+fusion_time fusion_clock_guard_review(fusion_engine *engine, fusion_time now)
 {
     if (!engine->any_doubt) {
         return FUSION_TIME_NEVER;
@@ -223,7 +223,7 @@ fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now)
     return any_held ? now + REVIEW_INTERVAL : FUSION_TIME_NEVER;
 }
 
-void fusion_guard_after_final(fusion_engine *engine)
+void fusion_clock_guard_after_final(fusion_engine *engine)
 {
     for (size_t i = 0; engine->any_doubt && i < engine->setup.system->sensor_count; i++) {
         fusion_sensor_queue *queue = &engine->queues[i];

@@ -8,12 +8,12 @@
 #include "engine/fuser/engine.h"
 
 /* Notes a live report's epoch, before it is queued. Returns false if it is to be set aside. */
-bool fusion_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now);
+bool fusion_clock_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now);
 
 /* Releases or sets aside held reports. Returns when that may next change by itself. */
-fusion_time fusion_guard_review(fusion_engine *engine, fusion_time now);
+fusion_time fusion_clock_guard_review(fusion_engine *engine, fusion_time now);
 
 /* The frontier has moved: what was held behind it is late now. */
-void fusion_guard_after_final(fusion_engine *engine);
+void fusion_clock_guard_after_final(fusion_engine *engine);
 
 #endif

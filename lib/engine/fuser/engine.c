@@ -25,7 +25,7 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_sensor_queue *queue = &engine->queues[i];
         queue->value_count = fusion_content_room(system, i, setup->options->method->content);
-        queue->pending.item_size = sizeof(fusion_pending) + queue->value_count * sizeof(double);
+        queue->reports.item_size = sizeof(fusion_queued_report) + queue->value_count * sizeof(double);
         queue->watermark = queue->repeats_until = queue->revised_epoch = queue->run_start = FUSION_TIME_NONE;
         queue->cadence = FUSION_CADENCE_START;
         fusion_innovation_stats_init(&queue->stats, system->sensors[i].value_count);
@@ -40,7 +40,7 @@ void fusion_engine_destroy(fusion_engine *engine)
     }
     fusion_live_pass_destroy(engine->live_pass);
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
-        fusion_ring_clear(&engine->queues[i].pending);
+        fusion_ring_clear(&engine->queues[i].reports);
         fusion_innovation_stats_clear(&engine->queues[i].stats);
     }
     free(engine->queues);
@@ -57,7 +57,7 @@ static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
     fusion_counts *counts = &engine->queues[notice.sensor].counts;
     bool late = notice.kind == FUSION_NOTICE_LATE || notice.kind == FUSION_NOTICE_UNFILTERED;
     *(late ? &counts->late : &counts->dropped) += 1;
-    engine->queues[notice.sensor].late_running += late ? 1 : 0;
+    engine->queues[notice.sensor].late_in_a_row += late ? 1 : 0;
     notice.count = 1;
     fusion_engine_notify(engine, notice);
     return late ? FUSION_OFFER_LATE : FUSION_OFFER_SET_ASIDE;
@@ -105,7 +105,7 @@ void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sa
 
 static bool fills_epoch(const fusion_sensor_queue *queue, fusion_time epoch)
 {
-    size_t count = queue->pending.count;
+    size_t count = queue->reports.count;
     return count >= FUSION_MAX_REPORTS_IN_EPOCH &&
            fusion_sensor_queue_at(queue, count - FUSION_MAX_REPORTS_IN_EPOCH)->time == epoch;
 }
@@ -123,7 +123,7 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
     if (engine->era == 0 && epoch < setup->system->start) {
         return refuse(engine, (fusion_notice){FUSION_NOTICE_FAILED, sensor, epoch, .status = FUSION_BEFORE_START});
     }
-    if (now != NULL && !fusion_guard_admit(engine, sensor, epoch, now)) {
+    if (now != NULL && !fusion_clock_guard_admit(engine, sensor, epoch, now)) {
         notice.kind = FUSION_NOTICE_CLOCK_AHEAD;
         return refuse(engine, notice);
     }
@@ -147,18 +147,18 @@ fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, co
         notice.kind = FUSION_NOTICE_EPOCH_FULL;
         return refuse(engine, notice);
     }
-    queue->late_running = 0;
+    queue->late_in_a_row = 0;
     fusion_engine_enqueue(engine, sensor, &(fusion_sample){epoch, content->track, content->values}, flags,
                           now != NULL ? now->monotonic : FUSION_TIME_NEVER);
     return FUSION_OFFER_PENDING;
 }
 
-void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time time)
+void fusion_engine_set_watermark(fusion_engine *engine, size_t sensor, fusion_time time)
 {
     engine->queues[sensor].watermark = fusion_epoch_of(engine->setup.system, time);
 }
 
-void fusion_engine_pass(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now)
+void fusion_engine_advance_watermark(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now)
 {
     fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time epoch = fusion_epoch_of(engine->setup.system, time);
@@ -191,12 +191,12 @@ static void rebuild_live_pass(fusion_engine *engine)
         later = FUSION_TIME_NEVER;
         for (size_t i = 0; i < sensors; i++) {
             for (; next[i] < end[i]; next[i]++) {
-                const fusion_pending *pending = fusion_sensor_queue_at(&engine->queues[i], next[i]);
-                if (pending->time != time) {
-                    later = fusion_earlier(later, pending->time);
+                const fusion_queued_report *queued = fusion_sensor_queue_at(&engine->queues[i], next[i]);
+                if (queued->time != time) {
+                    later = fusion_earlier(later, queued->time);
                     break;
                 }
-                fusion_report report = {time, pending->track, (uint32_t)i, (uint32_t)pending->flags, pending->values};
+                fusion_report report = {time, queued->track, (uint32_t)i, (uint32_t)queued->flags, queued->values};
                 fusion_live_pass_add(engine->live_pass, &report, 0);
             }
         }
@@ -241,12 +241,12 @@ static fusion_time newest_arrived_by(const fusion_engine *engine, fusion_time cu
         const fusion_sensor_queue *queue = &engine->queues[sensor];
         size_t trusted = fusion_sensor_queue_trusted_count(queue);
         for (size_t i = 0; i < trusted; i++) {
-            const fusion_pending *pending = fusion_sensor_queue_at(queue, i);
-            if (pending->arrival > cutoff) {
-                *next = fusion_earlier(*next, pending->arrival);
+            const fusion_queued_report *queued = fusion_sensor_queue_at(queue, i);
+            if (queued->arrival > cutoff) {
+                *next = fusion_earlier(*next, queued->arrival);
                 break;
             }
-            newest = fusion_later(newest, pending->time);
+            newest = fusion_later(newest, queued->time);
         }
     }
     return newest;
@@ -255,7 +255,7 @@ static fusion_time newest_arrived_by(const fusion_engine *engine, fusion_time cu
 fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
                                  void (*live)(void *context, const fusion_result *result))
 {
-    fusion_time wake = fusion_guard_review(engine, now);
+    fusion_time wake = fusion_clock_guard_review(engine, now);
     refresh_live_pass(engine);
     if (engine->live_pass != NULL) {
         fusion_live_pass_update(engine->live_pass, live, engine->sink.context);
@@ -274,7 +274,7 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
     fusion_time last =
         fusion_later(epoch_before(all_open_from), fusion_earlier(overdue, epoch_before(recordings_open_from)));
     fusion_final_pass_through(engine, last);
-    fusion_guard_after_final(engine);
+    fusion_clock_guard_after_final(engine);
     if (all_open_from == FUSION_TIME_NEVER && engine->open_from != FUSION_TIME_NEVER) {
         fusion_final_pass_flush(engine);
     }

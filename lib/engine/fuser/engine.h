@@ -83,11 +83,11 @@ void fusion_engine_enqueue(fusion_engine *engine, size_t sensor, const fusion_sa
                            fusion_time arrival);
 
 /* The sensor will send nothing before this time. */
-void fusion_engine_promise(fusion_engine *engine, size_t sensor, fusion_time time);
+void fusion_engine_set_watermark(fusion_engine *engine, size_t sensor, fusion_time time);
 
 /* A node that thins its reports has filtered up to this time. On live input the time is believed only if it follows
  * the sensor's other stamps. */
-void fusion_engine_pass(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now);
+void fusion_engine_advance_watermark(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now);
 
 /* The sensor's node has started over, so what it sends up to the sensor's newest epoch is a repeat. */
 void fusion_engine_expect_repeats(fusion_engine *engine, size_t sensor);

@@ -15,10 +15,10 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
     fusion_sensor_queue *queue = &engine->queues[report->sensor];
     if (outcome->verdict == FUSION_USED) {
         queue->counts.used++;
-        queue->refusals = 0;
+        queue->gated_in_a_row = 0;
     } else if (outcome->verdict == FUSION_GATED) {
         queue->counts.gated++;
-        queue->refusals++;
+        queue->gated_in_a_row++;
     } else {
         queue->counts.dropped++;
         fusion_engine_notify(engine,
@@ -139,16 +139,16 @@ static fusion_time gather(fusion_engine *engine, fusion_time time)
     for (size_t sensor = 0; sensor < engine->setup.system->sensor_count; sensor++) {
         fusion_sensor_queue *queue = &engine->queues[sensor];
         size_t trusted =
-            queue->standing == FUSION_CLOCK_TRUSTED ? queue->pending.count : fusion_sensor_queue_trusted_count(queue);
+            queue->standing == FUSION_CLOCK_TRUSTED ? queue->reports.count : fusion_sensor_queue_trusted_count(queue);
         for (; trusted > 0; trusted--) {
-            const fusion_pending *pending = fusion_sensor_queue_at(queue, 0);
-            if (pending->time != time) {
-                next = fusion_earlier(next, pending->time);
+            const fusion_queued_report *queued = fusion_sensor_queue_at(queue, 0);
+            if (queued->time != time) {
+                next = fusion_earlier(next, queued->time);
                 break;
             }
             *(fusion_report *)fusion_ring_append(&engine->gathered) =
-                (fusion_report){time, pending->track, (uint32_t)sensor, (uint32_t)pending->flags, pending->values};
-            fusion_ring_drop_front(&queue->pending, 1);
+                (fusion_report){time, queued->track, (uint32_t)sensor, (uint32_t)queued->flags, queued->values};
+            fusion_ring_drop_front(&queue->reports, 1);
         }
     }
     return next;

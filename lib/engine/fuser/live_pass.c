@@ -24,17 +24,17 @@ typedef struct fusion_live_pass_track {
     fusion_time published;
     bool stale; /* it has changed since it was last published */
     LIST_ENTRY(fusion_live_pass_track) link;
-} lookahead;
+} live_track;
 
-LIST_HEAD(lookahead_list, fusion_live_pass_track);
+LIST_HEAD(live_track_list, fusion_live_pass_track);
 
 struct fusion_live_pass {
     fusion_fuser *fuser;
     fusion_tracks *tracks;
     size_t entry_size;
-    struct lookahead_list stale;
-    struct lookahead_list current;
-    struct lookahead_list unused; /* these and the spare states keep the steady path free of allocation */
+    struct live_track_list stale;
+    struct live_track_list current;
+    struct live_track_list unused; /* these and the spare states keep the steady path free of allocation */
     size_t unused_count;
     void *spare_states[SPARE_BLOCKS];
     size_t spare_count;
@@ -68,10 +68,10 @@ void fusion_live_pass_destroy(fusion_live_pass *live_pass)
         return;
     }
     fusion_live_pass_forget_all(live_pass);
-    for (lookahead *ahead = LIST_FIRST(&live_pass->unused), *next; ahead != NULL; ahead = next) {
-        next = LIST_NEXT(ahead, link);
-        fusion_ring_clear(&ahead->entries);
-        free(ahead);
+    for (live_track *live = LIST_FIRST(&live_pass->unused), *next; live != NULL; live = next) {
+        next = LIST_NEXT(live, link);
+        fusion_ring_clear(&live->entries);
+        free(live);
     }
     while (live_pass->spare_count > 0) {
         free(live_pass->spare_states[--live_pass->spare_count]);
@@ -81,9 +81,9 @@ void fusion_live_pass_destroy(fusion_live_pass *live_pass)
     free(live_pass);
 }
 
-static entry *entry_at(const lookahead *ahead, size_t index)
+static entry *entry_at(const live_track *live, size_t index)
 {
-    return fusion_ring_at(&ahead->entries, index);
+    return fusion_ring_at(&live->entries, index);
 }
 
 static void *take_state(fusion_live_pass *live_pass)
@@ -107,41 +107,41 @@ static void drop_state(fusion_live_pass *live_pass, entry *item)
     item->state = NULL;
 }
 
-static void set_stale(fusion_live_pass *live_pass, lookahead *ahead, bool stale)
+static void set_stale(fusion_live_pass *live_pass, live_track *live, bool stale)
 {
-    ahead->stale = stale;
-    LIST_REMOVE(ahead, link);
-    LIST_INSERT_HEAD(stale ? &live_pass->stale : &live_pass->current, ahead, link);
+    live->stale = stale;
+    LIST_REMOVE(live, link);
+    LIST_INSERT_HEAD(stale ? &live_pass->stale : &live_pass->current, live, link);
 }
 
-static lookahead *lookahead_of(fusion_live_pass *live_pass, fusion_track *track)
+static live_track *live_track_of(fusion_live_pass *live_pass, fusion_track *track)
 {
     if (track->live_pass != NULL) {
         return track->live_pass;
     }
-    lookahead *ahead = LIST_FIRST(&live_pass->unused);
-    if (ahead != NULL) {
-        LIST_REMOVE(ahead, link);
+    live_track *live = LIST_FIRST(&live_pass->unused);
+    if (live != NULL) {
+        LIST_REMOVE(live, link);
         live_pass->unused_count--;
     } else {
-        ahead = fusion_alloc(1, sizeof *ahead);
-        ahead->entries.item_size = live_pass->entry_size;
+        live = fusion_alloc(1, sizeof *live);
+        live->entries.item_size = live_pass->entry_size;
     }
-    ahead->track = track;
-    ahead->published = FUSION_TIME_NONE;
-    LIST_INSERT_HEAD(&live_pass->current, ahead, link);
+    live->track = track;
+    live->published = FUSION_TIME_NONE;
+    LIST_INSERT_HEAD(&live_pass->current, live, link);
     track->holds++;
-    track->live_pass = ahead;
-    return ahead;
+    track->live_pass = live;
+    return live;
 }
 
 void fusion_live_pass_add(fusion_live_pass *live_pass, const fusion_report *report, size_t ordinal)
 {
-    lookahead *ahead = lookahead_of(live_pass, report->track);
-    size_t index = ahead->entries.count;
+    live_track *live = live_track_of(live_pass, report->track);
+    size_t index = live->entries.count;
     size_t first_own = index; /* of this sensor and epoch */
-    for (size_t i = index; i-- > 0 && entry_at(ahead, i)->time >= report->time;) {
-        entry *item = entry_at(ahead, i);
+    for (size_t i = index; i-- > 0 && entry_at(live, i)->time >= report->time;) {
+        entry *item = entry_at(live, i);
         drop_state(live_pass, item);
         if (item->time == report->time && item->sensor < report->sensor) {
             break;
@@ -150,42 +150,42 @@ void fusion_live_pass_add(fusion_live_pass *live_pass, const fusion_report *repo
         index = item->time > report->time || item->sensor > report->sensor ? i : index;
     }
     bool revises = (report->flags & FUSION_REPORT_REVISION) != 0 && first_own + ordinal < index;
-    entry *item = revises ? entry_at(ahead, first_own + ordinal) : fusion_ring_insert(&ahead->entries, index);
+    entry *item = revises ? entry_at(live, first_own + ordinal) : fusion_ring_insert(&live->entries, index);
     *item = (entry){report->time, NULL, report->sensor, report->flags};
     fusion_copy(value_count(live_pass, report->sensor), report->values, item->values);
-    set_stale(live_pass, ahead, true);
+    set_stale(live_pass, live, true);
 }
 
 void fusion_live_pass_forget(fusion_live_pass *live_pass, fusion_track *track, fusion_time epoch)
 {
-    lookahead *ahead = track->live_pass;
-    if (ahead == NULL) {
+    live_track *live = track->live_pass;
+    if (live == NULL) {
         return;
     }
-    while (ahead->entries.count > 0 && entry_at(ahead, 0)->time <= epoch) {
-        drop_state(live_pass, entry_at(ahead, 0));
-        fusion_ring_drop_front(&ahead->entries, 1);
+    while (live->entries.count > 0 && entry_at(live, 0)->time <= epoch) {
+        drop_state(live_pass, entry_at(live, 0));
+        fusion_ring_drop_front(&live->entries, 1);
     }
-    if (ahead->entries.count > 0) {
+    if (live->entries.count > 0) {
         return;
     }
-    LIST_REMOVE(ahead, link);
+    LIST_REMOVE(live, link);
     track->live_pass = NULL;
     fusion_tracks_release(live_pass->tracks, track);
     if (live_pass->unused_count < SPARE_BLOCKS) {
-        LIST_INSERT_HEAD(&live_pass->unused, ahead, link);
+        LIST_INSERT_HEAD(&live_pass->unused, live, link);
         live_pass->unused_count++;
     } else {
-        fusion_ring_clear(&ahead->entries);
-        free(ahead);
+        fusion_ring_clear(&live->entries);
+        free(live);
     }
 }
 
-static void forget_list(fusion_live_pass *live_pass, const struct lookahead_list *list)
+static void forget_list(fusion_live_pass *live_pass, const struct live_track_list *list)
 {
-    for (lookahead *ahead = LIST_FIRST(list), *next; ahead != NULL; ahead = next) {
-        next = LIST_NEXT(ahead, link);
-        fusion_live_pass_forget(live_pass, ahead->track, FUSION_TIME_NEVER);
+    for (live_track *live = LIST_FIRST(list), *next; live != NULL; live = next) {
+        next = LIST_NEXT(live, link);
+        fusion_live_pass_forget(live_pass, live->track, FUSION_TIME_NEVER);
     }
 }
 
@@ -197,8 +197,8 @@ void fusion_live_pass_forget_all(fusion_live_pass *live_pass)
 
 void fusion_live_pass_skip_history(fusion_live_pass *live_pass)
 {
-    for (lookahead *ahead = LIST_FIRST(&live_pass->stale); ahead != NULL; ahead = LIST_NEXT(ahead, link)) {
-        ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
+    for (live_track *live = LIST_FIRST(&live_pass->stale); live != NULL; live = LIST_NEXT(live, link)) {
+        live->published = entry_at(live, live->entries.count - 1)->time;
     }
 }
 
@@ -208,15 +208,15 @@ static void note_outcome(void *context, const fusion_report *report, const fusio
 }
 
 /* Fuses the epoch that begins at `first` into `state`, and returns the index after it. */
-static size_t fuse_epoch(fusion_live_pass *live_pass, const lookahead *ahead, size_t first, void *state)
+static size_t fuse_epoch(fusion_live_pass *live_pass, const live_track *live, size_t first, void *state)
 {
-    fusion_time time = entry_at(ahead, first)->time;
+    fusion_time time = entry_at(live, first)->time;
     fusion_ring *reports = &live_pass->reports;
     reports->count = 0;
-    for (size_t i = first; i < ahead->entries.count && entry_at(ahead, i)->time == time; i++) {
-        const entry *item = entry_at(ahead, i);
+    for (size_t i = first; i < live->entries.count && entry_at(live, i)->time == time; i++) {
+        const entry *item = entry_at(live, i);
         *(fusion_report *)fusion_ring_append(reports) =
-            (fusion_report){time, ahead->track, item->sensor, item->flags, item->values};
+            (fusion_report){time, live->track, item->sensor, item->flags, item->values};
     }
     fusion_contributors_reset(&live_pass->contributors);
     fusion_fuser_fuse(live_pass->fuser, state, &(fusion_epoch){time, reports->count, fusion_ring_at(reports, 0)},
@@ -225,44 +225,44 @@ static size_t fuse_epoch(fusion_live_pass *live_pass, const lookahead *ahead, si
 }
 
 /* The entries from `first` to `end` have just got their state. Lets go of the states that this makes too old. */
-static void thin_states(fusion_live_pass *live_pass, const lookahead *ahead, size_t first, size_t end)
+static void thin_states(fusion_live_pass *live_pass, const live_track *live, size_t first, size_t end)
 {
     if (first > 0 && live_pass->state_count * live_pass->fuser->state_bytes > STATE_BUDGET) {
-        drop_state(live_pass, entry_at(ahead, first - 1));
+        drop_state(live_pass, entry_at(live, first - 1));
     }
     for (size_t i = fusion_max_size(first, RECENT_STATES + 1); i < end; i++) {
         size_t old = i - RECENT_STATES - 1;
-        if ((ahead->entries.first + old) % RECENT_STATES != 0) {
-            drop_state(live_pass, entry_at(ahead, old));
+        if ((live->entries.first + old) % RECENT_STATES != 0) {
+            drop_state(live_pass, entry_at(live, old));
         }
     }
 }
 
 /* Works forward from the newest state that is kept among the first `known` entries. */
-static void work_out(fusion_live_pass *live_pass, lookahead *ahead, size_t known,
+static void work_out(fusion_live_pass *live_pass, live_track *live, size_t known,
                      void (*publish)(void *context, const fusion_result *result), void *context)
 {
     size_t next = known;
-    while (next > 0 && entry_at(ahead, next - 1)->state == NULL) {
+    while (next > 0 && entry_at(live, next - 1)->state == NULL) {
         next--;
     }
-    const void *before = next > 0 ? entry_at(ahead, next - 1)->state : ahead->track->state;
-    while (next < ahead->entries.count) {
-        fusion_time time = entry_at(ahead, next)->time;
+    const void *before = next > 0 ? entry_at(live, next - 1)->state : live->track->state;
+    while (next < live->entries.count) {
+        fusion_time time = entry_at(live, next)->time;
         void *state = take_state(live_pass);
         if (before == NULL || fusion_tracks_expired(live_pass->tracks, fusion_fuser_estimate(before)->time, time)) {
             fusion_fuser_start(live_pass->fuser, state);
         } else {
             memcpy(state, before, live_pass->fuser->state_bytes);
         }
-        size_t end = fuse_epoch(live_pass, ahead, next, state);
-        drop_state(live_pass, entry_at(ahead, end - 1));
-        entry_at(ahead, end - 1)->state = state;
-        if (publish != NULL && (time > ahead->published || end == ahead->entries.count)) {
+        size_t end = fuse_epoch(live_pass, live, next, state);
+        drop_state(live_pass, entry_at(live, end - 1));
+        entry_at(live, end - 1)->state = state;
+        if (publish != NULL && (time > live->published || end == live->entries.count)) {
             fusion_row row = {.time = time, .estimate = fusion_fuser_estimate(state)};
-            publish(context, &(fusion_result){row, ahead->track->name, &live_pass->contributors});
+            publish(context, &(fusion_result){row, live->track->name, &live_pass->contributors});
         }
-        thin_states(live_pass, ahead, next, end);
+        thin_states(live_pass, live, next, end);
         before = state;
         next = end;
     }
@@ -272,25 +272,25 @@ void fusion_live_pass_update(fusion_live_pass *live_pass, void (*publish)(void *
                              void *context)
 {
     while (!LIST_EMPTY(&live_pass->stale)) {
-        lookahead *ahead = LIST_FIRST(&live_pass->stale);
+        live_track *live = LIST_FIRST(&live_pass->stale);
         if (publish != NULL) {
-            work_out(live_pass, ahead, ahead->entries.count - 1, publish, context);
+            work_out(live_pass, live, live->entries.count - 1, publish, context);
         }
-        ahead->published = entry_at(ahead, ahead->entries.count - 1)->time;
-        set_stale(live_pass, ahead, false);
+        live->published = entry_at(live, live->entries.count - 1)->time;
+        set_stale(live_pass, live, false);
     }
 }
 
 const void *fusion_live_pass_state(fusion_live_pass *live_pass, fusion_track *track, fusion_time epoch)
 {
-    lookahead *ahead = track->live_pass;
-    if (ahead == NULL) {
+    live_track *live = track->live_pass;
+    if (live == NULL) {
         return track->state;
     }
-    work_out(live_pass, ahead, ahead->entries.count, NULL, NULL);
-    for (size_t i = ahead->entries.count; i-- > 0;) {
-        if (entry_at(ahead, i)->time <= epoch && entry_at(ahead, i)->state != NULL) {
-            return entry_at(ahead, i)->state;
+    work_out(live_pass, live, live->entries.count, NULL, NULL);
+    for (size_t i = live->entries.count; i-- > 0;) {
+        if (entry_at(live, i)->time <= epoch && entry_at(live, i)->state != NULL) {
+            return entry_at(live, i)->state;
         }
     }
     return track->state;

@@ -13,7 +13,7 @@ typedef struct {
     fusion_track *track; /* held */
     uint64_t flags;
     double values[];
-} fusion_pending;
+} fusion_queued_report;
 
 /* Whether the timeline believes the sensor's clock (engine/fuser/clock_guard.h). */
 typedef enum {
@@ -24,7 +24,7 @@ typedef enum {
 } fusion_clock_standing;
 
 typedef struct {
-    fusion_ring pending; /* of fusion_pending, in the order of time, and of arrival within a time */
+    fusion_ring reports; /* of fusion_queued_report, in the order of time, and of arrival within a time */
     size_t value_count;
     fusion_time watermark; /* it will send nothing before this epoch; FUSION_TIME_NONE if unknown */
     bool recording;        /* a node is reading a recording for it now */
@@ -42,17 +42,17 @@ typedef struct {
 
     fusion_counts counts;
     fusion_innovation_stats stats;
-    unsigned refusals; /* running */
-    unsigned late_running;
+    unsigned gated_in_a_row;
+    unsigned late_in_a_row;
 
     /* since a store last reset them */
     size_t appended; /* reports at the end of the queue; it may exceed the count, if they have become final */
     bool disturbed;  /* the queue has changed other than at its ends */
 } fusion_sensor_queue;
 
-static inline fusion_pending *fusion_sensor_queue_at(const fusion_sensor_queue *queue, size_t index)
+static inline fusion_queued_report *fusion_sensor_queue_at(const fusion_sensor_queue *queue, size_t index)
 {
-    return fusion_ring_at(&queue->pending, index);
+    return fusion_ring_at(&queue->reports, index);
 }
 
 /* How many pending reports lie before an epoch. */

@@ -10,13 +10,13 @@ static size_t sample_size(const fusion_stamp_screen *screen)
     return fusion_sample_size(&screen->tracker->setup.system->sensors[screen->tracker->local->sensor]);
 }
 
-void fusion_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker)
+void fusion_stamp_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker)
 {
     *screen = (fusion_stamp_screen){tracker, FUSION_CADENCE_START, .held = {.time = FUSION_TIME_NONE}};
     screen->held.values = fusion_doubles(sample_size(screen));
 }
 
-void fusion_screen_clear(fusion_stamp_screen *screen)
+void fusion_stamp_screen_clear(fusion_stamp_screen *screen)
 {
     free(screen->held.values);
 }
@@ -39,7 +39,7 @@ static void pass(fusion_stamp_screen *screen, const fusion_sample *sample, fusio
     fusion_local_tracker_push(tracker, sample);
 }
 
-void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
+void fusion_stamp_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
 {
     screen->held.time = sample->time;
     screen->held.since = now;
@@ -47,7 +47,7 @@ void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample
     fusion_copy(sample_size(screen), sample->values, screen->held.values);
 }
 
-void fusion_screen_release(fusion_stamp_screen *screen)
+void fusion_stamp_screen_release(fusion_stamp_screen *screen)
 {
     fusion_held_sample *held = &screen->held;
     if (held->time != FUSION_TIME_NONE) {
@@ -56,7 +56,7 @@ void fusion_screen_release(fusion_stamp_screen *screen)
     }
 }
 
-void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
+void fusion_stamp_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now)
 {
     fusion_time held = screen->held.time;
     if (held != FUSION_TIME_NONE && llabs(sample->time - screen->cadence.position) < llabs(sample->time - held)) {
@@ -64,16 +64,16 @@ void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample
         screen->held.time = FUSION_TIME_NONE;
         fusion_local_tracker_notify(screen->tracker, FUSION_NOTICE_WILD_STAMP, held, FUSION_OK);
     }
-    fusion_screen_release(screen);
+    fusion_stamp_screen_release(screen);
     fusion_stamp_kind kind = judge(screen, sample->time, now);
     if (kind == FUSION_STAMP_JUMPS_AHEAD || kind == FUSION_STAMP_JUMPS_BACK) {
-        fusion_screen_hold(screen, sample, now);
+        fusion_stamp_screen_hold(screen, sample, now);
     } else {
         pass(screen, sample, now);
     }
 }
 
-fusion_time fusion_screen_due(const fusion_stamp_screen *screen)
+fusion_time fusion_stamp_screen_due(const fusion_stamp_screen *screen)
 {
     if (screen->held.time == FUSION_TIME_NONE) {
         return FUSION_TIME_NEVER;

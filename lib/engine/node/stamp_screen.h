@@ -20,18 +20,18 @@ typedef struct {
     uint64_t steps_back;
 } fusion_stamp_screen;
 
-void fusion_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker);
-void fusion_screen_clear(fusion_stamp_screen *screen);
+void fusion_stamp_screen_init(fusion_stamp_screen *screen, fusion_local_tracker *tracker);
+void fusion_stamp_screen_clear(fusion_stamp_screen *screen);
 
 /* Passes a live sample to the local tracker, now or later, or counts it as dropped. */
-void fusion_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
+void fusion_stamp_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
 
-void fusion_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
+void fusion_stamp_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
 
 /* When the held sample has waited long enough for a next one; FUSION_TIME_NEVER if none is held. */
-fusion_time fusion_screen_due(const fusion_stamp_screen *screen);
+fusion_time fusion_stamp_screen_due(const fusion_stamp_screen *screen);
 
 /* Passes any held sample to the local tracker. */
-void fusion_screen_release(fusion_stamp_screen *screen);
+void fusion_stamp_screen_release(fusion_stamp_screen *screen);
 
 #endif

@@ -98,7 +98,7 @@ static const char *log_prefix(const fusion_client *client)
 
 void fusion_client_restart(fusion_client *client, fusion_time now)
 {
-    client->complaint = NULL;
+    client->last_cause = NULL;
     client->hung_up = false;
     begin_greeting(client, now, now);
 }
@@ -106,11 +106,11 @@ void fusion_client_restart(fusion_client *client, fusion_time now)
 static void reconnect(fusion_client *client, fusion_time now, const char *cause)
 {
     bool was_welcomed = client->phase == FUSION_CLIENT_WELCOMED;
-    if (was_welcomed || client->complaint == NULL || (client->hung_up && client->complaint != cause)) {
-        fusion_log_limited(&client->complaints, FUSION_LOG_WARNING, "%s%s; trying until it answers", log_prefix(client),
+    if (was_welcomed || client->last_cause == NULL || (client->hung_up && client->last_cause != cause)) {
+        fusion_log_limited(&client->warnings, FUSION_LOG_WARNING, "%s%s; trying until it answers", log_prefix(client),
                            cause);
     }
-    client->complaint = cause;
+    client->last_cause = cause;
     client->hung_up = false;
     client->transport.reconnect(client->transport.context);
     begin_greeting(client, now, now);
@@ -163,9 +163,9 @@ static void on_welcome(fusion_client *client, const Fusion__Wire__Welcome *welco
     client->tracker->revises = client->content != FUSION_CONTENT_SAMPLE;
     client->resumed = client->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
     client->request.open &= client->feeds_back;
-    client->complaint = NULL;
+    client->last_cause = NULL;
     client->hung_up = false;
-    fusion_log_limited(&client->complaints, FUSION_LOG_INFO, "%sconnected; the method is %.64s", log_prefix(client),
+    fusion_log_limited(&client->warnings, FUSION_LOG_INFO, "%sconnected; the method is %.64s", log_prefix(client),
                        welcome->method);
 }
 
@@ -245,7 +245,7 @@ void fusion_client_receive(fusion_client *client, const uint8_t *bytes, size_t s
 {
     const Fusion__Wire__Down *down = fusion_wire_decode(&client->arena, &fusion__wire__down__descriptor, bytes, size);
     if (down == NULL) {
-        fusion_log_limited(&client->complaints, FUSION_LOG_WARNING, "ignored a malformed message from the daemon");
+        fusion_log_limited(&client->warnings, FUSION_LOG_WARNING, "ignored a malformed message from the daemon");
         return;
     }
     if (down->welcome != NULL && client->phase == FUSION_CLIENT_GREETING) {

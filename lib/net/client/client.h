@@ -47,7 +47,7 @@ typedef struct {
     fusion_time heard_at;
     fusion_time hello_due;   /* FUSION_TIME_NEVER once it is sent */
     fusion_time retry_since; /* FUSION_TIME_NONE unless the name is in use */
-    const char *complaint;   /* the last one since it was welcomed */
+    const char *last_cause;  /* the last one since it was welcomed */
     uint64_t resumed;        /* the daemon had the reports up to this number before this connection */
     uint64_t sent;
     uint64_t echo;
@@ -82,7 +82,7 @@ typedef struct {
     Fusion__Wire__Report *batch;
     Fusion__Wire__Report **batch_list;
     float *stats;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } fusion_client;
 
 /* The caller has set the first block of fields, and the rest to zero. The transport has begun to connect. */

@@ -49,7 +49,7 @@ static void follow_connection(fusion_subscriber *subscriber)
             subscriber->refusal = fusion_key_refusal(subscriber->keys, event, value);
         }
         if (connected != subscriber->connected) {
-            fusion_log_limited(&subscriber->complaints, connected ? FUSION_LOG_INFO : FUSION_LOG_WARNING, "%s %s",
+            fusion_log_limited(&subscriber->warnings, connected ? FUSION_LOG_INFO : FUSION_LOG_WARNING, "%s %s",
                                connected ? "connected to" : "lost the daemon; waiting for it at", subscriber->endpoint);
         }
         subscriber->connected = connected;
@@ -69,7 +69,7 @@ const Fusion__Wire__Estimate *fusion_subscriber_next(fusion_subscriber *subscrib
         }
         if (estimate == NULL || estimate->n_names != estimate->n_mean ||
             estimate->n_covariance != fusion_triangle_size(estimate->n_mean)) {
-            fusion_log_limited(&subscriber->complaints, FUSION_LOG_WARNING, "ignored a malformed estimate");
+            fusion_log_limited(&subscriber->warnings, FUSION_LOG_WARNING, "ignored a malformed estimate");
             estimate = NULL;
         }
     }

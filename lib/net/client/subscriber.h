@@ -15,7 +15,7 @@ typedef struct {
     const char *refusal; /* NULL unless the daemon has refused it for good */
     bool connected;
     fusion_arena arena;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } fusion_subscriber;
 
 /* Subscribes to a topic, and on request to the current estimates too. All is borrowed, and `keys` may be NULL. */

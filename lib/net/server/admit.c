@@ -34,7 +34,7 @@ void fusion_server_list(fusion_server *server, fusion_session *session)
     *bucket = session;
 }
 
-void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *parting)
+void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *disconnect_reason)
 {
     fusion_session *session = &server->sessions[sensor];
     if (!session->connected) {
@@ -46,7 +46,7 @@ void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *
     }
     *link = session->next_in_bucket;
     session->connected = false;
-    session->parting = parting;
+    session->disconnect_reason = disconnect_reason;
     server->engine->queues[sensor].recording = false; /* live sensors no longer wait for it without limit */
     server->next_review = FUSION_TIME_NONE;
 }
@@ -108,7 +108,7 @@ void fusion_server_refuse(fusion_server *server, const fusion_sender *sender, fu
     fusion_server_reply(server, sender->peer, &down);
     if (!retry) {
         server->refusals++;
-        fusion_log_limited(&server->complaints, FUSION_LOG_WARNING, "refused a node at %s: %s", sender->address,
+        fusion_log_limited(&server->warnings, FUSION_LOG_WARNING, "refused a node at %s: %s", sender->address,
                            reason->text);
     }
 }
@@ -162,7 +162,7 @@ static void open_session(fusion_server *server, fusion_session *session, const f
     fusion_server_disconnect(server, fusion_server_sensor(server, session), "its node has connected anew");
     memset(&session->connected, 0, sizeof *session - offsetof(fusion_session, connected));
     session->connected = true;
-    session->sealed = sender->user != NULL;
+    session->encrypted = sender->user != NULL;
     session->recording = hello->recording;
     session->corrects_clock = hello->corrects_clock;
     session->own_clock = hello->own_clock;
@@ -178,7 +178,7 @@ static void open_session(fusion_server *server, fusion_session *session, const f
     session->peer.size = sender->peer->size;
     memcpy(session->peer.id, sender->peer->id, sender->peer->size);
     fusion_server_list(server, session);
-    fusion_count_handshake(&session->up, &session->down, session->sealed);
+    fusion_count_handshake(&session->up, &session->down, session->encrypted);
     take_up_stream(server, fusion_server_sensor(server, session), hello);
 }
 

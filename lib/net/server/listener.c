@@ -10,7 +10,7 @@ bool fusion_listener_bind(fusion_listener *listener, void *context, const char *
 {
     listener->monitor = fusion_monitor_new(context, listener->socket,
                                            ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL);
-    fusion_gatekeeper_guard(listener->keeper, listener->socket, listener->role);
+    fusion_authenticator_guard(listener->authenticator, listener->socket, listener->role);
     return fusion_socket_bind(listener->socket, listener->key, endpoint, listener->endpoint, error);
 }
 
@@ -27,7 +27,7 @@ void fusion_listener_close(fusion_listener *listener, int linger)
 bool fusion_listener_renew(fusion_listener *listener, fusion_error *error)
 {
     zmq_unbind(listener->socket, listener->endpoint);
-    fusion_gatekeeper_guard(listener->keeper, listener->socket, listener->role);
+    fusion_authenticator_guard(listener->authenticator, listener->socket, listener->role);
     for (int i = 0; i < RENEW_TRIES; i++) {
         poll(NULL, 0, RENEW_PAUSE_MS);
         if (zmq_bind(listener->socket, listener->endpoint) == 0) {
@@ -53,10 +53,10 @@ void fusion_listener_log_failures(fusion_listener *listener)
 {
     uint32_t cause;
     for (int event; (event = fusion_monitor_take(listener->monitor, &cause)) != 0;) {
-        if (listener->keeper != NULL) {
-            listener->keeper->refused++;
+        if (listener->authenticator != NULL) {
+            listener->authenticator->refused++;
         }
-        fusion_log_limited(&listener->complaints, FUSION_LOG_WARNING, "refused a connection to %s: %s",
-                           listener->endpoint, explain(listener->keeper != NULL, event, cause));
+        fusion_log_limited(&listener->warnings, FUSION_LOG_WARNING, "refused a connection to %s: %s",
+                           listener->endpoint, explain(listener->authenticator != NULL, event, cause));
     }
 }

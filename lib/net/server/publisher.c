@@ -17,13 +17,13 @@ typedef struct {
     size_t size;
 } topic_frame;
 
-bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint, fusion_gatekeeper *keeper,
-                           const fusion_system *system, fusion_error *error)
+bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint,
+                           fusion_authenticator *authenticator, const fusion_system *system, fusion_error *error)
 {
     size_t n = system->state_count;
     size_t typical_size = 512 + sizeof(double) * fusion_packed_size(&system->space);
     *publisher = (fusion_publisher){.listener = {fusion_socket_new(context, ZMQ_XPUB, endpoint, INT64_C(4) * MAX_TOPIC),
-                                                 "network.publish", keeper, .role = FUSION_KEY_SUBSCRIBER},
+                                                 "network.publish", authenticator, .role = FUSION_KEY_SUBSCRIBER},
                                     .system = system,
                                     .queue_limit = QUEUE_BYTES / typical_size,
                                     .covariance = fusion_doubles(fusion_triangle_size(n)),
@@ -46,7 +46,7 @@ void fusion_publisher_close(fusion_publisher *publisher, int linger)
 static void count_overflow(fusion_publisher *publisher)
 {
     publisher->overflows++;
-    fusion_log_limited(&publisher->complaints, FUSION_LOG_WARNING,
+    fusion_log_limited(&publisher->warnings, FUSION_LOG_WARNING,
                        "a subscriber is %zu estimates behind; those that follow are dropped for it until it catches up",
                        publisher->queue_limit);
 }

@@ -22,11 +22,11 @@ typedef struct {
     fusion_bytes buffer;
     double *covariance;
     char **names;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } fusion_publisher;
 
-bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint, fusion_gatekeeper *keeper,
-                           const fusion_system *system, fusion_error *error);
+bool fusion_publisher_open(fusion_publisher *publisher, void *context, const char *endpoint,
+                           fusion_authenticator *authenticator, const fusion_system *system, fusion_error *error);
 void fusion_publisher_close(fusion_publisher *publisher, int linger);
 
 fusion_broadcast fusion_publisher_broadcast(fusion_publisher *publisher);

@@ -1,14 +1,14 @@
 /* Moves a running server over to an engine with other sensors. */
 #include "net/server/parts.h"
 
-void fusion_server_dismiss(fusion_server *server, size_t sensor, const char *parting)
+void fusion_server_dismiss(fusion_server *server, size_t sensor, const char *disconnect_reason)
 {
     fusion_session *session = &server->sessions[sensor];
     if (session->connected) {
         fusion_error reason;
-        fusion_fail(&reason, "sensor %s: %s", fusion_server_name(server, session), parting);
+        fusion_fail(&reason, "sensor %s: %s", fusion_server_name(server, session), disconnect_reason);
         fusion_server_refuse(server, &(fusion_sender){&session->peer, session->address, NULL}, &reason, false);
-        fusion_server_disconnect(server, sensor, parting);
+        fusion_server_disconnect(server, sensor, disconnect_reason);
     }
 }
 
@@ -39,6 +39,6 @@ void fusion_server_take_over(fusion_server *server, fusion_server *old)
     }
     server->bad_messages = old->bad_messages;
     server->refusals = old->refusals;
-    server->epoch_of_echo = old->epoch_of_echo;
+    server->echo_origin = old->echo_origin;
     server->changed = true;
 }

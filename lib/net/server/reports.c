@@ -122,7 +122,7 @@ static void take_report(fusion_server *server, fusion_session *session, const Fu
     fusion_sample content = {report->time, report->track, checked_content(server, session, report, number, &cause)};
     if (content.values == NULL) {
         server->engine->queues[sensor].counts.malformed++;
-        fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
+        fusion_log_limited(&session->warnings, FUSION_LOG_WARNING,
                            "sensor %s: refused malformed report %" PRIu64 ": %s", fusion_server_name(server, session),
                            number, cause.text);
         return;
@@ -152,7 +152,7 @@ void fusion_server_take_reports(fusion_server *server, fusion_session *session, 
     }
     for (uint64_t i = cursor->received + 1 - up->sequence; i < up->n_reports; i++) {
         if (cursor->received >= session->credit) {
-            fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
+            fusion_log_limited(&session->warnings, FUSION_LOG_WARNING,
                                "sensor %s: its node sends beyond its credit; those reports must come again",
                                fusion_server_name(server, session));
             return;
@@ -175,7 +175,7 @@ void fusion_server_take_request(fusion_server *server, fusion_session *session, 
         !track_fits(server, request->track)) {
         return;
     }
-    fusion_engine_promise(server->engine, sensor, request->time);
+    fusion_engine_set_watermark(server->engine, sensor, request->time);
     fusion_wanted_feedback *wanted = want_feedback(session, request->track);
     wanted->answers = request->after;
     wanted->epoch = fusion_epoch_of(setup->system, request->time);

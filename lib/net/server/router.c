@@ -10,11 +10,11 @@
 #define FRAMES_PER_PUMP 2048
 #define BYTES_PER_PUMP ((size_t)256 << 10)
 
-bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_gatekeeper *keeper,
+bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_authenticator *authenticator,
                         fusion_error *error)
 {
     void *socket = fusion_socket_new(context, ZMQ_ROUTER, endpoint, FUSION_MAX_MESSAGE);
-    router->listener = (fusion_listener){socket, "network.listen", keeper, .role = FUSION_KEY_NODE};
+    router->listener = (fusion_listener){socket, "network.listen", authenticator, .role = FUSION_KEY_NODE};
     fusion_socket_set(socket, ZMQ_ROUTER_MANDATORY, 1); /* a send then tells whether the peer has gone */
     fusion_socket_set(socket, ZMQ_RCVHWM, QUEUED_FRAMES_IN);
     fusion_socket_set(socket, ZMQ_SNDHWM, QUEUED_FRAMES_OUT);
@@ -41,15 +41,15 @@ fusion_server_transport fusion_router_transport(fusion_router *router)
 /* The key may have been removed since the connection was made. ZeroMQ has the User-Id only on the payload's frame. */
 static bool identify(fusion_listener *listener, const zmq_msg_t *frame, fusion_sender *sender)
 {
-    if (listener->keeper == NULL) {
+    if (listener->authenticator == NULL) {
         return true;
     }
     const char *key = zmq_msg_gets(frame, "User-Id");
-    const fusion_allowed_key *known = key != NULL ? fusion_keyring_find(&listener->keeper->ring, key) : NULL;
+    const fusion_allowed_key *known = key != NULL ? fusion_keyring_find(&listener->authenticator->ring, key) : NULL;
     sender->user = known != NULL ? known->sensor : NULL;
     if (sender->user == NULL) {
-        fusion_log_limited(&listener->complaints, FUSION_LOG_WARNING,
-                           "refused a message from %s: its key is not allowed", sender->address);
+        fusion_log_limited(&listener->warnings, FUSION_LOG_WARNING, "refused a message from %s: its key is not allowed",
+                           sender->address);
     }
     return sender->user != NULL;
 }

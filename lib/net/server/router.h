@@ -9,8 +9,8 @@ typedef struct {
     fusion_listener listener; /* close this */
 } fusion_router;
 
-/* `keeper` is NULL without keys. */
-bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_gatekeeper *keeper,
+/* `authenticator` is NULL without keys. */
+bool fusion_router_open(fusion_router *router, void *context, const char *endpoint, fusion_authenticator *authenticator,
                         fusion_error *error);
 
 fusion_server_transport fusion_router_transport(fusion_router *router);

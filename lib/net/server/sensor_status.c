@@ -36,11 +36,11 @@ static fusion_sensor_status status_of_connected(const fusion_server *server, con
     if (queue->standing == FUSION_CLOCK_REJECTED) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its clock is far ahead of the others'"};
     }
-    if (queue->late_running >= GATED_OUT_AFTER) {
+    if (queue->late_in_a_row >= GATED_OUT_AFTER) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT,
                                       "its samples are late: its clock is behind, or its delay is above max_delay"};
     }
-    if (queue->refusals >= GATED_OUT_AFTER) {
+    if (queue->gated_in_a_row >= GATED_OUT_AFTER) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its samples disagree with the estimate"};
     }
     return (fusion_sensor_status){FUSION_SENSOR_LIVE, session->recording ? "sending a recording" : "sending samples"};
@@ -55,8 +55,9 @@ static fusion_sensor_status status_of(const fusion_server *server, const fusion_
     if (session->connected) {
         return status_of_connected(server, session, queue, now);
     }
-    return session->parting != NULL ? (fusion_sensor_status){FUSION_SENSOR_DISCONNECTED, session->parting}
-                                    : (fusion_sensor_status){FUSION_SENSOR_WAITING, "no node has connected"};
+    return session->disconnect_reason != NULL
+               ? (fusion_sensor_status){FUSION_SENSOR_DISCONNECTED, session->disconnect_reason}
+               : (fusion_sensor_status){FUSION_SENSOR_WAITING, "no node has connected"};
 }
 
 void fusion_server_review(fusion_server *server, fusion_session *session, fusion_time now)
@@ -81,7 +82,7 @@ void fusion_server_review_waiting(fusion_server *server, fusion_time now)
     for (size_t i = 0; i < count; i++) {
         const fusion_sensor_queue *queue = &engine->queues[i];
         recording_waits |=
-            server->sessions[i].recording && (queue->pending.count > 0 || server->sessions[i].wanted.count > 0);
+            server->sessions[i].recording && (queue->reports.count > 0 || server->sessions[i].wanted.count > 0);
         slowest = queue->finished ? slowest : fusion_earlier(slowest, queue->watermark);
     }
     if (!recording_waits || engine->open_from != server->waiting_at) {
@@ -136,7 +137,7 @@ static void judge_offset(const fusion_server *server, fusion_session *session)
     fusion_time certain = llabs(best.offset) - best.round_trip / 2;
     bool matters = session->own_clock && !session->recording && certain > (session->offset_matters ? limit / 2 : limit);
     if (matters && !session->offset_matters) {
-        fusion_log_limited(&session->complaints, FUSION_LOG_WARNING,
+        fusion_log_limited(&session->warnings, FUSION_LOG_WARNING,
                            "sensor %s: clock offset: its host is %.3f s %s this one (round trip %.1f ms). Synchronise "
                            "the hosts, or set \"clock: corrected\" for it",
                            fusion_server_name(server, session), fusion_seconds(llabs(best.offset)),
@@ -148,10 +149,10 @@ static void judge_offset(const fusion_server *server, fusion_session *session)
 void fusion_server_read_clock(fusion_server *server, fusion_session *session, const Fusion__Wire__Progress *progress,
                               const fusion_instant *now)
 {
-    if (progress->echo == 0 || progress->echo > (uint64_t)(now->monotonic - server->epoch_of_echo) / 1000) {
+    if (progress->echo == 0 || progress->echo > (uint64_t)(now->monotonic - server->echo_origin) / 1000) {
         return;
     }
-    fusion_time sent = server->epoch_of_echo + (fusion_time)progress->echo * 1000;
+    fusion_time sent = server->echo_origin + (fusion_time)progress->echo * 1000;
     fusion_time round_trip = now->monotonic - sent;
     session->answered_ping = fusion_later(session->answered_ping, sent);
     if (progress->clock == 0 || !fusion_time_valid(progress->clock) ||

@@ -16,7 +16,7 @@
  */
 static uint64_t live_window(const fusion_engine *engine, size_t sensor)
 {
-    size_t fitting = PENDING_BUDGET / engine->setup.system->sensor_count / engine->queues[sensor].pending.item_size;
+    size_t fitting = PENDING_BUDGET / engine->setup.system->sensor_count / engine->queues[sensor].reports.item_size;
     uint64_t window = LEAST_WINDOW;
     while (2 * window <= fitting) {
         window *= 2;
@@ -39,7 +39,7 @@ fusion_server *fusion_server_new(fusion_engine *engine, fusion_server_transport 
         .sessions = fusion_alloc(system->sensor_count, sizeof(fusion_session)),
         .buckets = fusion_alloc(2 * system->sensor_count, sizeof(void *)),
         .bucket_count = 2 * system->sensor_count,
-        .epoch_of_echo = now - FUSION_MILLISECOND,
+        .echo_origin = now - FUSION_MILLISECOND,
         .next_beat = now + FUSION_HEARTBEAT,
         .next_review = now,
         .waiting_since = now,
@@ -93,7 +93,7 @@ bool fusion_server_send(fusion_server *server, fusion_session *session, const Fu
 {
     fusion_send_result result = transmit(server, &session->peer, down);
     if (result == FUSION_SENT) {
-        fusion_count_down(&session->down, down, server->buffer.size, session->sealed);
+        fusion_count_down(&session->down, down, server->buffer.size, session->encrypted);
     } else if (result == FUSION_SEND_GONE) {
         fusion_server_disconnect(server, fusion_server_sensor(server, session), "its connection has closed");
     }
@@ -110,7 +110,7 @@ static uint64_t credit_for(const fusion_server *server, const fusion_session *se
     size_t sensor = fusion_server_sensor(server, session);
     const fusion_sensor_queue *queue = &server->engine->queues[sensor];
     uint64_t window = window_of(session);
-    uint64_t room = window > queue->pending.count ? window - queue->pending.count : 0;
+    uint64_t room = window > queue->reports.count ? window - queue->reports.count : 0;
     /* If all that is pending lies in the sensor's own newest epoch, only more reports can make it final. */
     if (room < window / 2 && queue->standing == FUSION_CLOCK_TRUSTED &&
         fusion_sensor_queue_at(queue, 0)->time == queue->watermark) {
@@ -146,7 +146,7 @@ void fusion_server_acknowledge(fusion_server *server, fusion_session *session, f
     ack.credit = credit_for(server, session);
     ack.resend_from = session->missed_reports ? welcome.received + 1 : 0;
     ack.done = session->end_stored;
-    ping.echo = (uint64_t)(now - server->epoch_of_echo) / 1000;
+    ping.echo = (uint64_t)(now - server->echo_origin) / 1000;
     ping.has_offset = session->corrects_clock && session->clock.count > 0;
     ping.offset = ping.has_offset ? session->told_offset : 0;
     down.welcome = session->welcome_due ? &welcome : NULL;
@@ -185,7 +185,7 @@ static void take_progress(fusion_server *server, fusion_session *session, const 
         session->arrived_at = now->monotonic; /* it has samples, though it reports none of them */
     }
     if (progress->passed != 0 && fusion_time_valid(progress->passed) && progress->sent == cursor->received) {
-        fusion_engine_pass(server->engine, sensor, progress->passed, session->recording ? NULL : now);
+        fusion_engine_advance_watermark(server->engine, sensor, progress->passed, session->recording ? NULL : now);
     }
     fusion_server_take_local(server, session, progress);
     raise_to(&cursor->at_node.late, progress->late, &server->changed);
@@ -221,10 +221,10 @@ static void reject_frame(fusion_server *server, const fusion_sender *sender, fus
 {
     server->bad_messages++;
     if (session != NULL) {
-        fusion_count_frame(&session->up, size, session->sealed);
+        fusion_count_frame(&session->up, size, session->encrypted);
     }
-    fusion_log_limited(&server->complaints, FUSION_LOG_WARNING, "refused a malformed message of %zu bytes from %s",
-                       size, sender->address);
+    fusion_log_limited(&server->warnings, FUSION_LOG_WARNING, "refused a malformed message of %zu bytes from %s", size,
+                       sender->address);
 }
 
 void fusion_server_receive(fusion_server *server, const fusion_sender *sender, const uint8_t *bytes, size_t size,
@@ -250,7 +250,7 @@ void fusion_server_receive(fusion_server *server, const fusion_sender *sender, c
     if (session == NULL) {
         return;
     }
-    fusion_count_up(&session->up, up, size, session->sealed);
+    fusion_count_up(&session->up, up, size, session->encrypted);
     session->heard_at = now->monotonic;
     fusion_server_take_reports(server, session, up, now);
     if (up->wants_ack) {
@@ -329,7 +329,7 @@ fusion_time fusion_server_tick(fusion_server *server, fusion_time now)
     return fusion_earlier(server->next_beat, server->next_review);
 }
 
-void fusion_server_take_leave(fusion_server *server, fusion_time now)
+void fusion_server_acknowledge_all(fusion_server *server, fusion_time now)
 {
     for (size_t i = 0; i < server->engine->setup.system->sensor_count; i++) {
         if (server->sessions[i].connected) {

@@ -64,10 +64,10 @@ typedef struct fusion_session {
     fusion_meter meter;
     fusion_clock_offset clock;
     fusion_sensor_status status;
-    const char *parting;    /* why the last connection ended; NULL before any */
-    fusion_time arrived_at; /* its newest report; FUSION_TIME_NONE before the first */
-    uint64_t window;        /* how many of its reports may be pending */
-    fusion_log_limit complaints;
+    const char *disconnect_reason; /* why the last connection ended; NULL before any */
+    fusion_time arrived_at;        /* its newest report; FUSION_TIME_NONE before the first */
+    uint64_t window;               /* how many of its reports may be pending */
+    fusion_log_limit warnings;
     fusion_log_limit changes;
     bool offset_matters;
     char address[64];
@@ -78,7 +78,7 @@ typedef struct fusion_session {
     fusion_ring wanted;     /* of fusion_wanted_feedback */
 
     bool connected;
-    bool sealed;
+    bool encrypted;
     bool recording;
     bool corrects_clock;
     bool own_clock;
@@ -126,7 +126,7 @@ typedef struct {
     uint64_t model_fingerprint;
     fusion_session **buckets;
     size_t bucket_count;
-    fusion_time epoch_of_echo; /* an echo counts microseconds from here */
+    fusion_time echo_origin; /* an echo counts microseconds from here */
     fusion_time next_beat;
     fusion_time next_review;
     fusion_time waiting_since;
@@ -135,7 +135,7 @@ typedef struct {
     double *values;
     fusion_arena arena;
     fusion_bytes buffer;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } fusion_server;
 
 /* The engine is borrowed. */
@@ -153,13 +153,13 @@ void fusion_server_stored(fusion_server *server);
 fusion_time fusion_server_tick(fusion_server *server, fusion_time now);
 
 /* Before an exit: acknowledges what is stored, so that the nodes don't send it to the next daemon. */
-void fusion_server_take_leave(fusion_server *server, fusion_time now);
+void fusion_server_acknowledge_all(fusion_server *server, fusion_time now);
 
-/* Ends a sensor's connection, if it has one. `parting` is static, and becomes its reason. */
-void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *parting);
+/* Ends a sensor's connection, if it has one. `disconnect_reason` is static, and becomes its reason. */
+void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *disconnect_reason);
 
 /* The same, and tells its node that it is refused. */
-void fusion_server_dismiss(fusion_server *server, size_t sensor, const char *parting);
+void fusion_server_dismiss(fusion_server *server, size_t sensor, const char *disconnect_reason);
 
 /* Moves the connections and stream cursors of the sensors that a new server also has to it, and dismisses the others.
  */

@@ -99,7 +99,7 @@ static void log_changes(const fusion_service *service, const fusion_system *afte
                        "sensor %s is removed: used %" PRIu64 ", gated %" PRIu64 ", late %" PRIu64 ", malformed %" PRIu64
                        ", dropped %" PRIu64,
                        sensor->name, counts.used, counts.gated, counts.late, counts.malformed,
-                       counts.dropped + service->engine->queues[i].pending.count);
+                       counts.dropped + service->engine->queues[i].reports.count);
         } else if (sensor->gate != after->sensors[place].gate) {
             fusion_log(FUSION_LOG_INFO, "sensor %s has a new gate: %g", sensor->name, after->sensors[place].gate);
         }

@@ -257,6 +257,6 @@ bool fusion_service_stop(fusion_service *service, const fusion_instant *now, fus
     if (!commit(service, now, error)) {
         return false;
     }
-    fusion_server_take_leave(service->server, now->monotonic);
+    fusion_server_acknowledge_all(service->server, now->monotonic);
     return true;
 }

@@ -61,7 +61,7 @@ fusion_node_core *fusion_node_core_new(const fusion_node_core_options *options, 
     core->options = *options;
     core->tracker = fusion_local_tracker_new(&setup, options->sensor, options->live, NULL,
                                              (fusion_local_tracker_sink){core, on_record, on_notice, write_estimate});
-    fusion_screen_init(&core->screen, core->tracker);
+    fusion_stamp_screen_init(&core->screen, core->tracker);
     fusion_spool_init(&core->spool, core->tracker->local->record_size, setup.tracks.enabled, config->storage.spool,
                       options->instance);
     bool corrects = options->live && spec_of(core)->clock == FUSION_CLOCK_CORRECTED;
@@ -83,7 +83,7 @@ void fusion_node_core_destroy(fusion_node_core *core)
     fusion_node_store_close(core->store);
     fusion_client_clear(&core->client);
     fusion_spool_clear(&core->spool);
-    fusion_screen_clear(&core->screen);
+    fusion_stamp_screen_clear(&core->screen);
     fusion_local_tracker_destroy(core->tracker);
     free(core);
 }
@@ -153,11 +153,11 @@ const char *fusion_node_core_push(fusion_node_core *core, const fusion_sample *s
     const char *cause = obstacle(core, stamped.time);
     if (cause != NULL) {
         core->tracker->counts.dropped++;
-        fusion_log_limited(&core->complaints, FUSION_LOG_WARNING, "dropped a sample: %s", cause);
+        fusion_log_limited(&core->warnings, FUSION_LOG_WARNING, "dropped a sample: %s", cause);
     } else if (core->options.live) {
-        fusion_screen_push(&core->screen, &stamped, now->monotonic);
+        fusion_stamp_screen_push(&core->screen, &stamped, now->monotonic);
     } else if (asks_for_feedback(core, &stamped)) {
-        fusion_screen_hold(&core->screen, &stamped, now->monotonic);
+        fusion_stamp_screen_hold(&core->screen, &stamped, now->monotonic);
     } else {
         fusion_local_tracker_push(core->tracker, &stamped);
     }
@@ -170,7 +170,7 @@ void fusion_node_core_relay(fusion_node_core *core, const char *track, const fus
     core->changed = true;
     if (fusion_spool_full(&core->spool) && !may_overfill) {
         core->tracker->counts.dropped++;
-        fusion_log_limited(&core->complaints, FUSION_LOG_WARNING, "upstream: dropped a row: the spool is full");
+        fusion_log_limited(&core->warnings, FUSION_LOG_WARNING, "upstream: dropped a row: the spool is full");
     } else {
         fusion_local_tracker_relay(core->tracker, track, estimate);
     }
@@ -202,7 +202,7 @@ static bool may_release(fusion_node_core *core, fusion_time now)
 {
     const fusion_held_sample *held = &core->screen.held;
     if (core->options.live) {
-        return core->input_ended || core->client.stopping || now >= fusion_screen_due(&core->screen);
+        return core->input_ended || core->client.stopping || now >= fusion_stamp_screen_due(&core->screen);
     }
     /* A sample from the store has not been asked about yet. */
     return core->client.phase == FUSION_CLIENT_WELCOMED && !core->client.request.open &&
@@ -213,7 +213,7 @@ void fusion_node_core_release(fusion_node_core *core, fusion_time now)
 {
     if (holds_sample(core) && may_release(core, now)) {
         follow_gate(core);
-        fusion_screen_release(&core->screen);
+        fusion_stamp_screen_release(&core->screen);
         core->changed = true;
     }
 }
@@ -255,7 +255,7 @@ bool fusion_node_core_tick(fusion_node_core *core, const fusion_instant *now, fu
     }
     *wake = fusion_client_tick(&core->client, now);
     if (core->options.live) {
-        *wake = fusion_earlier(*wake, fusion_screen_due(&core->screen));
+        *wake = fusion_earlier(*wake, fusion_stamp_screen_due(&core->screen));
     }
     if (core->client.phase == FUSION_CLIENT_REFUSED && !core->outlasts_refusal) {
         *error = core->client.refusal;

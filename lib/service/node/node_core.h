@@ -35,7 +35,7 @@ typedef struct {
     uint64_t stored_first;
     uint64_t stored_stream;
     fusion_notice_log notices;
-    fusion_log_limit complaints;
+    fusion_log_limit warnings;
 } fusion_node_core;
 
 /* Restores what storage.dir has. Returns NULL on failure. */
