@@ -57,7 +57,7 @@ bool inputs_open(system_inputs *inputs, const fusion_config *config)
     for (size_t i = 0; i < count; i++) {
         fusion_error error;
         if (!open_one(inputs, i, &stdin_taken, &error)) {
-            fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+            fusion_log_error("%s", error.text);
             inputs->status = FUSION_EXIT_USAGE;
             return false;
         }
@@ -101,7 +101,7 @@ bool inputs_next(void *context, size_t sensor, fusion_sample *sample)
             inputs->malformed[sensor]++;
             fusion_log_limited(&inputs->complaints, FUSION_LOG_WARNING, "%s", message.text);
         } else {
-            fusion_log(FUSION_LOG_ERROR, "%s", message.text);
+            fusion_log_error("%s", message.text);
             inputs->status = result == FUSION_READ_MISMATCH ? FUSION_EXIT_USAGE : FUSION_EXIT_FAILED;
         }
     }

@@ -14,8 +14,7 @@ static bool make_one(const char *dir, fusion_key_role role, const char *name)
     fusion_error error;
     bool made;
     if (!fusion_key_make(dir, role, name, &made, &error)) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
-        return false;
+        return fusion_log_error("%s", error.text);
     }
     fusion_bytes path = {0};
     printf("%s %s\n", made ? "made" : "kept", fusion_key_path(dir, role, name, made ? "key" : "pub", &path));
@@ -68,7 +67,7 @@ int command_keygen(int argc, char **argv)
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL && subscriber != NULL && (subscriber[0] == '\0' || strlen(subscriber) > FUSION_MAX_NAME)) {
-        fusion_log(FUSION_LOG_ERROR, "--subscriber: expected a name of 1 to %d bytes", FUSION_MAX_NAME);
+        fusion_log_error("--subscriber: expected a name of 1 to %d bytes", FUSION_MAX_NAME);
     } else if (config != NULL) {
         status = make_keys(config, subscriber);
     }

@@ -57,7 +57,7 @@ static int dispatch(int argc, char **argv)
         }
         fusion_suggest(&suggestion, commands[i].name);
     }
-    fusion_log(FUSION_LOG_ERROR, "expected a command (%s), found \"%s\"%s", suggestion.known, argv[1], suggestion.hint);
+    fusion_log_error("expected a command (%s), found \"%s\"%s", suggestion.known, argv[1], suggestion.hint);
     return FUSION_EXIT_USAGE;
 }
 
@@ -66,7 +66,7 @@ int main(int argc, char **argv)
     fusion_log_start("fusionctl", FUSION_LOG_INFO);
     int status = dispatch(argc, argv);
     if ((fflush(stdout) != 0 || ferror(stdout)) && status == FUSION_EXIT_DONE) {
-        fusion_log(FUSION_LOG_ERROR, "stdout: cannot write: %s", strerror(errno));
+        fusion_log_error("stdout: cannot write: %s", strerror(errno));
         return FUSION_EXIT_FAILED;
     }
     return status;

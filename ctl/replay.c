@@ -4,8 +4,8 @@
 
 #include "config/command_line.h"
 #include "engine/offline.h"
-#include "eval/advice.h"
 #include "os/progress.h"
+#include "output/advice.h"
 #include "output/notices.h"
 #include "output/row_file.h"
 #include "store/recording.h"
@@ -82,7 +82,7 @@ static int feed_recording(const char *path, fusion_engine *engine)
         status = fusion_recording_play(recording, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
     if (status != FUSION_EXIT_DONE) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     fusion_recording_close(recording);
     return status;
@@ -93,8 +93,7 @@ static int replay_system(const fusion_config *config, const char *recording, con
     fusion_error error;
     html_report *report = report_path != NULL ? report_open(report_path, "replay", config, &error) : NULL;
     if (report_path != NULL && report == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
-        return FUSION_EXIT_USAGE;
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     fusion_setup setup = fusion_config_setup(config);
     replay self = {config, .rows = fusion_row_file_open("-", fusion_config_row_format(config), NULL, &error),
@@ -107,7 +106,7 @@ static int replay_system(const fusion_config *config, const char *recording, con
     fusion_progress_clear();
     report_set_counts(report, engine);
     if (status == FUSION_EXIT_DONE && !(fusion_row_file_flush(self.rows, &error) && report_write(report, &error))) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
         status = FUSION_EXIT_FAILED;
     }
     if (status == FUSION_EXIT_DONE) {

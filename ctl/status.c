@@ -171,7 +171,7 @@ static int show(const fusion_config *config, const char *address, const char *tr
     good = good &&
            (json_is_object(json_object_get(status, "sensors")) || fusion_fail(&error, "%s is no fusiond", address));
     if (!good) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     } else if (as_json) {
         json_dumpf(status, stdout, JSON_INDENT(2));
         printf("\n");
@@ -201,7 +201,7 @@ int command_status(int argc, char **argv)
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL && from == NULL && config->network.http == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s: network.http is off, so the daemon has no status to give", config->path);
+        fusion_log_error("%s: network.http is off, so the daemon has no status to give", config->path);
     } else if (config != NULL) {
         char bound[FUSION_ENDPOINT_SIZE];
         char reachable[FUSION_ENDPOINT_SIZE];

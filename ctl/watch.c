@@ -192,7 +192,7 @@ static int watch(watcher *self, const char *endpoint, bool final)
         status = follow(self, &subscriber, signals, &error) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
     }
     if (status != FUSION_EXIT_DONE) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     fusion_subscriber_close(&subscriber);
     fusion_context_destroy(context);
@@ -227,7 +227,7 @@ int command_watch(int argc, char **argv)
     size_t choice = 0;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL && self.track != NULL && !config->tracks.enabled) {
-        fusion_log(FUSION_LOG_ERROR, "--track: %s has no tracks", config->path);
+        fusion_log_error("--track: %s has no tracks", config->path);
     } else if (config != NULL && fusion_flag_choice("format", format, formats, &choice) &&
                fusion_flag_integer("count", count, 1, UINT64_MAX, &self.left)) {
         char endpoint[FUSION_ENDPOINT_SIZE];

@@ -2,10 +2,10 @@
 
 #include "sockets.h"
 
-#include "eval/advice.h"
 #include "os/process.h"
 #include "os/progress.h"
 #include "os/supervisor.h"
+#include "output/advice.h"
 #include "service/daemon/load.h"
 
 #include <inttypes.h>

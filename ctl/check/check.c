@@ -1,12 +1,17 @@
-#include "ctl/check/check.h"
 #include "ctl/commands.h"
+
+#include "ctl/check/inputs.h"
+#include "ctl/check/steady.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
+#include "eval/survey.h"
+#include "input/parameters.h"
 #include "methods/fuser.h"
 #include "model/fingerprint.h"
 #include "net/keys.h"
 #include "os/log.h"
+#include "output/advice.h"
 #include "service/daemon/upstream.h"
 #include "text/columns.h"
 
@@ -296,7 +301,7 @@ static void describe(const fusion_config *config, const input_summary *summaries
 {
     const fusion_system *system = &config->system;
     fusion_survey survey;
-    fusion_survey_init(&survey, system, config->inputs);
+    fusion_survey_init(&survey, system, fusion_read_parameter_rows(system, config->inputs));
     fusion_reach driven = fusion_reached_by_noise(survey.analysis);
     describe_state(system);
     describe_model(system);
@@ -318,7 +323,7 @@ static void describe(const fusion_config *config, const input_summary *summaries
     printf("\nThe file is valid: %zu state%s, %zu sensor%s.\n", system->state_count, plural(system->state_count),
            system->sensor_count, plural(system->sensor_count));
     fflush(stdout); /* on a terminal, warnings come last */
-    fusion_survey_advise(&survey, &config->options);
+    fusion_log_survey_advice(&survey, &config->options);
     fusion_survey_clear(&survey);
 }
 
@@ -327,8 +332,7 @@ static bool check_keys(const fusion_config *config)
 {
     const fusion_network_config *network = &config->network;
     if (network->exposure != NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s", network->exposure);
-        return false;
+        return fusion_log_error("%s", network->exposure);
     }
     bool made = network->keys == NULL || fusion_key_exists(network->keys, FUSION_KEY_DAEMON, "");
     if (!made) {

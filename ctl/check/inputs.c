@@ -1,7 +1,7 @@
-/* Reads each input that is a regular file. A pipe, a device or a socket is never opened. */
-#include "ctl/check/check.h"
+#include "ctl/check/inputs.h"
 
 #include "base/memory.h"
+#include "eval/name_list.h"
 #include "input/reader.h"
 #include "os/log.h"
 #include "text/calendar.h"
@@ -114,8 +114,7 @@ static bool read_all(fusion_reader *reader, const fusion_input_spec *spec, const
         }
     }
     if (result != FUSION_READ_END) {
-        fusion_log(FUSION_LOG_ERROR, "%s", message.text);
-        return false;
+        return fusion_log_error("%s", message.text);
     }
     if (summary->malformed > 0) {
         fusion_log_limited(&found->complaints, FUSION_LOG_WARNING, "%s (malformed: %zu of %zu rows)",

@@ -1,9 +1,9 @@
-/* The parts of fusionctl check. */
-#ifndef FUSION_CTL_CHECK_CHECK_H
-#define FUSION_CTL_CHECK_CHECK_H
+/* Reads and describes each input that is a regular file. A pipe, a device or a socket is never opened. */
+#ifndef FUSION_CTL_CHECK_INPUTS_H
+#define FUSION_CTL_CHECK_INPUTS_H
 
+#include "base/bytes.h"
 #include "config/config.h"
-#include "eval/advice.h"
 
 /* What a sensor's input shows. */
 typedef struct {
@@ -23,9 +23,7 @@ typedef struct {
 bool check_inputs(const fusion_config *config, input_summary *summaries);
 void free_summaries(const fusion_config *config, input_summary *summaries);
 
-/* Each prints a part of the description. */
+/* Prints the summaries. */
 void describe_inputs(const fusion_config *config, const input_summary *summaries);
-void describe_steady_state(const fusion_config *config, const input_summary *summaries, const fusion_reach *observed,
-                           const fusion_reach *driven);
 
 #endif

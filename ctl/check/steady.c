@@ -1,8 +1,8 @@
-/* The steady-state standard deviations, and the sampling that they assume. */
-#include "ctl/check/check.h"
-#include "eval/steady_state.h"
+#include "ctl/check/steady.h"
 
 #include "base/memory.h"
+#include "eval/name_list.h"
+#include "eval/steady_state.h"
 #include "methods/fuser.h"
 #include "text/columns.h"
 
@@ -22,8 +22,8 @@ static fusion_time origin_of(const fusion_system *system, const input_summary *s
     return earliest != FUSION_TIME_NEVER ? fusion_epoch_of(system, earliest) : 0;
 }
 
-static sampling sampling_of(const fusion_system *system, size_t sensor, const input_summary *summary,
-                            fusion_time origin)
+static fusion_sampling sampling_of(const fusion_system *system, size_t sensor, const input_summary *summary,
+                                   fusion_time origin)
 {
     const fusion_dynamics *dynamics = &system->dynamics;
     double period = (double)summary->period;
@@ -33,7 +33,7 @@ static sampling sampling_of(const fusion_system *system, size_t sensor, const in
         double whole = round(period / dynamics->step) * dynamics->step;
         period = fabs(period - whole) < 0.1 * dynamics->step ? whole : period;
     }
-    sampling result = {.period = llround(fmin(period, (double)FUSION_TIME_LIMIT))};
+    fusion_sampling result = {.period = llround(fmin(period, (double)FUSION_TIME_LIMIT))};
     if (summary->period > 0) {
         result.phase = (fusion_epoch_of(system, summary->first) - origin) % result.period;
         result.phase += result.phase < 0 ? result.period : 0;
@@ -63,23 +63,23 @@ static void print_assumptions(const fusion_config *config, const input_summary *
     }
 }
 
-static const char *reason_for_none(deviation_trend trend, bool observed, bool driven)
+static const char *reason_for_none(fusion_deviation_trend trend, bool observed, bool driven)
 {
     if (!observed) {
-        return trend == TREND_GROWING ? "none: it grows, since the sensors cannot determine it"
-                                      : "none: it rests on the prior, since the sensors cannot determine it";
+        return trend == FUSION_TREND_GROWING ? "none: it grows, since the sensors cannot determine it"
+                                             : "none: it rests on the prior, since the sensors cannot determine it";
     }
-    if (!driven && trend == TREND_FALLING) {
+    if (!driven && trend == FUSION_TREND_FALLING) {
         return "none: it keeps falling, since process noise does not drive it";
     }
-    if (trend == TREND_HOLDS_PRIOR) {
+    if (trend == FUSION_TREND_HOLDS_PRIOR) {
         return "not reached: it still depends on the prior";
     }
-    return trend == TREND_GROWING ? "not reached: it is still growing" : "not reached: it is still falling";
+    return trend == FUSION_TREND_GROWING ? "not reached: it is still growing" : "not reached: it is still falling";
 }
 
 /* A deviation that swings with the sampling is a range. */
-static void add_deviation(fusion_columns *table, const settled_deviation *result)
+static void add_deviation(fusion_columns *table, const fusion_settled_deviation *result)
 {
     if (result->most - result->least <= 1e-5 * result->most) {
         fusion_columns_add(table, "%.4g", result->most);
@@ -88,7 +88,7 @@ static void add_deviation(fusion_columns *table, const settled_deviation *result
     }
 }
 
-static void print_results(const fusion_system *system, const settled_deviation *results, fusion_time length,
+static void print_results(const fusion_system *system, const fusion_settled_deviation *results, fusion_time length,
                           const fusion_reach *observed, const fusion_reach *driven)
 {
     fusion_columns table = {.alignment = "lll"};
@@ -96,12 +96,12 @@ static void print_results(const fusion_system *system, const settled_deviation *
     for (size_t i = 0; i < system->state_count; i++) {
         fusion_columns_add(&table, "%s", "");
         fusion_columns_add(&table, "%s", system->state_names[i]);
-        if (results[i].trend == TREND_SETTLED) {
+        if (results[i].trend == FUSION_TREND_SETTLED) {
             add_deviation(&table, &results[i]);
         } else {
             fusion_columns_add(&table, "%s (%.4g within %.4g s)",
                                reason_for_none(results[i].trend, !observed->missed[i], !driven->missed[i]),
-                               results[i].trend == TREND_FALLING ? results[i].least : results[i].most,
+                               results[i].trend == FUSION_TREND_FALLING ? results[i].least : results[i].most,
                                fusion_seconds(length));
         }
     }
@@ -112,13 +112,13 @@ void describe_steady_state(const fusion_config *config, const input_summary *sum
                            const fusion_reach *driven)
 {
     const fusion_system *system = &config->system;
-    sampling *samplings = fusion_alloc(system->sensor_count, sizeof *samplings);
+    fusion_sampling *samplings = fusion_alloc(system->sensor_count, sizeof *samplings);
     fusion_time origin = origin_of(system, summaries);
     for (size_t i = 0; i < system->sensor_count; i++) {
         samplings[i] = sampling_of(system, i, &summaries[i], origin);
     }
-    settled_deviation results[FUSION_MAX_STATES];
-    fusion_time length = settle_deviations(system, &config->options, samplings, results);
+    fusion_settled_deviation results[FUSION_MAX_STATES];
+    fusion_time length = fusion_settle_deviations(system, &config->options, samplings, results);
     printf("\nSteady state\n");
     if (length > 0) {
         print_results(system, results, length, observed, driven);

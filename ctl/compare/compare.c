@@ -1,8 +1,15 @@
-#include "ctl/compare/compare.h"
+/* `fusionctl compare`: reads the flags, and takes a comparison through its steps. */
 #include "ctl/commands.h"
+
+#include "ctl/compare/json.h"
+#include "ctl/compare/live.h"
+#include "ctl/compare/print.h"
+#include "ctl/compare/score.h"
+#include "ctl/compare/setups.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
+#include "input/parameters.h"
 #include "input/source/address.h"
 #include "os/file_name.h"
 #include "os/log.h"
@@ -42,12 +49,6 @@ typedef struct {
     const char *report;
 } flag_values;
 
-static bool refuse(const char *message)
-{
-    fusion_log(FUSION_LOG_ERROR, "%s", message);
-    return false;
-}
-
 static bool read_sweep_value(const fusion_config *config, size_t kind, const char *text, double *value)
 {
     const char *flag = sweep_flags[kind];
@@ -60,7 +61,7 @@ static bool read_sweep_value(const fusion_config *config, size_t kind, const cha
                                     : fusion_flag_duration(flag, text, &duration);
     *value = kind == SWEEP_EVERY ? (double)count : (double)duration;
     return good && (kind != SWEEP_BATCH || duration < config->max_delay ||
-                    refuse("--batch: expected less than fusion.max_delay, or the reports would be late"));
+                    fusion_log_error("--batch: expected less than fusion.max_delay, or the reports would be late"));
 }
 
 static bool read_sweep(comparison *study, size_t kind, const char *list)
@@ -70,7 +71,7 @@ static bool read_sweep(comparison *study, size_t kind, const char *list)
     bool good = true;
     for (char *rest = words, *word; good && (word = strsep(&rest, ",")) != NULL;) {
         if (values->count == MAX_SWEEP) {
-            fusion_log(FUSION_LOG_ERROR, "--%s: too many values: the limit is %d", sweep_flags[kind], MAX_SWEEP);
+            fusion_log_error("--%s: too many values: the limit is %d", sweep_flags[kind], MAX_SWEEP);
             good = false;
         } else {
             good = read_sweep_value(study->config, kind, word, &values->values[values->count++]);
@@ -115,9 +116,7 @@ static bool read_budget(const char *text, double *bytes)
     }
     snprintf(size, sizeof size, "%s%s", amount, in_bits ? "B" : "");
     if (strlen(text) >= sizeof amount || !fusion_parse_size(size, bytes) || *bytes <= 0) {
-        fusion_log(FUSION_LOG_ERROR, "--budget: expected a rate above 0, such as 2kB/s or 9.6kbit/s, found \"%s\"",
-                   text);
-        return false;
+        return fusion_log_error("--budget: expected a rate above 0, such as 2kB/s or 9.6kbit/s, found \"%s\"", text);
     }
     *bytes /= in_bits ? 8 : 1;
     return true;
@@ -126,8 +125,7 @@ static bool read_budget(const char *text, double *bytes)
 static bool read_time(const char *flag, const char *text, fusion_time *time)
 {
     if (text != NULL && !fusion_parse_time(text, FUSION_SECOND, time) && !fusion_parse_duration(text, time, NULL)) {
-        fusion_log(FUSION_LOG_ERROR, "--%s: expected a time of the data in seconds, found \"%s\"", flag, text);
-        return false;
+        return fusion_log_error("--%s: expected a time of the data in seconds, found \"%s\"", flag, text);
     }
     return true;
 }
@@ -163,7 +161,7 @@ static bool read_simulation(data_set *data, const fusion_config *config, const f
     double work = fusion_plan_work(&data->plan, &config->system);
     if (data->plan.duration > FUSION_YEAR || work > MAX_NUMBERS / 4.0 ||
         !fusion_time_valid(data->plan.start + fusion_plan_duration(&data->plan))) {
-        return refuse("a simulated run is too long to hold in memory; shorten --duration, and raise --runs");
+        return fusion_log_error("a simulated run is too long to hold in memory; shorten --duration, and raise --runs");
     }
     data->runs = (uint64_t)fmin(fmax(round(DEFAULT_WORK / work), FEWEST_RUNS), MOST_DEFAULT_RUNS);
     return fusion_flag_integer("runs", flags->runs, 1, MOST_RUNS, &data->runs);
@@ -174,7 +172,8 @@ static bool read_data_flags(comparison *study, const flag_values *flags)
     data_set *data = &study->data;
     bool asks = flags->simulate != NULL || flags->runs != NULL || flags->seed != NULL || flags->duration != NULL;
     if (asks && data->truth_path != NULL) {
-        return refuse("--truth is for recorded inputs, so it goes without --simulate, --runs, --seed and --duration");
+        return fusion_log_error(
+            "--truth is for recorded inputs, so it goes without --simulate, --runs, --seed and --duration");
     }
     data->is_simulated = asks || (data->truth_path == NULL && has_only_simulation(study));
     data->runs = 1;
@@ -188,25 +187,25 @@ static bool read_request(comparison *study, const fusion_command *command, const
 {
     const fusion_config *config = study->config;
     if (config->tracks.enabled) {
-        return refuse("a comparison follows one object, and this system has tracks; pick one with input.where, in "
-                      "place of input.track");
+        return fusion_log_error(
+            "a comparison follows one object, and this system has tracks; pick one with input.where, in "
+            "place of input.track");
     }
     for (size_t i = 0; i < config->system.sensor_count; i++) {
         if (config->system.sensors[i].is_tier) {
-            fusion_log(FUSION_LOG_ERROR,
-                       "sensor %s is another daemon, so it has no samples to compare on; compare that tier's own file",
-                       config->system.sensors[i].name);
-            return false;
+            return fusion_log_error(
+                "sensor %s is another daemon, so it has no samples to compare on; compare that tier's own file",
+                config->system.sensors[i].name);
         }
     }
     if (flags->budget != NULL && flags->no_load != NULL) {
-        return refuse("--budget needs the load, so it goes without --no-load");
+        return fusion_log_error("--budget needs the load, so it goes without --no-load");
     }
     bool good = fusion_tree_read(&study->tree, config->text, config->text_length);
     for (size_t i = 0; good && i < command->setting_count; i++) {
         good = fusion_tree_set(&study->tree, command->settings[i]);
     }
-    return (good || refuse(study->tree.error->text)) && read_budget(flags->budget, &study->budget) &&
+    return (good || fusion_log_error("%s", study->tree.error->text)) && read_budget(flags->budget, &study->budget) &&
            read_sweeps(study, flags) && read_data_flags(study, flags);
 }
 
@@ -242,6 +241,25 @@ static bool write_report(comparison *study, json_t *result, html_report *report,
     return report_write(report, error);
 }
 
+static void judge_all(comparison *study)
+{
+    const fusion_system *system = &study->config->system;
+    const data_set *data = &study->data;
+    study->experiment = (fusion_experiment){system,
+                                            &study->reference.result,
+                                            .has_truth = data_has_truth(data),
+                                            .is_simulated = data->is_simulated,
+                                            .runs = data->runs,
+                                            .scored_count = data->scored.count};
+    fusion_survey survey;
+    fusion_survey_init(&survey, system, fusion_read_parameter_rows(system, study->config->inputs));
+    fusion_judge(&study->experiment, &survey, &study->reference.result);
+    for (size_t i = 0; i < study->count; i++) {
+        fusion_judge(&study->experiment, &survey, &study->setups[i].result);
+    }
+    fusion_survey_clear(&survey);
+}
+
 static bool study_all(comparison *study, const flag_values *flags, fusion_error *error)
 {
     study->progress = fusion_progress_start();
@@ -259,13 +277,12 @@ static int compare(comparison *study, const flag_values *flags, size_t format)
     fusion_error error;
     html_report *report = NULL;
     if (flags->report != NULL && fusion_same_file(flags->report, study->data.truth_path)) {
-        refuse("--report: that is the file of --truth");
+        fusion_log_error("--report: that is the file of --truth");
         return FUSION_EXIT_USAGE;
     }
     if (!setups_choose(study, &error) ||
         (flags->report != NULL && (report = report_open(flags->report, "compare", study->config, &error)) == NULL)) {
-        refuse(error.text);
-        return FUSION_EXIT_USAGE;
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     bool good = study_all(study, flags, &error);
     if (good) {
@@ -275,7 +292,7 @@ static int compare(comparison *study, const flag_values *flags, size_t format)
         json_decref(result);
     }
     report_destroy(report);
-    return good || refuse(error.text) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
+    return good || fusion_log_error("%s", error.text) ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
 }
 
 int command_compare(int argc, char **argv)

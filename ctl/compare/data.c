@@ -1,5 +1,6 @@
 #include "ctl/compare/data.h"
 
+#include "ctl/compare/truth.h"
 #include "ctl/inputs.h"
 
 #include "base/memory.h"
@@ -12,27 +13,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool list_has(const char *list, const char *name)
-{
-    for (const char *word = list;; word++) {
-        size_t length = strcspn(word, ",");
-        if (length == strlen(name) && memcmp(word, name, length) == 0) {
-            return true;
-        }
-        word += length;
-        if (*word == '\0') {
-            return false;
-        }
-    }
-}
-
 /* Returns how many numbers that took. */
-static size_t tape_add(fusion_ring *tape, fusion_time time, const double *values)
+static size_t series_add(fusion_ring *series, fusion_time time, const double *values)
 {
-    stamped *item = fusion_ring_append(tape);
+    series_item *item = fusion_ring_append(series);
     item->time = time;
-    memcpy(item->values, values, tape->item_size - sizeof *item);
-    return tape->item_size / sizeof(double);
+    memcpy(item->values, values, series->item_size - sizeof *item);
+    return series->item_size / sizeof(double);
 }
 
 static bool check_size(size_t numbers, fusion_error *error)
@@ -42,10 +29,10 @@ static bool check_size(size_t numbers, fusion_error *error)
 }
 
 /* n samples take n intervals. A lone one stands for the whole run. */
-static double sampling_time(const data_set *data, const fusion_ring *tape)
+static double sampling_time(const data_set *data, const fusion_ring *series)
 {
-    fusion_time span = tape->count > 1 ? tape_at(tape, tape->count - 1)->time - tape_at(tape, 0)->time : 0;
-    return span > 0 ? fusion_seconds(span) * (double)tape->count / (double)(tape->count - 1)
+    fusion_time span = series->count > 1 ? series_at(series, series->count - 1)->time - series_at(series, 0)->time : 0;
+    return span > 0 ? fusion_seconds(span) * (double)series->count / (double)(series->count - 1)
                     : fusion_seconds(data->last - data->first);
 }
 
@@ -55,10 +42,10 @@ static bool finish_run(data_set *data, fusion_error *error)
     data->first = FUSION_TIME_NEVER;
     data->last = FUSION_TIME_NONE;
     for (size_t i = 0; i < count; i++) {
-        const fusion_ring *tape = &data->tapes[i];
-        if (tape->count > 0) {
-            data->first = fusion_earlier(data->first, tape_at(tape, 0)->time);
-            data->last = fusion_later(data->last, tape_at(tape, tape->count - 1)->time);
+        const fusion_ring *series = &data->series[i];
+        if (series->count > 0) {
+            data->first = fusion_earlier(data->first, series_at(series, 0)->time);
+            data->last = fusion_later(data->last, series_at(series, series->count - 1)->time);
         }
     }
     if (data->first >= data->last) {
@@ -66,10 +53,10 @@ static bool finish_run(data_set *data, fusion_error *error)
                            data->first == data->last ? "one" : "none");
     }
     for (size_t i = 0; i < count; i++) {
-        data->samples[i] += data->tapes[i].count;
-        data->seconds[i] += sampling_time(data, &data->tapes[i]);
+        data->samples[i] += data->series[i].count;
+        data->seconds[i] += sampling_time(data, &data->series[i]);
     }
-    return truth_choose_moments(data, error);
+    return truth_choose_points(data, error);
 }
 
 bool data_simulate(data_set *data, uint64_t run, fusion_error *error)
@@ -78,12 +65,12 @@ bool data_simulate(data_set *data, uint64_t run, fusion_error *error)
     fusion_simulator *simulator = fusion_simulator_new(system, &data->plan, data->seed + run);
     data->truth.count = 0;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        data->tapes[i].count = 0;
+        data->series[i].count = 0;
     }
     size_t numbers = 0;
     for (fusion_event event; numbers <= MAX_NUMBERS && fusion_simulator_next(simulator, &event);) {
-        numbers += tape_add(event.is_truth ? &data->truth : &data->tapes[event.sensor],
-                            fusion_epoch_of(system, event.time), event.values);
+        numbers += series_add(event.is_truth ? &data->truth : &data->series[event.sensor],
+                              fusion_epoch_of(system, event.time), event.values);
     }
     const char *failure = fusion_simulator_failure(simulator);
     bool good = failure == NULL || fusion_fail(error, "the run with seed %" PRIu64 ": %s", data->seed + run, failure);
@@ -103,7 +90,7 @@ static size_t read_sensor(data_set *data, system_inputs *inputs, size_t sensor, 
         if (epoch < newest) {
             unused++;
         } else {
-            numbers += tape_add(&data->tapes[sensor], epoch, sample.values);
+            numbers += series_add(&data->series[sensor], epoch, sample.values);
             newest = epoch;
         }
         fusion_progress_show(progress, -1, "reading %s", system->sensors[sensor].name);
@@ -128,47 +115,41 @@ static int read_inputs(data_set *data, size_t *numbers)
     return inputs.status;
 }
 
-static int refuse(const fusion_error *error, int status)
-{
-    fusion_log(FUSION_LOG_ERROR, "%s", error->text);
-    return status;
-}
-
 int data_open(data_set *data, const fusion_config *config)
 {
     const fusion_system *system = &config->system;
     data->config = config;
-    data->tapes = fusion_alloc(system->sensor_count, sizeof *data->tapes);
+    data->series = fusion_alloc(system->sensor_count, sizeof *data->series);
     data->samples = fusion_alloc(system->sensor_count, sizeof *data->samples);
     data->seconds = fusion_doubles(system->sensor_count);
-    data->truth.item_size = sizeof(stamped) + system->state_count * sizeof(double);
-    data->moments.item_size = sizeof(moment) + system->state_count * sizeof(double);
+    data->truth.item_size = sizeof(series_item) + system->state_count * sizeof(double);
+    data->points.item_size = sizeof(scoring_point) + system->state_count * sizeof(double);
     for (size_t i = 0; i < system->sensor_count; i++) {
-        data->tapes[i].item_size = sizeof(stamped) + fusion_sample_size(&system->sensors[i]) * sizeof(double);
+        data->series[i].item_size = sizeof(series_item) + fusion_sample_size(&system->sensors[i]) * sizeof(double);
     }
     fusion_error error;
     if (!truth_choose_states(data, &error) || (data->truth_path != NULL && !truth_read(data, &error))) {
-        return refuse(&error, FUSION_EXIT_USAGE);
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     if (data->is_simulated) {
-        return data_simulate(data, 0, &error) ? FUSION_EXIT_DONE : refuse(&error, FUSION_EXIT_USAGE);
+        return data_simulate(data, 0, &error) ? FUSION_EXIT_DONE : fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     size_t numbers = 0;
     int status = read_inputs(data, &numbers);
     if (status == FUSION_EXIT_DONE && !(check_size(numbers, &error) && finish_run(data, &error))) {
-        return refuse(&error, FUSION_EXIT_USAGE);
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     return status;
 }
 
 void data_close(data_set *data)
 {
-    for (size_t i = 0; data->tapes != NULL && i < data->config->system.sensor_count; i++) {
-        fusion_ring_clear(&data->tapes[i]);
+    for (size_t i = 0; data->series != NULL && i < data->config->system.sensor_count; i++) {
+        fusion_ring_clear(&data->series[i]);
     }
     fusion_ring_clear(&data->truth);
-    fusion_ring_clear(&data->moments);
-    free(data->tapes);
+    fusion_ring_clear(&data->points);
+    free(data->series);
     free(data->samples);
     free(data->seconds);
 }

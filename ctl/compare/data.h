@@ -4,14 +4,15 @@
 
 #include "base/ring.h"
 #include "config/config.h"
+#include "eval/score.h"
 
 #define MAX_NUMBERS 100000000 /* of one run */
 
-/* An item of a tape, which is a fusion_ring in the order of time. */
+/* An item of a series, which is a fusion_ring in the order of time. */
 typedef struct {
     fusion_time time;
     double values[];
-} stamped;
+} series_item;
 
 /* A time at which every set-up is scored. */
 typedef struct {
@@ -19,7 +20,7 @@ typedef struct {
     bool counts_error;
     bool counts_nees;
     double target[]; /* per state: the truth, or else the reference's estimate */
-} moment;
+} scoring_point;
 
 typedef struct {
     /* what is asked */
@@ -33,11 +34,10 @@ typedef struct {
     fusion_time to;
     /* what is found */
     const fusion_config *config;
-    size_t scored_count;
-    size_t scored[FUSION_MAX_STATES];
-    fusion_ring *tapes; /* per sensor, its samples at their epochs */
-    fusion_ring truth;  /* a tape of all states; only the scored ones are set */
-    fusion_ring moments;
+    fusion_scored_states scored;
+    fusion_ring *series; /* per sensor, its samples at their epochs */
+    fusion_ring truth;   /* a series of all states; only the scored ones are set */
+    fusion_ring points;
     fusion_time first; /* epochs */
     fusion_time last;
     bool truth_is_coarse;
@@ -45,9 +45,9 @@ typedef struct {
     double *seconds;   /* likewise: how long it was sampling */
 } data_set;
 
-static inline const stamped *tape_at(const fusion_ring *tape, size_t index)
+static inline const series_item *series_at(const fusion_ring *series, size_t index)
 {
-    return fusion_ring_at(tape, index);
+    return fusion_ring_at(series, index);
 }
 
 static inline bool data_has_truth(const data_set *data)
@@ -61,13 +61,5 @@ void data_close(data_set *data);
 
 /* Replaces a simulated run by another. */
 bool data_simulate(data_set *data, uint64_t run, fusion_error *error);
-
-/* Whether a name is among those between the commas. */
-bool list_has(const char *list, const char *name);
-
-/* truth.c */
-bool truth_choose_states(data_set *data, fusion_error *error);
-bool truth_read(data_set *data, fusion_error *error);
-bool truth_choose_moments(data_set *data, fusion_error *error);
 
 #endif

@@ -1,5 +1,7 @@
-/* The processes of one set-up, and the figures that they yield. */
-#include "ctl/compare/live.h"
+#include "ctl/compare/deployment.h"
+
+#include "ctl/compare/setups.h"
+#include "ctl/compare/system_file.h"
 #include "ctl/run/launch.h"
 
 #include "base/memory.h"
@@ -14,15 +16,15 @@
 #include <time.h>
 #include <unistd.h>
 
-#define SLOW 0.005 /* seconds of latency at which the play's samples begin to queue */
+#define SLOW 0.005 /* seconds of latency at which the playback's samples begin to queue */
 
-static size_t sensor_count(const stage *scene)
+static size_t sensor_count(const testbed *bed)
 {
-    return scene->study->config->system.sensor_count;
+    return bed->study->config->system.sensor_count;
 }
 
 /* Child 0 is the daemon, and child 1 + i is sensor i's node. */
-static bool start_child(stage *scene, deployment *system, size_t child, fusion_error *error)
+static bool start_child(testbed *bed, deployment *system, size_t child, fusion_error *error)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0) {
@@ -33,7 +35,7 @@ static bool start_child(stage *scene, deployment *system, size_t child, fusion_e
     arguments_add(&words, "--config=%s", system->path);
     arguments_add(&words, "--log-level=error");
     if (child > 0) {
-        arguments_add(&words, "--sensor=%s", scene->study->config->system.sensors[child - 1].name);
+        arguments_add(&words, "--sensor=%s", bed->study->config->system.sensors[child - 1].name);
         arguments_add_setting(&words, "network.connect",
                               json_string_value(json_object_get(system->endpoints, "listen")));
         system->inputs[child - 1] = ends[1];
@@ -43,28 +45,29 @@ static bool start_child(stage *scene, deployment *system, size_t child, fusion_e
         arguments_add(&words, "--report-fd=%d", ends[1]);
         system->report = ends[0];
     }
-    bool started = children_start(&scene->family, child > 0 ? "fusion-node" : "fusiond", &words, streams, error);
-    system->pids[child] = started ? scene->family.pids[scene->family.count - 1] : 0;
+    bool started = children_start(&bed->family, child > 0 ? "fusion-node" : "fusiond", &words, streams, error);
+    system->pids[child] = started ? bed->family.pids[bed->family.count - 1] : 0;
     close(ends[child > 0 ? 0 : 1]);
     return started;
 }
 
-bool deployment_start(stage *scene, deployment *system, setup *choice, fusion_error *error)
+bool deployment_start(testbed *bed, deployment *system, setup *choice, fusion_error *error)
 {
     fusion_bytes path = {0};
-    fusion_bytes_printf(&path, "%s/%td.yaml", scene->folder, choice - scene->study->setups);
-    *system = (deployment){choice, excerpt_cut(scene->study, choice), (char *)path.data, .report = -1};
-    system->pids = fusion_alloc(1 + sensor_count(scene), sizeof *system->pids);
-    system->inputs = fusion_alloc(sensor_count(scene), sizeof *system->inputs);
-    system->delays = fusion_doubles(system->script.count);
-    for (size_t i = 0; i < sensor_count(scene); i++) {
+    fusion_bytes_printf(&path, "%s/%td.yaml", bed->folder, choice - bed->study->setups);
+    *system = (deployment){choice, excerpt_cut(bed->study, choice), (char *)path.data, .report = -1};
+    system->pids = fusion_alloc(1 + sensor_count(bed), sizeof *system->pids);
+    system->inputs = fusion_alloc(sensor_count(bed), sizeof *system->inputs);
+    system->delays = fusion_doubles(system->playback.count);
+    for (size_t i = 0; i < sensor_count(bed); i++) {
         system->inputs[i] = -1;
     }
-    return write_private_file(scene, system, error) && start_child(scene, system, 0, error);
+    return write_system_file(bed->study, choice, &system->playback, system->path, error) &&
+           start_child(bed, system, 0, error);
 }
 
 /* The daemon's first line has its ports, and so lets the others start. */
-bool deployment_read_report(stage *scene, deployment *system, fusion_error *error)
+bool deployment_read_report(testbed *bed, deployment *system, fusion_error *error)
 {
     ssize_t count = read(system->report, fusion_bytes_reserve(&system->lines, BUFSIZ), BUFSIZ);
     if (count <= 0) {
@@ -77,10 +80,10 @@ bool deployment_read_report(stage *scene, deployment *system, fusion_error *erro
         return true;
     }
     bool good = fusion_subscriber_open(
-        &system->subscriber, scene->context, json_string_value(json_object_get(system->endpoints, "publish")),
-        scene->study->config->network.keys != NULL ? &scene->keys : NULL, "live", false, error);
-    for (size_t i = 0; good && i < sensor_count(scene); i++) {
-        good = start_child(scene, system, 1 + i, error);
+        &system->subscriber, bed->context, json_string_value(json_object_get(system->endpoints, "publish")),
+        bed->study->config->network.keys != NULL ? &bed->keys : NULL, "live", false, error);
+    for (size_t i = 0; good && i < sensor_count(bed); i++) {
+        good = start_child(bed, system, 1 + i, error);
     }
     return good;
 }
@@ -119,25 +122,25 @@ static double cpu_seconds(pid_t pid)
 }
 
 /* Makes `cpu` the clocks less what it was. */
-static void read_clocks(const stage *scene, deployment *system)
+static void read_clocks(const testbed *bed, deployment *system)
 {
     double nodes = 0;
-    for (size_t i = 0; i < sensor_count(scene); i++) {
+    for (size_t i = 0; i < sensor_count(bed); i++) {
         nodes += cpu_seconds(system->pids[1 + i]);
     }
     system->cpu.node_cpu = nodes - system->cpu.node_cpu;
     system->cpu.fuser_cpu = cpu_seconds(system->pids[0]) - system->cpu.fuser_cpu;
 }
 
-void deployment_begin(const stage *scene, deployment *system, fusion_time start)
+void deployment_begin(const testbed *bed, deployment *system, fusion_time start)
 {
     system->start = start;
-    read_clocks(scene, system);
+    read_clocks(bed, system);
 }
 
-static bool write_cue(const stage *scene, const deployment *system, cue *next, fusion_error *error)
+static bool write_cue(const testbed *bed, const deployment *system, paced_sample *next, fusion_error *error)
 {
-    const fusion_sensor *sensor = &scene->study->config->system.sensors[next->sensor];
+    const fusion_sensor *sensor = &bed->study->config->system.sensors[next->sensor];
     fusion_bytes row = {0};
     fusion_bytes_printf(&row, "%s", fusion_time_format(next->time).text);
     for (size_t i = 0; i < fusion_sample_size(sensor); i++) {
@@ -152,15 +155,15 @@ static bool write_cue(const stage *scene, const deployment *system, cue *next, f
 }
 
 /* Writes the samples that are due, and brings `wake` forward to the next. */
-bool deployment_play(const stage *scene, deployment *system, fusion_time *wake, fusion_error *error)
+bool deployment_play(const testbed *bed, deployment *system, fusion_time *wake, fusion_error *error)
 {
-    for (fusion_time now = fusion_clock_monotonic(); system->written < system->script.count; system->written++) {
-        cue *next = &system->script.cues[system->written];
+    for (fusion_time now = fusion_clock_monotonic(); system->written < system->playback.count; system->written++) {
+        paced_sample *next = &system->playback.samples[system->written];
         if (system->start + next->due > now) {
             *wake = fusion_earlier(*wake, system->start + next->due);
             break;
         }
-        if (!write_cue(scene, system, next, error)) {
+        if (!write_cue(bed, system, next, error)) {
             return false;
         }
     }
@@ -178,35 +181,35 @@ static bool is_among(const char *name, char *const *names, size_t count)
 
 /* An estimate that names a sensor has all of that sensor's samples so far. Under thinning only the reported one is
  * timed: the wait for the next report shows in the error. */
-static void note_estimate(const stage *scene, deployment *system, const Fusion__Wire__Estimate *estimate)
+static void note_estimate(const testbed *bed, deployment *system, const Fusion__Wire__Estimate *estimate)
 {
     fusion_time now = fusion_clock_monotonic();
-    cue *cues = system->script.cues;
-    for (size_t i = system->answered; i < system->written && cues[i].time <= estimate->time; i++) {
-        const char *name = scene->study->config->system.sensors[cues[i].sensor].name;
-        if (!cues[i].is_answered &&
+    paced_sample *samples = system->playback.samples;
+    for (size_t i = system->answered; i < system->written && samples[i].time <= estimate->time; i++) {
+        const char *name = bed->study->config->system.sensors[samples[i].sensor].name;
+        if (!samples[i].is_answered &&
             (is_among(name, estimate->used, estimate->n_used) || is_among(name, estimate->gated, estimate->n_gated))) {
-            cues[i].is_answered = true;
-            if (cues[i].time == estimate->time || !setup_thins(system->choice)) {
-                system->delays[system->delay_count++] = fusion_seconds(now - cues[i].written_at);
+            samples[i].is_answered = true;
+            if (samples[i].time == estimate->time || !setup_thins(system->choice)) {
+                system->delays[system->delay_count++] = fusion_seconds(now - samples[i].written_at);
             }
         }
     }
-    while (system->answered < system->written && cues[system->answered].is_answered) {
+    while (system->answered < system->written && samples[system->answered].is_answered) {
         system->answered++;
     }
 }
 
-void deployment_listen(const stage *scene, deployment *system)
+void deployment_listen(const testbed *bed, deployment *system)
 {
     for (const Fusion__Wire__Estimate *estimate; (estimate = fusion_subscriber_next(&system->subscriber)) != NULL;) {
-        note_estimate(scene, system, estimate);
+        note_estimate(bed, system, estimate);
     }
 }
 
-static void close_inputs(const stage *scene, deployment *system)
+static void close_inputs(const testbed *bed, deployment *system)
 {
-    for (size_t i = 0; i < sensor_count(scene); i++) {
+    for (size_t i = 0; i < sensor_count(bed); i++) {
         if (system->inputs[i] >= 0) {
             close(system->inputs[i]);
             system->inputs[i] = -1;
@@ -214,10 +217,10 @@ static void close_inputs(const stage *scene, deployment *system)
     }
 }
 
-void deployment_end_input(const stage *scene, deployment *system)
+void deployment_end_input(const testbed *bed, deployment *system)
 {
-    read_clocks(scene, system);
-    close_inputs(scene, system);
+    read_clocks(bed, system);
+    close_inputs(bed, system);
 }
 
 /* `scale` is how often a second the excerpt's reports recur. A heartbeat has `beat_messages`. */
@@ -235,7 +238,7 @@ static int by_size(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-/* The wait for a batch passed at the pace of the play, and the rest in real time. */
+/* The wait for a batch passed at the pace of the playback, and the rest in real time. */
 static double latency_of(deployment *system)
 {
     if (system->delay_count == 0) {
@@ -244,16 +247,16 @@ static double latency_of(deployment *system)
     qsort(system->delays, system->delay_count, sizeof(double), by_size);
     double median = system->delays[system->delay_count / 2];
     double work = system->choice->batch > 0 ? fmin(median, system->choice->plain->timing.latency) : median;
-    return work + (median - work) * system->script.pace;
+    return work + (median - work) * system->playback.pace;
 }
 
 /* The excerpt gives what a report costs, and the whole data how often one is sent. */
-bool deployment_conclude(stage *scene, deployment *system, fusion_error *error)
+bool deployment_conclude(testbed *bed, deployment *system, fusion_error *error)
 {
-    const comparison *study = scene->study;
+    const comparison *study = bed->study;
     setup *choice = system->choice;
     json_t *load = launch_reported_line(&system->lines, 1);
-    for (size_t i = 0; i < sensor_count(scene); i++) {
+    for (size_t i = 0; i < sensor_count(bed); i++) {
         const json_t *node = json_object_get(json_object_get(load, "nodes"), study->config->system.sensors[i].name);
         double rate = (double)choice->nodes[i].reports / study->data.seconds[i];
         double played = fmax(1, counter(json_object_get(node, "up"), "reports"));
@@ -262,24 +265,24 @@ bool deployment_conclude(stage *scene, deployment *system, fusion_error *error)
         choice->nodes[i].up = flow_of(json_object_get(node, "up"), rate / played, 1);       /* Progress */
         choice->nodes[i].down = flow_of(json_object_get(node, "down"), rate / answered, 2); /* Ack and Ping */
     }
-    double samples = (double)system->script.count;
+    double samples = (double)system->playback.count;
     choice->timing = (timing){system->cpu.node_cpu / samples, system->cpu.fuser_cpu / samples, latency_of(system)};
-    scene->was_slow |= choice->batch == 0 && choice->timing.latency > SLOW;
+    bed->was_slow |= choice->batch == 0 && choice->timing.latency > SLOW;
     choice->is_measured = load != NULL;
     json_decref(load);
     return choice->is_measured || fusion_fail(error, "fusiond gave no counters under %s", choice->name);
 }
 
-void deployment_clear(const stage *scene, deployment *system)
+void deployment_clear(const testbed *bed, deployment *system)
 {
-    close_inputs(scene, system);
+    close_inputs(bed, system);
     if (system->report >= 0) {
         close(system->report);
     }
     fusion_subscriber_close(&system->subscriber);
     json_decref(system->endpoints);
     fusion_bytes_clear(&system->lines);
-    free(system->script.cues);
+    free(system->playback.samples);
     free(system->path);
     free(system->pids);
     free(system->inputs);

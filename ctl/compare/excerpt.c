@@ -1,16 +1,16 @@
-/* The start of the data, timed to be played in about a second. */
-#include "ctl/compare/live.h"
+#include "ctl/compare/excerpt.h"
 
 #include "base/memory.h"
+#include "net/wire.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-#define PLAY_SECONDS 1.2 /* longer than a heartbeat */
-#define SLOWEST_RATE 150 /* samples a second; slower data is sped up */
+#define PLAYBACK_SECONDS 1.2 /* longer than a heartbeat */
+#define SLOWEST_RATE 150     /* samples a second; slower data is sped up */
 #define FASTEST_RATE 3000
 #define SHORTEST_BATCH 0.025 /* seconds as played: well above the timers' millisecond */
-#define LONGEST_BATCH 0.2    /* and well below the play */
+#define LONGEST_BATCH 0.2    /* and well below the playback */
 
 /* A heartbeat takes the waiting reports along, so none waits longer than that. */
 static double batch_seconds(const setup *choice)
@@ -32,20 +32,20 @@ static double choose_pace(const comparison *study, const setup *choice)
     return fmin(pace, FASTEST_RATE / rate);
 }
 
-fusion_time excerpt_batch(const excerpt *script, const setup *choice)
+fusion_time excerpt_batch(const excerpt *playback, const setup *choice)
 {
-    return (fusion_time)(fmin(batch_seconds(choice) / script->pace, 1) * 1e9);
+    return (fusion_time)(fmin(batch_seconds(choice) / playback->pace, 1) * 1e9);
 }
 
-double excerpt_rate(const excerpt *script)
+double excerpt_rate(const excerpt *playback)
 {
-    return (double)script->count / PLAY_SECONDS;
+    return (double)playback->count / PLAYBACK_SECONDS;
 }
 
 static int by_time_and_sensor(const void *a, const void *b)
 {
-    const cue *first = a;
-    const cue *second = b;
+    const paced_sample *first = a;
+    const paced_sample *second = b;
     if (first->time != second->time) {
         return first->time < second->time ? -1 : 1;
     }
@@ -60,24 +60,26 @@ excerpt excerpt_cut(const comparison *study, const setup *choice)
 {
     const data_set *data = &study->data;
     size_t sensors = study->config->system.sensor_count;
-    size_t most = (size_t)(2 * FASTEST_RATE * PLAY_SECONDS); /* of a sensor, whatever its bursts */
-    excerpt script = {choose_pace(study, choice), .cues = fusion_alloc(1, sizeof(cue))};
+    size_t most = (size_t)(2 * FASTEST_RATE * PLAYBACK_SECONDS); /* of a sensor, whatever its bursts */
+    excerpt playback = {choose_pace(study, choice), .samples = fusion_alloc(1, sizeof(paced_sample))};
     for (size_t i = 0; i < sensors; i++) {
-        const fusion_ring *tape = &data->tapes[i];
-        script.cues = fusion_resize(script.cues, script.count + fusion_min_size(tape->count, most) + 1, sizeof(cue));
-        for (size_t k = 0; k < fusion_min_size(tape->count, most); k++) {
-            const stamped *sample = tape_at(tape, k);
-            double due = (double)(sample->time - data->first) / script.pace;
-            if (due < PLAY_SECONDS * 1e9) {
-                script.cues[script.count++] = (cue){i, sample->values, sample->time, .due = (fusion_time)due};
+        const fusion_ring *series = &data->series[i];
+        playback.samples = fusion_resize(playback.samples, playback.count + fusion_min_size(series->count, most) + 1,
+                                         sizeof(paced_sample));
+        for (size_t k = 0; k < fusion_min_size(series->count, most); k++) {
+            const series_item *sample = series_at(series, k);
+            double due = (double)(sample->time - data->first) / playback.pace;
+            if (due < PLAYBACK_SECONDS * 1e9) {
+                playback.samples[playback.count++] =
+                    (paced_sample){i, sample->values, sample->time, .due = (fusion_time)due};
                 continue;
             }
             if (k == 0) {
-                script.cues[script.count++] = (cue){i, sample->values, .time = data->first};
+                playback.samples[playback.count++] = (paced_sample){i, sample->values, .time = data->first};
             }
             break;
         }
     }
-    qsort(script.cues, script.count, sizeof(cue), by_time_and_sensor);
-    return script;
+    qsort(playback.samples, playback.count, sizeof(paced_sample), by_time_and_sensor);
+    return playback;
 }

@@ -1,5 +1,6 @@
-/* A comparison as JSON, with the answer to its budget. docs/comparing.md describes the fields. */
-#include "ctl/compare/compare.h"
+#include "ctl/compare/json.h"
+
+#include "ctl/compare/setups.h"
 
 #include "service/daemon/load.h"
 
@@ -63,33 +64,32 @@ static json_t *load_json(const comparison *study, const setup *choice)
                      fusion_json_number(busiest_bytes(study, choice)), "nodes", nodes);
 }
 
-static json_t *error_json(const comparison *study, const score *sums)
+static json_t *error_json(const comparison *study, const fusion_score *sums)
 {
     const data_set *data = &study->data;
-    double moments = 0;
-    for (size_t i = 0; i < MEAN_BLOCKS; i++) {
-        moments += sums->squared_error.weights[i];
-    }
     json_t *states = json_object();
-    for (size_t i = 0; i < data->scored_count; i++) {
-        json_object_set_new(states, study->config->system.state_names[data->scored[i]],
-                            fusion_json_number(sqrt(sums->state_errors[i] / moments)));
+    for (size_t i = 0; i < data->scored.count; i++) {
+        json_object_set_new(states, study->config->system.state_names[data->scored.states[i]],
+                            fusion_json_number(fusion_score_state_rmse(sums, i)));
     }
-    return json_pack("{so so so}", "rmse", number_if(data_has_truth(data), score_error(sums)), "distance",
-                     number_if(!data_has_truth(data), score_error(sums)), "by_state", states);
+    return json_pack("{so so so}", "rmse", number_if(data_has_truth(data), fusion_score_rmse(sums)), "distance",
+                     number_if(!data_has_truth(data), fusion_score_rmse(sums)), "by_state", states);
 }
 
 static json_t *verdict_json(const comparison *study, const setup *choice)
 {
     static const char *const verdicts[] = {"unknown", "consistent", "conservative", "overconfident", "diverged"};
-    const score *sums = &choice->score;
-    const block_mean *statistic = judged_statistic(study, choice);
-    mean_range bounds = isnan(mean_of(statistic)) ? (mean_range){NAN, NAN} : statistic_bounds(study, choice, statistic);
-    return json_pack("{so so so s{so so} ss ss?}", "nees", fusion_json_number(mean_of(&sums->nees)), "nis",
-                     fusion_json_number(mean_of(&sums->nis)), "gated",
+    const fusion_score *sums = &choice->result.score;
+    const fusion_block_mean *statistic = fusion_judged_statistic(&study->experiment, &choice->result);
+    fusion_mean_bounds bounds = isnan(fusion_mean_of(statistic))
+                                    ? (fusion_mean_bounds){NAN, NAN}
+                                    : fusion_statistic_bounds(&study->experiment, &choice->result, statistic);
+    return json_pack("{so so so s{so so} ss ss?}", "nees", fusion_json_number(fusion_mean_of(&sums->nees)), "nis",
+                     fusion_json_number(fusion_mean_of(&sums->nis)), "gated",
                      fusion_json_number((double)sums->refused / (double)sums->innovations), "bounds", "low",
                      fusion_json_number(bounds.low), "high", fusion_json_number(bounds.high), "verdict",
-                     verdicts[choice->verdict], "cause", choice->cause.text[0] != '\0' ? choice->cause.text : NULL);
+                     verdicts[choice->result.verdict], "cause",
+                     choice->result.cause.text[0] != '\0' ? choice->result.cause.text : NULL);
 }
 
 static json_t *setup_json(const comparison *study, const setup *choice)
@@ -103,7 +103,7 @@ static json_t *setup_json(const comparison *study, const setup *choice)
         number_if(rule.period > 0, fusion_seconds(rule.period)), "threshold",
         number_if(rule.threshold > 0, rule.threshold), "batch",
         number_if(choice->batch > 0, fusion_seconds(choice->batch)), "settings", setup_settings(study, choice));
-    json_object_update_new(json, error_json(study, &choice->score));
+    json_object_update_new(json, error_json(study, &choice->result.score));
     json_object_update_new(json, verdict_json(study, choice));
     json_object_update_new(json, load_json(study, choice));
     json_object_update_new(json, json_pack("{s{so so} so}", "cpu", "nodes", fusion_json_number(choice->timing.node_cpu),
@@ -117,8 +117,8 @@ static json_t *best_alone_json(const comparison *study)
     const fusion_system *system = &study->config->system;
     size_t best = 0;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        double least = score_error(&study->alone[best]);
-        best = score_error(&study->alone[i]) < least || isnan(least) ? i : best;
+        double least = fusion_score_rmse(&study->alone[best]);
+        best = fusion_score_rmse(&study->alone[i]) < least || isnan(least) ? i : best;
     }
     json_t *json = json_pack("{ss}", "name", system->sensors[best].name);
     json_object_update_new(json, error_json(study, &study->alone[best]));
@@ -128,9 +128,10 @@ static json_t *best_alone_json(const comparison *study)
 /* Of two that are as accurate, the one that waits less, and then the one that sends less. */
 static bool is_better(const comparison *study, const setup *a, const setup *b)
 {
-    double first = score_error(&a->score);
-    double second = score_error(&b->score);
-    double scale = data_has_truth(&study->data) ? second : sqrt(mean_of(&study->reference.score.variance));
+    double first = fusion_score_rmse(&a->result.score);
+    double second = fusion_score_rmse(&b->result.score);
+    double scale =
+        data_has_truth(&study->data) ? second : sqrt(fusion_mean_of(&study->reference.result.score.variance));
     if (fabs(first - second) > AS_ACCURATE * scale) {
         return first < second;
     }
@@ -153,10 +154,10 @@ static json_t *budget_json(const comparison *study)
     const setup *lightest = NULL;
     for (size_t i = 0; i < study->count; i++) {
         const setup *choice = &study->setups[i];
-        if (!choice->is_measured || choice->verdict == VERDICT_DIVERGED) {
+        if (!choice->is_measured || choice->result.verdict == FUSION_DIVERGED) {
             continue;
         }
-        bool is_sound = choice->verdict == VERDICT_CONSISTENT || choice->verdict == VERDICT_CONSERVATIVE;
+        bool is_sound = choice->result.verdict == FUSION_CONSISTENT || choice->result.verdict == FUSION_CONSERVATIVE;
         const setup **leader = is_sound ? &best : &doubtful;
         if (busiest_bytes(study, choice) <= study->budget && (*leader == NULL || is_better(study, choice, *leader))) {
             *leader = choice;
@@ -165,7 +166,8 @@ static json_t *budget_json(const comparison *study)
             lightest = choice;
         }
     }
-    if (best != NULL && doubtful != NULL && score_error(&best->score) <= score_error(&doubtful->score)) {
+    if (best != NULL && doubtful != NULL &&
+        fusion_score_rmse(&best->result.score) <= fusion_score_rmse(&doubtful->result.score)) {
         doubtful = NULL;
     }
     return json_pack("{sf ss? so ss? ss?}", "bytes_per_second", study->budget, "choice", name_of(best), "settings",
@@ -183,15 +185,15 @@ static json_t *data_json(const comparison *study)
 {
     const data_set *data = &study->data;
     json_t *states = json_array();
-    for (size_t i = 0; i < data->scored_count; i++) {
-        json_array_append_new(states, json_string(study->config->system.state_names[data->scored[i]]));
+    for (size_t i = 0; i < data->scored.count; i++) {
+        json_array_append_new(states, json_string(study->config->system.state_names[data->scored.states[i]]));
     }
     uint64_t samples = 0;
     for (size_t i = 0; i < study->config->system.sensor_count; i++) {
         samples += data->samples[i];
     }
-    const moment *first = fusion_ring_at(&data->moments, 0);
-    const moment *last = fusion_ring_at(&data->moments, data->moments.count - 1);
+    const scoring_point *first = fusion_ring_at(&data->points, 0);
+    const scoring_point *last = fusion_ring_at(&data->points, data->points.count - 1);
     return json_pack(
         "{ss sI so sI so sb so sf sf}", "source", data->is_simulated ? "simulated" : "recorded", "runs",
         (json_int_t)data->runs, "seed", data->is_simulated ? json_integer((json_int_t)data->seed) : json_null(),

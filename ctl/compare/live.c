@@ -1,6 +1,8 @@
 /* Measures the set-ups in waves: as many at once as leave the processors mostly idle. All of a wave have started
  * before any plays, and all have played before any ends, so that neither disturbs the timing. */
 #include "ctl/compare/live.h"
+
+#include "ctl/compare/deployment.h"
 #include "ctl/run/launch.h"
 
 #include "base/memory.h"
@@ -20,7 +22,7 @@
 #define SETTLING (30 * FUSION_MILLISECOND)
 
 typedef struct {
-    stage *scene;
+    testbed *bed;
     int signals;
     size_t count;
     deployment *systems;
@@ -35,7 +37,7 @@ static bool heed_signals(wave *self)
     for (int signal; (signal = fusion_signals_take(self->signals)) != 0;) {
         good = good && (!fusion_signal_ends_command(signal) || fusion_fail(self->error, "stopped by a signal"));
     }
-    for (child_end end; children_reap(&self->scene->family, &end);) {
+    for (child_end end; children_reap(&self->bed->family, &end);) {
         good = good && ((self->may_end && end.status == 0) ||
                         fusion_fail(self->error, "a node or a daemon has ended early; --no-load does without them"));
     }
@@ -64,11 +66,11 @@ static bool attend(wave *self, fusion_time wake)
     for (size_t i = 0; good && i < self->count; i++) {
         deployment *system = &self->systems[i];
         if (items[2 * i + 1].revents != 0 || (system->subscriber.socket != NULL && !system->is_ready)) {
-            deployment_listen(self->scene, system);
+            deployment_listen(self->bed, system);
         }
-        good = items[2 * i].revents == 0 || deployment_read_report(self->scene, system, self->error);
+        good = items[2 * i].revents == 0 || deployment_read_report(self->bed, system, self->error);
     }
-    comparison *study = self->scene->study;
+    comparison *study = self->bed->study;
     fusion_progress_show(&study->progress, (double)(self->systems->choice - study->setups) / (double)study->count,
                          "measuring the load");
     return good;
@@ -96,16 +98,16 @@ static bool play(wave *self)
     fusion_time end = start + FUSION_HEARTBEAT + SETTLING;
     for (size_t i = 0; i < self->count; i++) {
         deployment *system = &self->systems[i];
-        const excerpt *script = &system->script;
-        deployment_begin(self->scene, system, start + STAGGER * (fusion_time)i / (fusion_time)self->count);
-        end = fusion_later(end, system->start + script->cues[script->count - 1].due +
-                                    excerpt_batch(script, system->choice) + SETTLING);
+        const excerpt *playback = &system->playback;
+        deployment_begin(self->bed, system, start + STAGGER * (fusion_time)i / (fusion_time)self->count);
+        end = fusion_later(end, system->start + playback->samples[playback->count - 1].due +
+                                    excerpt_batch(playback, system->choice) + SETTLING);
     }
     for (bool is_over = false; !is_over;) {
         fusion_time wake = end;
         is_over = fusion_clock_monotonic() >= end;
         for (size_t i = 0; i < self->count; i++) {
-            if (!deployment_play(self->scene, &self->systems[i], &wake, self->error)) {
+            if (!deployment_play(self->bed, &self->systems[i], &wake, self->error)) {
                 return false;
             }
         }
@@ -122,7 +124,7 @@ static bool conclude(wave *self)
     bool good = true;
     self->may_end = true;
     for (size_t i = 0; i < self->count; i++) {
-        deployment_end_input(self->scene, &self->systems[i]);
+        deployment_end_input(self->bed, &self->systems[i]);
     }
     for (size_t i = 0; good && i < self->count; i++) {
         deployment *system = &self->systems[i];
@@ -130,7 +132,7 @@ static bool conclude(wave *self)
             good = attend(self, deadline) && (fusion_clock_monotonic() < deadline ||
                                               fusion_fail(self->error, "%s has not finished", system->choice->name));
         }
-        good = good && deployment_conclude(self->scene, system, self->error);
+        good = good && deployment_conclude(self->bed, system, self->error);
     }
     return good;
 }
@@ -142,9 +144,9 @@ static size_t wave_size(const comparison *study, size_t first)
     size_t most = fusion_min_size(MOST_PROCESSES / (1 + study->config->system.sensor_count), study->count - first);
     size_t count = 0;
     for (; count < most; count++) {
-        excerpt script = excerpt_cut(study, &study->setups[first + count]);
-        room -= excerpt_rate(&script);
-        free(script.cues);
+        excerpt playback = excerpt_cut(study, &study->setups[first + count]);
+        room -= excerpt_rate(&playback);
+        free(playback.samples);
         if (room < 0) {
             break;
         }
@@ -152,18 +154,18 @@ static size_t wave_size(const comparison *study, size_t first)
     return fusion_max_size(count, 1);
 }
 
-static bool measure_wave(stage *scene, int signals, setup *first, size_t count, fusion_error *error)
+static bool measure_wave(testbed *bed, int signals, setup *first, size_t count, fusion_error *error)
 {
-    wave self = {scene, signals, .systems = fusion_alloc(count, sizeof(deployment)),
+    wave self = {bed, signals, .systems = fusion_alloc(count, sizeof(deployment)),
                  .items = fusion_alloc(2 * count + 1, sizeof(zmq_pollitem_t)), .error = error};
     bool good = true;
     for (; good && self.count < count; self.count++) {
-        good = deployment_start(scene, &self.systems[self.count], first + self.count, error);
+        good = deployment_start(bed, &self.systems[self.count], first + self.count, error);
     }
     good = good && await_readiness(&self) && play(&self) && conclude(&self);
-    children_end(&scene->family);
+    children_end(&bed->family);
     for (size_t i = 0; i < self.count; i++) {
-        deployment_clear(scene, &self.systems[i]);
+        deployment_clear(bed, &self.systems[i]);
     }
     free(self.systems);
     free(self.items);
@@ -171,13 +173,12 @@ static bool measure_wave(stage *scene, int signals, setup *first, size_t count, 
 }
 
 /* Encryption adds to every frame, so a system with keys is measured with keys. */
-static bool make_keys(stage *scene, fusion_error *error)
+static bool make_keys(testbed *bed, fusion_error *error)
 {
     bool made;
-    return launch_make_keys(scene->study->config, scene->folder, error) &&
-           fusion_key_make(scene->folder, FUSION_KEY_SUBSCRIBER, FUSION_DEFAULT_SUBSCRIBER, &made, error) &&
-           fusion_client_keys_load(scene->folder, FUSION_KEY_SUBSCRIBER, FUSION_DEFAULT_SUBSCRIBER, &scene->keys,
-                                   error);
+    return launch_make_keys(bed->study->config, bed->folder, error) &&
+           fusion_key_make(bed->folder, FUSION_KEY_SUBSCRIBER, FUSION_DEFAULT_SUBSCRIBER, &made, error) &&
+           fusion_client_keys_load(bed->folder, FUSION_KEY_SUBSCRIBER, FUSION_DEFAULT_SUBSCRIBER, &bed->keys, error);
 }
 
 bool measure_all(comparison *study, fusion_error *error)
@@ -185,25 +186,25 @@ bool measure_all(comparison *study, fusion_error *error)
     sigset_t unblocked;
     sigprocmask(SIG_SETMASK, NULL, &unblocked);
     int signals = fusion_signals_open();
-    stage scene = {study, fusion_make_temporary_folder(error), .context = fusion_context_new()};
-    bool good = scene.folder != NULL && (study->config->network.keys == NULL || make_keys(&scene, error));
+    testbed bed = {study, fusion_make_temporary_folder(error), .context = fusion_context_new()};
+    bool good = bed.folder != NULL && (study->config->network.keys == NULL || make_keys(&bed, error));
     fusion_allow_many_files();
     fusion_log_start("fusionctl", FUSION_LOG_ERROR); /* a subscriber tells of each daemon that comes and goes */
     for (size_t first = 0, count = 0; good && first < study->count; first += count) {
         count = wave_size(study, first);
-        good = measure_wave(&scene, signals, &study->setups[first], count, error);
+        good = measure_wave(&bed, signals, &study->setups[first], count, error);
     }
     fusion_log_start("fusionctl", FUSION_LOG_INFO);
-    if (good && scene.was_slow) {
+    if (good && bed.was_slow) {
         fusion_log(
             FUSION_LOG_WARNING,
             "samples had to queue, so the latencies may be too high and the bytes a little low; is this machine busy?");
     }
-    fusion_context_destroy(scene.context);
-    if (scene.folder != NULL) {
-        fusion_remove_folder(scene.folder);
+    fusion_context_destroy(bed.context);
+    if (bed.folder != NULL) {
+        fusion_remove_folder(bed.folder);
     }
-    free(scene.folder);
+    free(bed.folder);
     close(signals);
     sigprocmask(SIG_SETMASK, &unblocked, NULL);
     return good;

@@ -1,5 +1,4 @@
-/* A comparison for a terminal, or as CSV. */
-#include "ctl/compare/compare.h"
+#include "ctl/compare/print.h"
 
 #include "base/memory.h"
 #include "output/rows.h"

@@ -1,6 +1,6 @@
-/* Runs a set-up in the offline engine, and scores it as a consumer would see it: at each moment, by its newest row
- * predicted to then. */
-#include "ctl/compare/compare.h"
+#include "ctl/compare/score.h"
+
+#include "ctl/compare/setups.h"
 
 #include "base/memory.h"
 #include "engine/offline.h"
@@ -22,8 +22,8 @@ typedef struct {
     /* of one pass over the run */
     const setup *choice;
     size_t only; /* the one sensor that is heard, or FUSION_ALL_SENSORS */
-    score *sums;
-    size_t next;    /* moment */
+    fusion_score *sums;
+    size_t next;    /* scoring point */
     size_t *fed;    /* per sensor, samples */
     size_t *probed; /* the same, for the NIS */
 } scorer;
@@ -31,44 +31,24 @@ typedef struct {
 static double place_of(const scorer *self)
 {
     const data_set *data = &self->study->data;
-    return ((double)self->run + (double)self->next / (double)(data->moments.count + 1)) / (double)data->runs;
+    return ((double)self->run + (double)self->next / (double)(data->points.count + 1)) / (double)data->runs;
 }
 
 static bool next_sample(void *context, size_t sensor, fusion_sample *sample)
 {
     scorer *self = context;
-    const fusion_ring *tape = &self->study->data.tapes[sensor];
-    if ((self->only != FUSION_ALL_SENSORS && self->only != sensor) || self->fed[sensor] == tape->count) {
+    const fusion_ring *series = &self->study->data.series[sensor];
+    if ((self->only != FUSION_ALL_SENSORS && self->only != sensor) || self->fed[sensor] == series->count) {
         return false;
     }
-    const stamped *item = tape_at(tape, self->fed[sensor]++);
+    const series_item *item = series_at(series, self->fed[sensor]++);
     *sample = (fusion_sample){item->time, "", item->values};
     return true;
 }
 
-/* The mean of a chi-square variable with d degrees of freedom, given that it lies below its quantile L of p:
- * d - 2 (L/2)^(d/2) exp(-L/2) / (Gamma(d/2) p). */
-static double expected_nis(const fusion_sensor *sensor, size_t degrees)
-{
-    if (sensor->gate == 0) {
-        return (double)degrees;
-    }
-    double half = sensor->gate_limits[degrees] / 2;
-    double shape = (double)degrees / 2;
-    return (double)degrees - 2 * exp(shape * log(half) - half - lgamma(shape)) / sensor->gate;
-}
-
 static void add_innovation(scorer *self, size_t sensor, const fusion_innovation *innovation)
 {
-    if (innovation->degrees == 0) {
-        return;
-    }
-    self->sums->innovations++;
-    self->sums->refused += !innovation->accepted;
-    if (innovation->accepted) {
-        mean_add(&self->sums->nis, place_of(self), innovation->nis,
-                 expected_nis(&self->filter->layout.system->sensors[sensor], innovation->degrees));
-    }
+    fusion_score_add_innovation(self->sums, place_of(self), &self->study->config->system.sensors[sensor], innovation);
 }
 
 static void advance(scorer *self, fusion_time time)
@@ -78,16 +58,16 @@ static void advance(scorer *self, fusion_time time)
     }
 }
 
-/* A fuser that gets no samples has no innovations. So each sample of the moment is held against the prediction of
+/* A fuser that gets no samples has no innovations. So each sample at this time is held against the prediction of
  * the row before it, which cannot be done for one whose noise is coloured. */
 static void probe_samples(scorer *self, fusion_time time)
 {
     const fusion_system *system = self->filter->layout.system;
     advance(self, time);
     for (size_t i = 0; i < system->sensor_count; i++) {
-        const fusion_ring *tape = &self->study->data.tapes[i];
-        for (; self->probed[i] < tape->count && tape_at(tape, self->probed[i])->time <= time; self->probed[i]++) {
-            const stamped *sample = tape_at(tape, self->probed[i]);
+        const fusion_ring *series = &self->study->data.series[i];
+        for (; self->probed[i] < series->count && series_at(series, self->probed[i])->time <= time; self->probed[i]++) {
+            const series_item *sample = series_at(series, self->probed[i]);
             fusion_innovation innovation;
             fusion_estimate_copy(self->held, self->copy);
             if (sample->time == time && system->sensors[i].noise.correlation == NULL &&
@@ -98,74 +78,40 @@ static void probe_samples(scorer *self, fusion_time time)
     }
 }
 
-/* e' P^-1 e over the scored states. A direction in which P is singular is no degree of freedom. */
-static void add_nees(scorer *self, double *error)
-{
-    const data_set *data = &self->study->data;
-    size_t m = data->scored_count;
-    const double *factor = fusion_estimate_factor(self->held);
-    if (m < self->held->size) {
-        for (size_t i = 0; i < m * m; i++) {
-            self->matrix[i] = fusion_factor_entry(self->held->size, factor, data->scored[i / m], data->scored[i % m]);
-        }
-        fusion_factor_from_matrix(m, self->matrix, self->matrix + m * m, self->matrix + 2 * m * m);
-        factor = self->matrix + m * m;
-    }
-    fusion_factor_solve(m, factor, error);
-    for (size_t i = 0; i < m; i++) {
-        if (factor[i * m + i] > 0) {
-            double whitened = error[i] / sqrt(factor[i * m + i]);
-            mean_add(&self->sums->nees, place_of(self), whitened * whitened, 1);
-            mean_add(&self->sums->whitened[i], place_of(self), whitened, 1);
-        }
-    }
-}
-
-static void score_moment(scorer *self, moment *when)
+static void score_point(scorer *self, scoring_point *when)
 {
     const data_set *data = &self->study->data;
     const fusion_system *system = self->filter->layout.system;
     const fusion_estimate *held = self->held;
     advance(self, when->time);
-    if (self->sums == &self->study->reference.score && !data_has_truth(data)) {
+    if (self->sums == &self->study->reference.result.score && !data_has_truth(data)) {
         fusion_copy(system->state_count, held->mean, when->target);
     }
-    double difference[FUSION_MAX_STATES];
-    fusion_space_subtract(&system->space, held->mean, when->target, difference);
     double error[FUSION_MAX_STATES];
-    double squares = 0;
-    double variance = 0;
-    for (size_t i = 0; i < data->scored_count; i++) {
-        size_t state = data->scored[i];
-        error[i] = difference[state];
-        squares += error[i] * error[i];
-        variance += fusion_factor_entry(held->size, fusion_estimate_factor(held), state, state);
-        self->sums->state_errors[i] += when->counts_error ? error[i] * error[i] : 0;
-    }
+    fusion_space_subtract(&system->space, held->mean, when->target, error);
     if (when->counts_error) {
-        mean_add(&self->sums->squared_error, place_of(self), squares, 1);
-        mean_add(&self->sums->variance, place_of(self), variance, 1);
+        fusion_score_add_error(self->sums, place_of(self), &data->scored, held, error);
     }
     if (when->counts_nees && self->only == FUSION_ALL_SENSORS) {
-        add_nees(self, error);
+        fusion_score_add_nees(self->sums, place_of(self), &data->scored, held, error, self->matrix);
     }
 }
 
-/* Scores the moments before a time. One at that time is left waiting for its row. */
+/* Scores the points before a time. One at that time is left waiting for its row. */
 static void catch_up(scorer *self, fusion_time time)
 {
     comparison *study = self->study;
-    const fusion_ring *moments = &study->data.moments;
+    const fusion_ring *points = &study->data.points;
     bool probes = self->choice->options.method->content != FUSION_CONTENT_SAMPLE && self->only == FUSION_ALL_SENSORS;
-    for (; self->next < moments->count; self->next++) {
-        moment *when = fusion_ring_at(moments, self->next);
+    for (; self->next < points->count; self->next++) {
+        scoring_point *when = fusion_ring_at(points, self->next);
         if (when->time <= time && probes) {
             probe_samples(self, when->time);
         }
         if (when->time >= time) {
             break;
         }
-        score_moment(self, when);
+        score_point(self, when);
     }
     fusion_progress_show(&study->progress, ((double)self->run + self->done) / (double)study->data.runs, "scoring %s",
                          self->only == FUSION_ALL_SENSORS ? self->choice->name : "each sensor alone");
@@ -197,14 +143,14 @@ static void hold(scorer *self, const fusion_row *row)
 static void show_row(const scorer *self, const fusion_result *result)
 {
     const data_set *data = &self->study->data;
-    const moment *when = self->next < data->moments.count ? fusion_ring_at(&data->moments, self->next) : NULL;
+    const scoring_point *when = self->next < data->points.count ? fusion_ring_at(&data->points, self->next) : NULL;
     bool is_known = data_has_truth(data) && when != NULL && when->time == result->row.time;
     double truth[FUSION_MAX_STATES];
     for (size_t i = 0; i < self->filter->layout.system->state_count; i++) {
         truth[i] = is_known && data->is_simulated ? when->target[i] : NAN;
     }
-    for (size_t i = 0; is_known && i < data->scored_count; i++) {
-        truth[data->scored[i]] = when->target[data->scored[i]];
+    for (size_t i = 0; is_known && i < data->scored.count; i++) {
+        truth[data->scored.states[i]] = when->target[data->scored.states[i]];
     }
     report_add_result(self->report, result, is_known ? truth : NULL);
 }
@@ -242,7 +188,7 @@ static void on_notice(void *context, const fusion_notice *notice)
     ((scorer *)context)->sums->restarts += notice->kind == FUSION_NOTICE_RESTARTED;
 }
 
-static void score_pass(scorer *self, const setup *choice, size_t only, score *sums)
+static void score_pass(scorer *self, const setup *choice, size_t only, fusion_score *sums)
 {
     const comparison *study = self->study;
     size_t sensors = study->config->system.sensor_count;
@@ -279,14 +225,14 @@ static void score_run(scorer *self)
     comparison *study = self->study;
     size_t sensors = study->config->system.sensor_count;
     self->done = 0;
-    score_pass(self, &study->reference, FUSION_ALL_SENSORS, &study->reference.score);
+    score_pass(self, &study->reference, FUSION_ALL_SENSORS, &study->reference.result.score);
     for (size_t i = 0; i < study->count; i++) {
         setup *choice = &study->setups[i];
         if (has_rows_of_plain(choice)) {
-            choice->score = choice->plain->score;
+            choice->result.score = choice->plain->result.score;
             memcpy(choice->nodes, choice->plain->nodes, sensors * sizeof *choice->nodes);
         } else {
-            score_pass(self, choice, FUSION_ALL_SENSORS, &choice->score);
+            score_pass(self, choice, FUSION_ALL_SENSORS, &choice->result.score);
         }
     }
     for (size_t i = 0; i < sensors; i++) {
@@ -339,6 +285,6 @@ void score_for_report(comparison *study, const setup *choice, html_report *repor
     setup again = *choice;
     again.nodes = NULL;
     self.report = report;
-    score_pass(&self, &again, FUSION_ALL_SENSORS, &again.score);
+    score_pass(&self, &again, FUSION_ALL_SENSORS, &again.result.score);
     scorer_clear(&self);
 }

@@ -1,7 +1,7 @@
-/* Which set-ups are compared, what they are called, and the settings that make each. */
-#include "ctl/compare/compare.h"
+#include "ctl/compare/setups.h"
 
 #include "base/memory.h"
+#include "config/command_line.h"
 #include "engine/node/thinning.h"
 #include "methods/fuser.h"
 #include "text/suggest.h"
@@ -142,6 +142,8 @@ static setup *add(comparison *study, setup wanted, bool names_weights)
     setup *choice = &study->setups[study->count];
     *choice = wanted;
     choice->plain = wanted.plain != NULL ? wanted.plain : choice;
+    choice->result.method = choice->options.method;
+    choice->result.unthinned = setup_thins(choice) ? &choice->plain->result : NULL;
     name_setup(choice, names_weights);
     for (size_t i = 0; i < study->count; i++) {
         if (strcmp(study->setups[i].name, choice->name) == 0) {
@@ -291,6 +293,7 @@ static void choose_reference(comparison *study)
         options.method = own->method;
     }
     study->reference.options = options;
+    study->reference.result.method = options.method;
     name_setup(&study->reference, false);
 }
 
@@ -309,7 +312,7 @@ bool setups_choose(comparison *study, fusion_error *error)
     choose_reference(study);
     suggest_sweeps(study);
     for (size_t i = 0; i < methods; i++) {
-        if (study->methods == NULL || list_has(study->methods, fusion_method_at(i)->name)) {
+        if (study->methods == NULL || fusion_list_has(study->methods, fusion_method_at(i)->name)) {
             add_method(study, fusion_method_at(i));
         }
     }

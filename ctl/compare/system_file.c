@@ -1,6 +1,8 @@
-/* A set-up's own system file: the user's model and sensors, with inputs on stdin and nothing that is kept. */
-#include "ctl/compare/live.h"
+#include "ctl/compare/system_file.h"
 
+#include "ctl/compare/setups.h"
+
+#include "config/command_line.h"
 #include "text/number.h"
 
 #include <errno.h>
@@ -26,7 +28,7 @@ static void put_entries(const fusion_yaml_node *node, const char *left_out, FILE
 {
     for (size_t i = 0; i < node->count; i++) {
         const fusion_entry *entry = &node->entries[i];
-        if (entry->key != NULL && left_out != NULL && list_has(left_out, entry->key->text)) {
+        if (entry->key != NULL && left_out != NULL && fusion_list_has(left_out, entry->key->text)) {
             continue;
         }
         if (entry->key != NULL) {
@@ -90,36 +92,35 @@ static void put_model(const comparison *study, FILE *file)
     free(controls);
 }
 
-/* max_delay covers the excerpt, or the stamps of a fast play would be taken for jumps of the clock. */
-static void put_fusion(const comparison *study, const deployment *system, FILE *file)
+/* max_delay covers the excerpt, or the stamps of a fast playback would be taken for jumps of the clock. */
+static void put_fusion(const comparison *study, const setup *choice, const excerpt *playback, FILE *file)
 {
-    const setup *choice = system->choice;
-    fusion_time span = system->script.cues[system->script.count - 1].time - study->data.first;
+    fusion_time span = playback->samples[playback->count - 1].time - study->data.first;
     fputs("fusion: {", file);
     put_entries(yaml_entry(study->tree.root, "fusion"), "method,weights,report,batch,max_delay", file);
     fprintf(file, "method: %s, weights: %s, batch: %s, max_delay: %s},\n", choice->options.method->name,
-            setup_weights(choice), fusion_time_format(excerpt_batch(&system->script, choice)).text,
+            setup_weights(choice), fusion_time_format(excerpt_batch(playback, choice)).text,
             fusion_time_format(fusion_earlier(span + 10 * FUSION_SECOND, FUSION_YEAR)).text);
 }
 
-bool write_private_file(const stage *scene, const deployment *system, fusion_error *error)
+bool write_system_file(const comparison *study, const setup *choice, const excerpt *playback, const char *path,
+                       fusion_error *error)
 {
-    const comparison *study = scene->study;
-    FILE *file = fopen(system->path, "we");
+    FILE *file = fopen(path, "we");
     if (file == NULL) {
-        return fusion_fail(error, "%s: cannot write: %s", system->path, strerror(errno));
+        return fusion_fail(error, "%s: cannot write: %s", path, strerror(errno));
     }
     fputc('{', file);
     put_entries(study->tree.root, "model,sensors,fusion,network,output,storage,simulate", file);
     put_model(study, file);
-    put_fusion(study, system, file);
+    put_fusion(study, choice, playback, file);
     fputs("sensors: {", file);
     for (size_t i = 0; i < study->config->system.sensor_count; i++) {
-        put_sensor(study, system->choice, i, file);
+        put_sensor(study, choice, i, file);
     }
     fprintf(file,
             "},\nnetwork: {listen: \"tcp://127.0.0.1:*\", publish: \"tcp://127.0.0.1:*\", http: \"127.0.0.1:*\"%s}}\n",
             study->config->network.keys != NULL ? ", keys: ." : "");
     bool written = !ferror(file);
-    return (fclose(file) == 0 && written) || fusion_fail(error, "%s: cannot write: %s", system->path, strerror(errno));
+    return (fclose(file) == 0 && written) || fusion_fail(error, "%s: cannot write: %s", path, strerror(errno));
 }

@@ -1,7 +1,7 @@
-/* What the set-ups are scored against, and when. */
-#include "ctl/compare/data.h"
+#include "ctl/compare/truth.h"
 
 #include "base/memory.h"
+#include "config/command_line.h"
 #include "input/reader.h"
 #include "input/source/address.h"
 #include "linalg/dense.h"
@@ -77,12 +77,12 @@ bool truth_choose_states(data_set *data, fusion_error *error)
         return false;
     }
     for (size_t i = 0; i < system->state_count; i++) {
-        if (data->states != NULL ? list_has(data->states, system->state_names[i])
+        if (data->states != NULL ? fusion_list_has(data->states, system->state_names[i])
                                  : path == NULL || truth_has(data, i)) {
-            data->scored[data->scored_count++] = i;
+            data->scored.states[data->scored.count++] = i;
         }
     }
-    return data->scored_count > 0 ||
+    return data->scored.count > 0 ||
            fusion_fail(error, "--truth: %s: expected a header with \"time\" and a state, such as \"time,%s\"", path,
                        system->state_names[0]);
 }
@@ -91,20 +91,20 @@ bool truth_choose_states(data_set *data, fusion_error *error)
 static bool add_truth(data_set *data, const fusion_input_row *row, fusion_error *error)
 {
     fusion_ring *truth = &data->truth;
-    fusion_time newest = truth->count > 0 ? tape_at(truth, truth->count - 1)->time : FUSION_TIME_NONE;
+    fusion_time newest = truth->count > 0 ? series_at(truth, truth->count - 1)->time : FUSION_TIME_NONE;
     if (row->time < newest) {
         return fusion_fail(error, "%s:%" PRIu64 ": expected a time after %s, found %s", data->truth_path, row->line,
                            fusion_time_format(newest).text, fusion_time_format(row->time).text);
     }
     bool usable = row->time > newest;
-    for (size_t i = 0; i < data->scored_count; i++) {
+    for (size_t i = 0; i < data->scored.count; i++) {
         usable &= !isnan(row->values[i]);
     }
     if (usable) {
-        stamped *item = memset(fusion_ring_append(truth), 0, truth->item_size);
+        series_item *item = memset(fusion_ring_append(truth), 0, truth->item_size);
         item->time = row->time;
-        for (size_t i = 0; i < data->scored_count; i++) {
-            item->values[data->scored[i]] = row->values[i];
+        for (size_t i = 0; i < data->scored.count; i++) {
+            item->values[data->scored.states[i]] = row->values[i];
         }
     }
     return truth->count * truth->item_size <= MAX_NUMBERS * sizeof(double) ||
@@ -114,10 +114,10 @@ static bool add_truth(data_set *data, const fusion_input_row *row, fusion_error 
 bool truth_read(data_set *data, fusion_error *error)
 {
     fusion_column columns[FUSION_MAX_STATES];
-    for (size_t i = 0; i < data->scored_count; i++) {
-        columns[i] = (fusion_column){.name = data->config->system.state_names[data->scored[i]]};
+    for (size_t i = 0; i < data->scored.count; i++) {
+        columns[i] = (fusion_column){.name = data->config->system.state_names[data->scored.states[i]]};
     }
-    fusion_input_spec spec = truth_spec(data, columns, data->scored_count);
+    fusion_input_spec spec = truth_spec(data, columns, data->scored.count);
     fusion_reader *reader = fusion_reader_open(&spec, NULL, error);
     fusion_log_limit complaints = {0};
     bool good = reader != NULL;
@@ -139,17 +139,17 @@ bool truth_read(data_set *data, fusion_error *error)
                     fusion_fail(error, "%s: expected a row with all the scored states, found none", data->truth_path));
 }
 
-static fusion_time usual_interval(const fusion_ring *tape)
+static fusion_time usual_interval(const fusion_ring *series)
 {
-    if (tape->count < 2) {
+    if (series->count < 2) {
         return 0;
     }
-    fusion_time *intervals = fusion_alloc(tape->count - 1, sizeof *intervals);
-    for (size_t i = 1; i < tape->count; i++) {
-        intervals[i - 1] = tape_at(tape, i)->time - tape_at(tape, i - 1)->time;
+    fusion_time *intervals = fusion_alloc(series->count - 1, sizeof *intervals);
+    for (size_t i = 1; i < series->count; i++) {
+        intervals[i - 1] = series_at(series, i)->time - series_at(series, i - 1)->time;
     }
-    qsort(intervals, tape->count - 1, sizeof *intervals, fusion_time_order);
-    fusion_time median = intervals[(tape->count - 1) / 2];
+    qsort(intervals, series->count - 1, sizeof *intervals, fusion_time_order);
+    fusion_time median = intervals[(series->count - 1) / 2];
     free(intervals);
     return median;
 }
@@ -164,14 +164,14 @@ static bool interpolate(const data_set *data, truth_place *place, fusion_time ti
 {
     const fusion_system *system = &data->config->system;
     const fusion_ring *truth = &data->truth;
-    while (place->after < truth->count && tape_at(truth, place->after)->time < time) {
+    while (place->after < truth->count && series_at(truth, place->after)->time < time) {
         place->after++;
     }
     if (place->after == truth->count) {
         return false;
     }
-    const stamped *later = tape_at(truth, place->after);
-    const stamped *earlier = later->time > time && place->after > 0 ? tape_at(truth, place->after - 1) : later;
+    const series_item *later = series_at(truth, place->after);
+    const series_item *earlier = later->time > time && place->after > 0 ? series_at(truth, place->after - 1) : later;
     fusion_time gap = later->time - earlier->time;
     double share = gap > 0 ? (double)(time - earlier->time) / (double)gap : 0;
     double change[FUSION_MAX_STATES];
@@ -187,28 +187,28 @@ static fusion_time *list_times(const data_set *data, size_t *count)
     const fusion_system *system = &data->config->system;
     size_t total = data->truth.count;
     for (size_t i = 0; i < system->sensor_count; i++) {
-        total += data->tapes[i].count;
+        total += data->series[i].count;
     }
     fusion_time *times = fusion_alloc(total, sizeof *times);
     for (size_t i = 0; i < system->sensor_count; i++) {
-        for (size_t k = 0; k < data->tapes[i].count; k++) {
-            times[(*count)++] = 2 * tape_at(&data->tapes[i], k)->time;
+        for (size_t k = 0; k < data->series[i].count; k++) {
+            times[(*count)++] = 2 * series_at(&data->series[i], k)->time;
         }
     }
     for (size_t k = 0; k < data->truth.count; k++) {
-        times[(*count)++] = 2 * fusion_epoch_of(system, tape_at(&data->truth, k)->time) + 1;
+        times[(*count)++] = 2 * fusion_epoch_of(system, series_at(&data->truth, k)->time) + 1;
     }
     qsort(times, total, sizeof *times, fusion_time_order);
     return times;
 }
 
-/* A moment for each epoch and each time of the truth, marked as counting the error and the NEES in that order. */
-static void list_moments(data_set *data)
+/* A point for each epoch, marked as counting the error, and for each time of the truth, marked for the NEES. */
+static void list_points(data_set *data)
 {
     size_t count = 0;
     fusion_time *times = list_times(data, &count);
     truth_place place = {.interval = usual_interval(&data->truth)};
-    moment *newest = NULL;
+    scoring_point *newest = NULL;
     for (size_t i = 0; i < count; i++) {
         bool is_truth = times[i] % 2 != 0;
         fusion_time time = (times[i] - is_truth) / 2;
@@ -216,10 +216,10 @@ static void list_moments(data_set *data)
             continue;
         }
         if (newest == NULL || newest->time != time) {
-            moment *next = memset(fusion_ring_append(&data->moments), 0, data->moments.item_size);
+            scoring_point *next = memset(fusion_ring_append(&data->points), 0, data->points.item_size);
             next->time = time;
             newest = !data_has_truth(data) || interpolate(data, &place, time, next->target) ? next : NULL;
-            data->moments.count -= newest == NULL;
+            data->points.count -= newest == NULL;
         }
         if (newest != NULL) {
             *(is_truth ? &newest->counts_nees : &newest->counts_error) = true;
@@ -229,28 +229,28 @@ static void list_moments(data_set *data)
 }
 
 /* The error of interpolating a coarse truth is no fault of the covariance, so then the NEES is taken at its rows. */
-bool truth_choose_moments(data_set *data, fusion_error *error)
+bool truth_choose_points(data_set *data, fusion_error *error)
 {
-    fusion_ring *moments = &data->moments;
-    moments->count = 0;
-    list_moments(data);
+    fusion_ring *points = &data->points;
+    points->count = 0;
+    list_points(data);
     size_t epochs = 0;
     size_t truths = 0;
-    for (size_t i = 0; i < moments->count; i++) {
-        const moment *when = fusion_ring_at(moments, i);
+    for (size_t i = 0; i < points->count; i++) {
+        const scoring_point *when = fusion_ring_at(points, i);
         epochs += when->counts_error;
         truths += when->counts_nees;
     }
     data->truth_is_coarse = data->truth_path != NULL && truths > 0 && 10 * truths < 9 * epochs;
     size_t kept = 0;
-    for (size_t i = 0; i < moments->count; i++) {
-        moment *when = fusion_ring_at(moments, i);
+    for (size_t i = 0; i < points->count; i++) {
+        scoring_point *when = fusion_ring_at(points, i);
         when->counts_nees = data->truth_is_coarse ? when->counts_nees : when->counts_error && data_has_truth(data);
         if (when->counts_error || when->counts_nees) {
-            memmove(fusion_ring_at(moments, kept++), when, moments->item_size);
+            memmove(fusion_ring_at(points, kept++), when, points->item_size);
         }
     }
-    moments->count = kept;
+    points->count = kept;
     if (epochs == 0) {
         bool has_window = data->from != FUSION_TIME_NONE || data->to != FUSION_TIME_NEVER;
         fusion_fail(error, "nothing to score: the samples go from %s to %s s%s", fusion_time_format(data->first).text,
@@ -258,8 +258,8 @@ bool truth_choose_moments(data_set *data, fusion_error *error)
     }
     if (epochs == 0 && data->truth_path != NULL) {
         fusion_fail(error, "%s, and the truth from %s to %s s", error->text,
-                    fusion_time_format(tape_at(&data->truth, 0)->time).text,
-                    fusion_time_format(tape_at(&data->truth, data->truth.count - 1)->time).text);
+                    fusion_time_format(series_at(&data->truth, 0)->time).text,
+                    fusion_time_format(series_at(&data->truth, data->truth.count - 1)->time).text);
     }
     return epochs > 0;
 }

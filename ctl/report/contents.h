@@ -1,9 +1,9 @@
-/* Between report.c, which collects, and page.c, which writes. */
-#ifndef FUSION_CTL_REPORT_PARTS_H
-#define FUSION_CTL_REPORT_PARTS_H
+/* What a report holds. report.c collects it, and page.c writes it. */
+#ifndef FUSION_CTL_REPORT_CONTENTS_H
+#define FUSION_CTL_REPORT_CONTENTS_H
 
+#include "ctl/report/decimator.h"
 #include "ctl/report/report.h"
-#include "ctl/report/sketch.h"
 
 #define REPORT_TRACKS 24
 #define REPORT_PLANE_STATES 12 /* the plan view can pair the first so many */
@@ -17,13 +17,13 @@
 /* Times in records are seconds after the report's origin. */
 typedef struct {
     char name[FUSION_TRACK_NAME_SIZE];
-    sketch *states; /* each of time, mean, deviation and truth */
-    sketch plane;   /* time, the first states, and their truth */
+    decimator *states; /* each of time, mean, deviation and truth */
+    decimator plane;   /* time, the first states, and their truth */
 } report_track;
 
 typedef struct {
-    sketch used; /* each of time and innovation; without room in the page, most_spans is 0 */
-    sketch gated;
+    decimator used; /* each of time and innovation; without room in the page, most_spans is 0 */
+    decimator gated;
     uint64_t count; /* of the used */
     double sum;
     double squares;

@@ -1,4 +1,4 @@
-#include "ctl/report/sketch.h"
+#include "ctl/report/decimator.h"
 
 #include "base/memory.h"
 #include "linalg/dense.h"
@@ -12,17 +12,17 @@ enum {
     RECORD,
 };
 
-static size_t slot_size(const sketch *self)
+static size_t slot_size(const decimator *self)
 {
     return RECORD + self->width;
 }
 
-static double *slot_at(const sketch *self, size_t span, size_t score)
+static double *slot_at(const decimator *self, size_t span, size_t score)
 {
     return self->slots + (span * self->scores + score) * slot_size(self);
 }
 
-static size_t span_count(const sketch *self)
+static size_t span_count(const decimator *self)
 {
     return self->count > 0 ? (size_t)((self->count - 1) >> self->halvings) + 1 : 0;
 }
@@ -32,7 +32,7 @@ static bool beats(double score, double other)
     return score > other || (isnan(other) && !isnan(score));
 }
 
-static void halve(sketch *self)
+static void halve(decimator *self)
 {
     size_t spans = span_count(self);
     for (size_t span = 1; span < spans; span++) {
@@ -47,7 +47,7 @@ static void halve(sketch *self)
     self->halvings++;
 }
 
-void sketch_add(sketch *self, const double *record, const double *scores)
+void decimator_add(decimator *self, const double *record, const double *scores)
 {
     if (self->count >> self->halvings >= self->most_spans) {
         halve(self);
@@ -70,7 +70,7 @@ void sketch_add(sketch *self, const double *record, const double *scores)
 }
 
 /* The span's first record after this place in the stream, or NULL. */
-static const double *next_slot(const sketch *self, size_t span, double after)
+static const double *next_slot(const decimator *self, size_t span, double after)
 {
     const double *next = NULL;
     for (size_t k = 0; k < self->scores; k++) {
@@ -82,7 +82,7 @@ static const double *next_slot(const sketch *self, size_t span, double after)
     return next;
 }
 
-static size_t kept_count(const sketch *self)
+static size_t kept_count(const decimator *self)
 {
     size_t count = 0;
     for (size_t span = 0; span < span_count(self); span++) {
@@ -93,7 +93,7 @@ static size_t kept_count(const sketch *self)
     return count;
 }
 
-json_t *sketch_json(sketch *self, size_t width, size_t most_numbers)
+json_t *decimator_json(decimator *self, size_t width, size_t most_numbers)
 {
     while (span_count(self) > 1 && kept_count(self) * width > most_numbers) {
         halve(self);
@@ -112,7 +112,7 @@ json_t *sketch_json(sketch *self, size_t width, size_t most_numbers)
                      records);
 }
 
-void sketch_clear(sketch *self)
+void decimator_clear(decimator *self)
 {
     free(self->slots);
 }

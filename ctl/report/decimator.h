@@ -2,8 +2,8 @@
  *
  * The stream is cut into spans of equal length. Each record comes with a few scores, and a span keeps the record that
  * is highest in each. When there are too many spans, neighbours merge. So all that is kept is a real record. */
-#ifndef FUSION_CTL_REPORT_SKETCH_H
-#define FUSION_CTL_REPORT_SKETCH_H
+#ifndef FUSION_CTL_REPORT_DECIMATOR_H
+#define FUSION_CTL_REPORT_DECIMATOR_H
 
 #include <jansson.h>
 #include <stdint.h>
@@ -17,15 +17,15 @@ typedef struct {
     uint64_t count;
     size_t capacity;
     double *slots; /* per span and score: the score, the record's place in the stream, and the record */
-} sketch;
+} decimator;
 
 /* A score that is NaN never wins. */
-void sketch_add(sketch *self, const double *record, const double *scores);
+void decimator_add(decimator *self, const double *record, const double *scores);
 
 /* {"count": of the stream, "span": its length, "records": [[...], ...]} with at most about this many numbers, from the
- * first `width` of each record. It thins the sketch itself. */
-json_t *sketch_json(sketch *self, size_t width, size_t most_numbers);
+ * first `width` of each record. It thins the decimator itself. */
+json_t *decimator_json(decimator *self, size_t width, size_t most_numbers);
 
-void sketch_clear(sketch *self);
+void decimator_clear(decimator *self);
 
 #endif

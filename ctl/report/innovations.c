@@ -1,4 +1,4 @@
-#include "ctl/report/again.h"
+#include "ctl/report/innovations.h"
 
 #include "ctl/inputs.h"
 

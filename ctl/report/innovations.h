@@ -1,6 +1,6 @@
 /* The innovations of a run that is over. They never leave its processes, so they come from a replay of its inputs. */
-#ifndef FUSION_CTL_REPORT_AGAIN_H
-#define FUSION_CTL_REPORT_AGAIN_H
+#ifndef FUSION_CTL_REPORT_INNOVATIONS_H
+#define FUSION_CTL_REPORT_INNOVATIONS_H
 
 #include "ctl/report/report.h"
 

@@ -1,5 +1,5 @@
 /* The report's data as JSON, for lib/web/pages/report.js, within the page that draws it. */
-#include "ctl/report/parts.h"
+#include "ctl/report/contents.h"
 
 #include "base/memory.h"
 #include "fusion/version.h"
@@ -25,11 +25,11 @@ static json_t *tracks_json(html_report *report)
         report_track *track = &report->tracks[i];
         json_t *states = json_array();
         for (size_t k = 0; k < n; k++) {
-            json_array_append_new(states, sketch_json(&track->states[k], report->has_truth ? 4 : 3,
-                                                      REPORT_STATE_NUMBERS / n / report->track_count));
+            json_array_append_new(states, decimator_json(&track->states[k], report->has_truth ? 4 : 3,
+                                                         REPORT_STATE_NUMBERS / n / report->track_count));
         }
-        json_t *plane = sketch_json(&track->plane, 1 + (report->has_truth ? 2 : 1) * report->plane_states,
-                                    REPORT_PLANE_NUMBERS / report->track_count);
+        json_t *plane = decimator_json(&track->plane, 1 + (report->has_truth ? 2 : 1) * report->plane_states,
+                                       REPORT_PLANE_NUMBERS / report->track_count);
         json_array_append_new(
             tracks, json_pack("{so so so}", "name", text_json(track->name), "states", states, "plane", plane));
     }
@@ -43,8 +43,8 @@ static json_t *value_json(const html_report *report, const char *name, report_va
                              fusion_json_number(sqrt(value->squares / count)));
     if (value->used.most_spans > 0) {
         size_t share = REPORT_INNOVATION_NUMBERS / report->plotted_values / 4;
-        json_object_set_new(json, "used", sketch_json(&value->used, 2, 3 * share));
-        json_object_set_new(json, "gated", sketch_json(&value->gated, 2, share));
+        json_object_set_new(json, "used", decimator_json(&value->used, 2, 3 * share));
+        json_object_set_new(json, "gated", decimator_json(&value->gated, 2, share));
     }
     return json;
 }

@@ -1,9 +1,10 @@
-#include "ctl/report/parts.h"
+#include "ctl/report/contents.h"
 
 #include "base/memory.h"
 #include "input/source/address.h"
 #include "linalg/dense.h"
 #include "methods/fuser.h"
+#include "os/file_name.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,18 +16,13 @@
 
 #define MOST_SPANS 4096 /* a few to each pixel of a wide plot */
 
-static bool is_file(const char *path, const struct stat *file)
+static bool is_in_use(const char *path, const fusion_config *config)
 {
-    struct stat other;
-    return path != NULL && stat(path, &other) == 0 && other.st_dev == file->st_dev && other.st_ino == file->st_ino;
-}
-
-static bool is_in_use(const char *path, const struct stat *file, const fusion_config *config)
-{
-    bool used = is_file(config->path, file) || is_file(config->controls, file) || is_file(config->output.file, file) ||
-                is_file(config->output.load, file) || is_file("/dev/stdout", file) || is_file("/dev/stdin", file);
+    bool used = fusion_same_inode(path, config->path) || fusion_same_inode(path, config->controls) ||
+                fusion_same_inode(path, config->output.file) || fusion_same_inode(path, config->output.load) ||
+                fusion_same_inode(path, "/dev/stdout") || fusion_same_inode(path, "/dev/stdin");
     for (size_t i = 0; i < config->system.sensor_count; i++) {
-        used |= is_file(fusion_address_file(config->inputs[i].path), file);
+        used |= fusion_same_inode(path, fusion_address_file(config->inputs[i].path));
     }
     return used && strcmp(path, "/dev/null") != 0;
 }
@@ -41,7 +37,7 @@ static bool check_path(const char *path, const fusion_config *config, fusion_err
     int made = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     int failure = (made < 0 && errno != EEXIST) || access(path, W_OK) != 0 || stat(path, &file) != 0 ? errno : 0;
     failure = failure == 0 && S_ISDIR(file.st_mode) ? EISDIR : failure;
-    bool used = failure == 0 && is_in_use(path, &file, config);
+    bool used = failure == 0 && is_in_use(path, config);
     if (made >= 0) {
         close(made);
         unlink(path);
@@ -52,12 +48,12 @@ static bool check_path(const char *path, const fusion_config *config, fusion_err
     return !used || fusion_fail(error, "--report: %s is the system file, an input or another output", path);
 }
 
-/* One of `among` sketches that share so many numbers on the page. It gathers finer than its share, since a span seldom
- * keeps a record for each score. */
-static sketch sketch_within(size_t width, size_t scores, size_t numbers, size_t among)
+/* One of `among` decimators that share so many numbers on the page. It gathers finer than its share, since a span
+ * seldom keeps a record for each score. */
+static decimator decimator_within(size_t width, size_t scores, size_t numbers, size_t among)
 {
     size_t spans = 4 * numbers / among / (width * scores);
-    return (sketch){width, scores, .most_spans = fusion_max_size(2, fusion_min_size(spans, MOST_SPANS))};
+    return (decimator){width, scores, .most_spans = fusion_max_size(2, fusion_min_size(spans, MOST_SPANS))};
 }
 
 static void start_sensors(html_report *report)
@@ -71,7 +67,8 @@ static void start_sensors(html_report *report)
     for (size_t i = 0, plotted = 0; i < system->sensor_count; i++) {
         report_value *values = fusion_alloc(system->sensors[i].value_count, sizeof *values);
         for (size_t k = 0; k < system->sensors[i].value_count && plotted < report->plotted_values; k++, plotted++) {
-            values[k].used = values[k].gated = sketch_within(2, 2, REPORT_INNOVATION_NUMBERS, report->plotted_values);
+            values[k].used = values[k].gated =
+                decimator_within(2, 2, REPORT_INNOVATION_NUMBERS, report->plotted_values);
         }
         report->sensors[i].values = values;
     }
@@ -104,15 +101,15 @@ void report_destroy(html_report *report)
     const fusion_system *system = &report->config->system;
     for (size_t i = 0; i < report->track_count; i++) {
         for (size_t k = 0; k < system->state_count; k++) {
-            sketch_clear(&report->tracks[i].states[k]);
+            decimator_clear(&report->tracks[i].states[k]);
         }
-        sketch_clear(&report->tracks[i].plane);
+        decimator_clear(&report->tracks[i].plane);
         free(report->tracks[i].states);
     }
     for (size_t i = 0; i < system->sensor_count; i++) {
         for (size_t k = 0; k < system->sensors[i].value_count; k++) {
-            sketch_clear(&report->sensors[i].values[k].used);
-            sketch_clear(&report->sensors[i].values[k].gated);
+            decimator_clear(&report->sensors[i].values[k].used);
+            decimator_clear(&report->sensors[i].values[k].gated);
         }
         free(report->sensors[i].values);
     }
@@ -146,9 +143,9 @@ static report_track *track_named(html_report *report, const char *name)
     strncpy(track->name, name, FUSION_MAX_NAME);
     track->states = fusion_alloc(n, sizeof *track->states);
     for (size_t i = 0; i < n; i++) { /* by now it has to share the page with all tracks before it */
-        track->states[i] = sketch_within(4, 6, REPORT_STATE_NUMBERS, n * report->track_count);
+        track->states[i] = decimator_within(4, 6, REPORT_STATE_NUMBERS, n * report->track_count);
     }
-    track->plane = sketch_within(1 + 2 * m, 2 * m, REPORT_PLANE_NUMBERS, report->track_count);
+    track->plane = decimator_within(1 + 2 * m, 2 * m, REPORT_PLANE_NUMBERS, report->track_count);
     return track;
 }
 
@@ -161,7 +158,7 @@ static void add_to_plane(report_track *track, size_t count, double time, const d
         record[1 + count + i] = truth != NULL ? truth[i] : NAN;
         scores[count + i] = -means[i];
     }
-    sketch_add(&track->plane, record, scores);
+    decimator_add(&track->plane, record, scores);
 }
 
 void report_add_row(html_report *report, const char *track, fusion_time time, const double *numbers,
@@ -186,8 +183,8 @@ void report_add_row(html_report *report, const char *track, fusion_time time, co
         double deviation = numbers[system->state_count + i];
         double actual = truth != NULL ? truth[i] : NAN;
         double miss = fusion_space_reduce(&system->space, i, mean - actual);
-        sketch_add(&own->states[i], (double[]){seconds, mean, deviation, actual},
-                   (double[]){mean, -mean, deviation, -deviation, miss, -miss});
+        decimator_add(&own->states[i], (double[]){seconds, mean, deviation, actual},
+                      (double[]){mean, -mean, deviation, -deviation, miss, -miss});
     }
     add_to_plane(own, report->plane_states, seconds, numbers, truth);
 }
@@ -227,8 +224,8 @@ void report_add_innovation(html_report *report, size_t sensor, fusion_time time,
             value->squares += residual * residual;
         }
         if (isfinite(residual) && value->used.most_spans > 0) {
-            sketch_add(innovation->accepted ? &value->used : &value->gated, (double[]){seconds, residual},
-                       (double[]){residual, -residual});
+            decimator_add(innovation->accepted ? &value->used : &value->gated, (double[]){seconds, residual},
+                          (double[]){residual, -residual});
         }
     }
 }

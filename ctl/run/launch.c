@@ -219,7 +219,7 @@ static void read_report(launch *self)
         fusion_error error;
         self->nodes_started = true;
         if (!start_node(self, i, endpoint, &error)) {
-            fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+            fusion_log_error("%s", error.text);
             stop(self, FUSION_EXIT_FAILED);
         }
     }
@@ -231,9 +231,9 @@ static void note_end(launch *self, child_end end)
     if (end.status == 0 || self->kill_at != FUSION_TIME_NEVER) {
         return;
     }
-    fusion_log(FUSION_LOG_ERROR, "%s%s has %s%s, so the run ends", end.index == DAEMON ? "fusiond" : "the node of ",
-               end.index == DAEMON ? "" : self->plan->config->system.sensors[end.index - 1].name,
-               end.signal != 0 ? "had a signal: " : "not finished", end.signal != 0 ? strsignal(end.signal) : "");
+    fusion_log_error("%s%s has %s%s, so the run ends", end.index == DAEMON ? "fusiond" : "the node of ",
+                     end.index == DAEMON ? "" : self->plan->config->system.sensors[end.index - 1].name,
+                     end.signal != 0 ? "had a signal: " : "not finished", end.signal != 0 ? strsignal(end.signal) : "");
     stop(self, end.status == FUSION_EXIT_USAGE ? FUSION_EXIT_USAGE : FUSION_EXIT_FAILED);
 }
 
@@ -271,7 +271,7 @@ int launch_system(const launch_plan *plan, json_t **load)
         self.status = FUSION_EXIT_FAILED;
     }
     if (self.status != FUSION_EXIT_DONE) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     supervise(&self);
     *load = launch_reported_line(&self.reported, 1);

@@ -1,5 +1,5 @@
 #include "ctl/commands.h"
-#include "ctl/report/again.h"
+#include "ctl/report/innovations.h"
 #include "ctl/report/tap.h"
 #include "ctl/run/launch.h"
 
@@ -59,26 +59,20 @@ static void show_load(json_t *load, const fusion_config *config, html_report *re
     json_decref(load);
 }
 
-static int fail(int status, const fusion_error *error)
-{
-    fusion_log(FUSION_LOG_ERROR, "%s", error->text);
-    return status;
-}
-
 /* A run that is stopped still gets its page, since that is how a live one ends. */
 static int run_with_report(launch_plan plan, html_report *report)
 {
     fusion_error error;
     report_tap *tap = report_tap_open(report, plan.config, &error);
     if (tap == NULL) {
-        return fail(FUSION_EXIT_FAILED, &error);
+        return fusion_exit_with(FUSION_EXIT_FAILED, &error);
     }
     plan.rows = report_tap_fd(tap);
     json_t *load;
     fusion_time last;
     int status = launch_system(&plan, &load);
     if (!report_tap_close(tap, &last, &error)) {
-        status = fail(FUSION_EXIT_FAILED, &error);
+        status = fusion_exit_with(FUSION_EXIT_FAILED, &error);
     }
     show_load(load, plan.config, report);
     if (status != FUSION_EXIT_DONE && last == FUSION_TIME_NONE) {
@@ -92,7 +86,7 @@ static int run_with_report(launch_plan plan, html_report *report)
                                 "sample is late.");
     }
     report_replay_innovations(report, plan.config, last, plan.signals);
-    return report_write(report, &error) ? status : fail(FUSION_EXIT_FAILED, &error);
+    return report_write(report, &error) ? status : fusion_exit_with(FUSION_EXIT_FAILED, &error);
 }
 
 static int run_system(const launch_plan *plan, const char *report_path)
@@ -105,11 +99,11 @@ static int run_system(const launch_plan *plan, const char *report_path)
     }
     fusion_error error;
     if (plan->config->output.geojson) {
-        fusion_log(FUSION_LOG_ERROR, "--report reads the rows as CSV; leave out output.format, or use replay --report");
+        fusion_log_error("--report reads the rows as CSV; leave out output.format, or use replay --report");
         return FUSION_EXIT_USAGE;
     }
     html_report *report = report_open(report_path, "run", plan->config, &error);
-    int status = report != NULL ? run_with_report(*plan, report) : fail(FUSION_EXIT_USAGE, &error);
+    int status = report != NULL ? run_with_report(*plan, report) : fusion_exit_with(FUSION_EXIT_USAGE, &error);
     report_destroy(report);
     return status;
 }

@@ -22,14 +22,6 @@ char *formatted(const char *format, ...)
     return text;
 }
 
-bool is_same_file(const char *a, const char *b)
-{
-    struct stat first;
-    struct stat second;
-    return a != NULL && b != NULL && stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
-
 bool new_file_check(const new_file *file, bool force, fusion_error *error)
 {
     struct stat status;

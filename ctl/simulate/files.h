@@ -15,8 +15,6 @@ typedef struct {
 /* Text from a format. Release with free(). */
 char *formatted(const char *format, ...) FUSION_PRINTF(1, 2) __attribute__((returns_nonnull));
 
-bool is_same_file(const char *a, const char *b);
-
 /* Whether the file may be written: nothing has its name, or with `force`, a regular file or a link. */
 bool new_file_check(const new_file *file, bool force, fusion_error *error);
 

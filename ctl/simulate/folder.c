@@ -1,10 +1,12 @@
-/* A folder with the truth, every sensor's input, and a system file that reads them. */
+#include "ctl/simulate/folder.h"
+
 #include "ctl/simulate/files.h"
-#include "ctl/simulate/simulate.h"
+#include "ctl/simulate/table.h"
 
 #include "base/memory.h"
 #include "config/rewrite/rewrite.h"
 #include "input/source/address.h"
+#include "os/file_name.h"
 #include "os/log.h"
 #include "os/process.h"
 #include "os/progress.h"
@@ -76,8 +78,8 @@ static bool is_planned(const folder *self, const char *path)
 static const char *plan_file(folder *self, const char *name)
 {
     char *path = formatted("%s%s", self->prefix, name);
-    for (size_t number = 2;
-         is_planned(self, path) || is_same_file(path, self->config->path) || is_same_file(path, self->config->controls);
+    for (size_t number = 2; is_planned(self, path) || fusion_same_inode(path, self->config->path) ||
+                            fusion_same_inode(path, self->config->controls);
          number++) {
         free(path);
         path = formatted("%s%zu-%s", self->prefix, number, base_name(name));
@@ -149,7 +151,7 @@ static void plan_system_file(folder *self, const fusion_command *command)
     const fusion_config *config = self->config;
     const char *name = base_name(config->path);
     char *path = formatted("%s%s", self->prefix, name);
-    bool in_place = is_same_file(path, config->path);
+    bool in_place = fusion_same_inode(path, config->path);
     free(path);
     self->controls = config->controls != NULL && !in_place ? realpath(config->controls, NULL) : NULL;
     self->rewrite =
@@ -290,7 +292,7 @@ int simulate_into_folder(const fusion_config *config, const fusion_command *comm
                    self.files[self.table_count].path);
         fusion_log(FUSION_LOG_INFO, "to fuse them: fusionctl run %s", self.system_path);
     } else {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     folder_clear(&self);
     return status;

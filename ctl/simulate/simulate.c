@@ -1,5 +1,7 @@
-#include "ctl/simulate/simulate.h"
 #include "ctl/commands.h"
+
+#include "ctl/simulate/folder.h"
+#include "ctl/simulate/stream.h"
 
 #include "os/clock.h"
 #include "os/log.h"
@@ -19,24 +21,18 @@ typedef struct {
     const char *pace;
 } flag_values;
 
-static bool refuse(const char *message)
-{
-    fusion_log(FUSION_LOG_ERROR, "%s", message);
-    return false;
-}
-
 static bool check_flags(const flag_values *flags)
 {
     if (flags->stream != NULL && flags->sensor == NULL) {
-        return refuse("--stream needs --sensor NAME");
+        return fusion_log_error("--stream needs --sensor NAME");
     }
     if (flags->pace != NULL && flags->stream == NULL) {
-        return refuse("--pace needs --stream");
+        return fusion_log_error("--pace needs --stream");
     }
     if (flags->sensor != NULL && (flags->out != NULL || flags->force != NULL)) {
-        return refuse("--sensor writes to stdout, so it goes without --out and --force");
+        return fusion_log_error("--sensor writes to stdout, so it goes without --out and --force");
     }
-    return flags->out == NULL || flags->out[0] != '\0' || refuse("--out: expected a folder, found nothing");
+    return flags->out == NULL || flags->out[0] != '\0' || fusion_log_error("--out: expected a folder, found nothing");
 }
 
 static bool read_start(const flag_values *flags, const fusion_system *system, fusion_plan *plan)
@@ -46,20 +42,19 @@ static bool read_start(const flag_values *flags, const fusion_system *system, fu
         return true;
     }
     if (!fusion_parse_time(flags->start, FUSION_SECOND, &start)) {
-        fusion_log(FUSION_LOG_ERROR, "--start: expected seconds, such as those of \"date +%%s\", found \"%s\"",
-                   flags->start);
-        return false;
+        return fusion_log_error("--start: expected seconds, such as those of \"date +%%s\", found \"%s\"",
+                                flags->start);
     }
     if (system->start != FUSION_TIME_NONE && system->start != start) {
-        fusion_log(FUSION_LOG_ERROR,
-                   "--start: the prior holds at state.time, which is %s; give the simulator, the nodes and the daemon "
-                   "--set state.time=null",
-                   fusion_time_format(system->start).text);
-        return false;
+        return fusion_log_error(
+            "--start: the prior holds at state.time, which is %s; give the simulator, the nodes and the daemon "
+            "--set state.time=null",
+            fusion_time_format(system->start).text);
     }
     plan->start = fusion_epoch_of(system, start);
     return flags->stream == NULL || start >= fusion_clock_wall() - MAX_CATCH_UP ||
-           refuse("--start: a stream follows the wall clock, so expected seconds since 1970, at most a week ago");
+           fusion_log_error(
+               "--start: a stream follows the wall clock, so expected seconds since 1970, at most a week ago");
 }
 
 static bool read_duration(const flag_values *flags, const fusion_system *system, fusion_plan *plan)
@@ -68,19 +63,18 @@ static bool read_duration(const flag_values *flags, const fusion_system *system,
         return false;
     }
     if (plan->duration > FUSION_YEAR) {
-        return refuse("--duration: the limit is a year");
+        return fusion_log_error("--duration: the limit is a year");
     }
     if (plan->duration == 0 && flags->stream != NULL) {
         plan->duration = FUSION_YEAR;
     }
     if (!fusion_time_valid(plan->start + fusion_plan_duration(plan))) {
-        return refuse("the simulation would end more than 4.5e9 s after zero; start it earlier");
+        return fusion_log_error("the simulation would end more than 4.5e9 s after zero; start it earlier");
     }
     double work = fusion_plan_work(plan, system);
     if (flags->stream == NULL && work > MAX_WORK) {
-        fusion_log(FUSION_LOG_ERROR, "expected at most %g samples and steps, found %.3g; shorten --duration", MAX_WORK,
-                   work);
-        return false;
+        return fusion_log_error("expected at most %g samples and steps, found %.3g; shorten --duration", MAX_WORK,
+                                work);
     }
     return true;
 }
@@ -105,9 +99,8 @@ static bool check_no_tier(const fusion_system *system, bool all, size_t sensor)
 {
     for (size_t i = 0; i < system->sensor_count; i++) {
         if (system->sensors[i].is_tier && (all || i == sensor)) {
-            fusion_log(FUSION_LOG_ERROR, "sensor %s is another daemon; simulate that daemon's own file",
-                       system->sensors[i].name);
-            return false;
+            return fusion_log_error("sensor %s is another daemon; simulate that daemon's own file",
+                                    system->sensors[i].name);
         }
     }
     return true;

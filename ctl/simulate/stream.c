@@ -1,6 +1,8 @@
-/* One sensor's rows on stdout, each when it is due. */
-#include "ctl/simulate/simulate.h"
+#include "ctl/simulate/stream.h"
 
+#include "ctl/simulate/table.h"
+
+#include "config/command_line.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -62,15 +64,14 @@ int simulate_to_stdout(const fusion_config *config, fusion_simulator *simulator,
     fusion_error error;
     sample_table *table = sample_table_new(config, &settings.sensor, 1, &error);
     if (table == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
-        return FUSION_EXIT_USAGE;
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     sample_table_begin(table, stdout);
     fflush(stdout);
     uint64_t written = write_rows(table, simulator, settings, config->inputs[settings.sensor].delay);
     sample_table_destroy(table);
     if (fusion_simulator_failure(simulator) != NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s", fusion_simulator_failure(simulator));
+        fusion_log_error("%s", fusion_simulator_failure(simulator));
         return FUSION_EXIT_FAILED;
     }
     if (written == 0 && fusion_simulator_finished(simulator, settings.sensor)) {

@@ -1,6 +1,6 @@
-/* The reader's inverse: puts samples into the columns, units and rows that a sensor's `input` names. */
+#include "ctl/simulate/table.h"
+
 #include "ctl/simulate/fields.h"
-#include "ctl/simulate/simulate.h"
 
 #include "base/memory.h"
 #include "text/number.h"

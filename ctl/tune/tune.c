@@ -38,7 +38,7 @@ static int read_samples(const fusion_config *config, size_t most, fusion_samples
     fusion_error error;
     if (inputs_open(&self.inputs, config) && !fusion_samples_read(samples, &setup, next_sample, &self, most, &error) &&
         self.inputs.status == FUSION_EXIT_DONE) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
         self.inputs.status = FUSION_EXIT_FAILED;
     }
     fusion_progress_clear();
@@ -70,7 +70,7 @@ static int tune_samples(const fusion_config *config, const fusion_command *comma
         fflush(stdout); /* on a terminal, the report comes last */
         print_tuning(config, samples, tuning, &file);
     } else {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     free(file.is_std);
     fusion_tuning_destroy(tuning);
@@ -81,8 +81,7 @@ static int tune_system(const fusion_config *config, const fusion_command *comman
 {
     fusion_error error;
     if (!fusion_tune_check(&config->system, windows, &error)) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
-        return FUSION_EXIT_USAGE;
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     if (windows && fusion_window_depth(&config->system) == 0) {
         fusion_log(FUSION_LOG_WARNING, "--windows has nothing to fit: no sensor has a window of two taps or more");

@@ -65,17 +65,15 @@ static bool take_flag(fusion_command *command, char **argv, int *index, int *sta
     const fusion_flag *flag = match(command->flags, word, &value, &suggestion);
     flag = flag != NULL ? flag : match(common_flags, word, &value, &suggestion);
     if (flag == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "unknown option %s; %s%s%s", word,
-                   suggestion.nearest != NULL ? "did you mean --" : "see --help",
-                   suggestion.nearest != NULL ? suggestion.nearest : "", suggestion.nearest != NULL ? "?" : "");
-        return false;
+        return fusion_log_error(
+            "unknown option %s; %s%s%s", word, suggestion.nearest != NULL ? "did you mean --" : "see --help",
+            suggestion.nearest != NULL ? suggestion.nearest : "", suggestion.nearest != NULL ? "?" : "");
     }
     if (flag->argument != NULL && value == NULL) {
         value = argv[++*index];
     }
     if ((flag->argument == NULL) != (value == NULL)) {
-        fusion_log(FUSION_LOG_ERROR, "--%s takes %s", flag->name, value == NULL ? flag->argument : "no value");
-        return false;
+        return fusion_log_error("--%s takes %s", flag->name, value == NULL ? flag->argument : "no value");
     }
     if (flag->value != NULL) {
         *flag->value = value != NULL ? value : "";
@@ -108,18 +106,18 @@ fusion_config *fusion_command_load(fusion_command *command, int argc, char **arg
         } else if (command->takes_file && command->file == NULL) {
             command->file = argv[i];
         } else {
-            fusion_log(FUSION_LOG_ERROR, "unexpected \"%s\"; usage: %s %s", argv[i], command->name, command->usage);
+            fusion_log_error("unexpected \"%s\"; usage: %s %s", argv[i], command->name, command->usage);
             return NULL;
         }
     }
     if (command->file == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "no system file; usage: %s %s", command->name, command->usage);
+        fusion_log_error("no system file; usage: %s %s", command->name, command->usage);
         return NULL;
     }
     fusion_error error;
     fusion_config *config = fusion_config_load(command->file, command->settings, command->setting_count, &error);
     if (config == NULL) {
-        fusion_log(FUSION_LOG_ERROR, "%s", error.text);
+        fusion_log_error("%s", error.text);
     }
     return config;
 }
@@ -134,8 +132,7 @@ bool fusion_flag_number(const char *flag, const char *text, double least, double
     if (text == NULL || (fusion_parse_number(text, value) && *value >= least && *value <= most)) {
         return true;
     }
-    fusion_log(FUSION_LOG_ERROR, "--%s: expected a number from %g to %g, found \"%s\"", flag, least, most, text);
-    return false;
+    return fusion_log_error("--%s: expected a number from %g to %g, found \"%s\"", flag, least, most, text);
 }
 
 bool fusion_flag_integer(const char *flag, const char *text, uint64_t least, uint64_t most, uint64_t *value)
@@ -149,9 +146,8 @@ bool fusion_flag_integer(const char *flag, const char *text, uint64_t least, uin
         *value = (uint64_t)number;
         return true;
     }
-    fusion_log(FUSION_LOG_ERROR, "--%s: expected a whole number from %" PRIu64 " to %.0f, found \"%s\"", flag, least,
-               fmin((double)most, 0x1p53), text);
-    return false;
+    return fusion_log_error("--%s: expected a whole number from %" PRIu64 " to %.0f, found \"%s\"", flag, least,
+                            fmin((double)most, 0x1p53), text);
 }
 
 bool fusion_flag_duration(const char *flag, const char *text, fusion_time *duration)
@@ -159,8 +155,7 @@ bool fusion_flag_duration(const char *flag, const char *text, fusion_time *durat
     if (text == NULL || (fusion_parse_duration(text, duration, NULL) && *duration > 0)) {
         return true;
     }
-    fusion_log(FUSION_LOG_ERROR, "--%s: expected a duration such as 30s or 5min, found \"%s\"", flag, text);
-    return false;
+    return fusion_log_error("--%s: expected a duration such as 30s or 5min, found \"%s\"", flag, text);
 }
 
 bool fusion_flag_choice(const char *flag, const char *text, const char *const *names, size_t *index)
@@ -174,8 +169,7 @@ bool fusion_flag_choice(const char *flag, const char *text, const char *const *n
         fusion_suggest(&suggestion, names[i]);
     }
     if (text != NULL) {
-        fusion_log(FUSION_LOG_ERROR, "--%s: expected one of %s, found \"%s\"%s", flag, suggestion.known, text,
-                   suggestion.hint);
+        fusion_log_error("--%s: expected one of %s, found \"%s\"%s", flag, suggestion.known, text, suggestion.hint);
     }
     return text == NULL;
 }
@@ -198,7 +192,26 @@ bool fusion_flag_sensor(const char *flag, const char *text, const fusion_config 
     for (size_t i = 0; i < config->system.sensor_count; i++) {
         fusion_suggest(&suggestion, config->system.sensors[i].name);
     }
-    fusion_log(FUSION_LOG_ERROR, "--%s: unknown sensor \"%s\"; %s has %s%s", flag, text, config->path, suggestion.known,
-               suggestion.hint);
-    return false;
+    return fusion_log_error("--%s: unknown sensor \"%s\"; %s has %s%s", flag, text, config->path, suggestion.known,
+                            suggestion.hint);
+}
+
+bool fusion_list_has(const char *list, const char *name)
+{
+    for (const char *word = list;; word++) {
+        size_t length = strcspn(word, ",");
+        if (length == strlen(name) && memcmp(word, name, length) == 0) {
+            return true;
+        }
+        word += length;
+        if (*word == '\0') {
+            return false;
+        }
+    }
+}
+
+int fusion_exit_with(int status, const fusion_error *error)
+{
+    fusion_log_error("%s", error->text);
+    return status;
 }

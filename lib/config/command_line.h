@@ -43,4 +43,10 @@ bool fusion_flag_choice(const char *flag, const char *text, const char *const *n
 bool fusion_flag_log_level(const char *text, const char *quiet, const char *program); /* starts the log at it */
 bool fusion_flag_sensor(const char *flag, const char *text, const fusion_config *config, size_t *sensor);
 
+/* Whether a name is in a list such as "x,y". */
+bool fusion_list_has(const char *list, const char *name);
+
+/* Logs the error, and returns the exit status. */
+int fusion_exit_with(int status, const fusion_error *error);
+
 #endif

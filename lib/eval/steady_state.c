@@ -22,7 +22,7 @@ typedef struct {
 /* A run is a series of stretches, each as long as all before it. */
 typedef struct {
     const fusion_system *system;
-    const sampling *samplings;
+    const fusion_sampling *samplings;
     fusion_time horizon;
     fusion_time stretch_end;
     size_t rounds;
@@ -85,7 +85,7 @@ static void free_copy(fusion_system *copy)
 }
 
 /* Sensors with one sampling share their epochs. */
-static double epochs_per_second(const fusion_system *system, const sampling *samplings)
+static double epochs_per_second(const fusion_system *system, const fusion_sampling *samplings)
 {
     double rate = 0;
     for (size_t i = 0; i < system->sensor_count; i++) {
@@ -98,7 +98,8 @@ static double epochs_per_second(const fusion_system *system, const sampling *sam
     return system->dynamics.discrete ? fmin(rate, 1e9 / system->dynamics.step) : rate;
 }
 
-static double work_per_second(const fusion_system *system, const fusion_options *options, const sampling *samplings)
+static double work_per_second(const fusion_system *system, const fusion_options *options,
+                              const fusion_sampling *samplings)
 {
     const fusion_method *method = options->method;
     size_t depth = method->depth != NULL ? method->depth(options, system) : 0;
@@ -117,7 +118,8 @@ static double work_per_second(const fusion_system *system, const fusion_options 
 }
 
 /* In seconds: long enough to hold every sensor, and a whole block. */
-static double first_stretch(const fusion_system *system, const fusion_options *options, const sampling *samplings)
+static double first_stretch(const fusion_system *system, const fusion_options *options,
+                            const fusion_sampling *samplings)
 {
     double longest = system->dynamics.discrete ? system->dynamics.step : 0;
     longest *= options->method->takes_windows ? (double)options->block : 1;
@@ -177,7 +179,7 @@ static void on_notice(void *context, const fusion_notice *notice)
 static bool next_sample(void *context, size_t sensor, fusion_sample *sample)
 {
     settling *run = context;
-    const sampling *own = &run->samplings[sensor];
+    const fusion_sampling *own = &run->samplings[sensor];
     *sample = (fusion_sample){own->phase + run->taken[sensor]++ * own->period, "", run->system->initial};
     return !run->ended && fusion_time_valid(sample->time);
 }
@@ -195,16 +197,17 @@ static settling run_to_end(settling run, const fusion_options *options)
     return run;
 }
 
-static deviation_trend trend_of(const settling *run, const settling *with_wider_prior, size_t state)
+static fusion_deviation_trend trend_of(const settling *run, const settling *with_wider_prior, size_t state)
 {
     if (!agree(&run->last, &run->before_last, state, CLOSE_ENOUGH)) {
-        return run->last.most[state] > run->before_last.most[state] ? TREND_GROWING : TREND_FALLING;
+        return run->last.most[state] > run->before_last.most[state] ? FUSION_TREND_GROWING : FUSION_TREND_FALLING;
     }
-    return agree(&run->last, &with_wider_prior->last, state, CLOSE_ENOUGH) ? TREND_SETTLED : TREND_HOLDS_PRIOR;
+    return agree(&run->last, &with_wider_prior->last, state, CLOSE_ENOUGH) ? FUSION_TREND_SETTLED
+                                                                           : FUSION_TREND_HOLDS_PRIOR;
 }
 
-fusion_time settle_deviations(const fusion_system *system, const fusion_options *options, const sampling *samplings,
-                              settled_deviation *results)
+fusion_time fusion_settle_deviations(const fusion_system *system, const fusion_options *options,
+                                     const fusion_sampling *samplings, fusion_settled_deviation *results)
 {
     size_t n = system->state_count;
     fusion_options chosen = *options;
@@ -225,7 +228,8 @@ fusion_time settle_deviations(const fusion_system *system, const fusion_options 
     settling with_wider_prior = run_to_end(plan, &chosen);
     free_copy(&copy);
     for (size_t i = 0; i < n; i++) {
-        results[i] = (settled_deviation){trend_of(&run, &with_wider_prior, i), run.last.least[i], run.last.most[i]};
+        results[i] =
+            (fusion_settled_deviation){trend_of(&run, &with_wider_prior, i), run.last.least[i], run.last.most[i]};
     }
     return run.rounds >= 2 ? run.stretch_end : 0;
 }

@@ -9,25 +9,25 @@
 typedef struct {
     fusion_time phase; /* its first sample, after the prior's time */
     fusion_time period;
-} sampling;
+} fusion_sampling;
 
 typedef enum {
-    TREND_SETTLED,
-    TREND_GROWING,
-    TREND_FALLING,
-    TREND_HOLDS_PRIOR, /* steady, but at a level that another prior changes */
-} deviation_trend;
+    FUSION_TREND_SETTLED,
+    FUSION_TREND_GROWING,
+    FUSION_TREND_FALLING,
+    FUSION_TREND_HOLDS_PRIOR, /* steady, but at a level that another prior changes */
+} fusion_deviation_trend;
 
 /* One state's standard deviation, over the rows of the last half of the run. */
 typedef struct {
-    deviation_trend trend;
+    fusion_deviation_trend trend;
     double least;
     double most;
-} settled_deviation;
+} fusion_settled_deviation;
 
 /* For a system with fixed coefficients, and a sampling per sensor. Fills a result per state, and returns the length
  * of the run; or 0 if even a short run would be too much work. */
-fusion_time settle_deviations(const fusion_system *system, const fusion_options *options, const sampling *samplings,
-                              settled_deviation *results);
+fusion_time fusion_settle_deviations(const fusion_system *system, const fusion_options *options,
+                                     const fusion_sampling *samplings, fusion_settled_deviation *results);
 
 #endif

@@ -15,14 +15,14 @@ typedef struct {
 } fusion_offer;
 
 typedef struct {
-    void *(*create)(fusion_row_decoder *decoder); /* borrows the row decoder, and leaves each sample in it */
+    void *(*create)(fusion_row_decoder *decoder); /* borrows the decoder, and leaves each sample in it */
     void (*destroy)(void *state);
     fusion_line_result (*read)(void *state, fusion_offer *offer, fusion_error *message);
     /* At the input's end, until it returns FUSION_LINE_NO_ROW. The offer has no line. */
     fusion_line_result (*finish)(void *state, fusion_offer *offer, fusion_error *message);
     void (*describe)(const void *state, fusion_bytes *text);
     /* After FUSION_LINE_UNSETTLED, gets that line and those after it until it returns true. May be NULL. */
-    bool (*foresee)(void *state, const fusion_line *line);
+    bool (*look_ahead)(void *state, const fusion_line *line);
     /* The source starts over, so a title and a header may come again. May be NULL. */
     void (*start_over)(void *state);
 } fusion_format;

@@ -26,7 +26,7 @@ static void use_format(fusion_parser *parser, const fusion_format *format)
 
 static void begin_text(fusion_parser *parser)
 {
-    fusion_decoder_reset(&parser->text_decoder);
+    fusion_transcoder_reset(&parser->transcoder);
     memset(&parser->lines, 0, offsetof(fusion_lines, buffer));
     parser->has_ended = parser->is_interrupted = parser->is_done = false;
 }
@@ -49,7 +49,7 @@ fusion_parser *fusion_parser_new(const fusion_input_spec *spec)
 {
     fusion_parser *parser = fusion_alloc(1, sizeof *parser);
     fusion_row_decoder_init(&parser->decoder, spec);
-    parser->text_decoder.declared = spec->encoding;
+    parser->transcoder.declared = spec->encoding;
     fusion_parser_rewind(parser);
     return parser;
 }
@@ -57,19 +57,19 @@ fusion_parser *fusion_parser_new(const fusion_input_spec *spec)
 void fusion_parser_destroy(fusion_parser *parser)
 {
     parser->format->destroy(parser->state);
-    fusion_decoder_reset(&parser->text_decoder);
+    fusion_transcoder_reset(&parser->transcoder);
     fusion_row_decoder_clear(&parser->decoder);
     free(parser);
 }
 
 char *fusion_parser_space(fusion_parser *parser)
 {
-    return fusion_decoder_space(&parser->text_decoder, &parser->lines);
+    return fusion_transcoder_space(&parser->transcoder, &parser->lines);
 }
 
 void fusion_parser_add(fusion_parser *parser, size_t size)
 {
-    fusion_decoder_add(&parser->text_decoder, &parser->lines, size);
+    fusion_transcoder_add(&parser->transcoder, &parser->lines, size);
 }
 
 void fusion_parser_end(fusion_parser *parser)
@@ -134,7 +134,7 @@ static inline bool sift(fusion_parser *parser, fusion_line *line)
 /* Makes the line UTF-8, unless it cannot be read at all. */
 static bool prepare(fusion_parser *parser, fusion_line *line, fusion_error *message)
 {
-    fusion_decoder_mend(&parser->text_decoder, line);
+    fusion_transcoder_mend(&parser->transcoder, line);
     if (line->too_long) {
         return fusion_fail(message, "the line is too long: the limit is %d bytes", FUSION_MAX_LINE);
     }
@@ -160,7 +160,7 @@ static bool is_in_reach(const fusion_parser *parser, const fusion_line_cursor *f
 static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
 {
     fusion_line_cursor after = parser->lines.at;
-    bool is_over = parser->format->foresee == NULL;
+    bool is_over = parser->format->look_ahead == NULL;
     bool had_frames = parser->has_frames;
     parser->lines.at = *from;
     for (size_t left = parser->decoder.is_live ? LINES_AHEAD_LIVE : LINES_AHEAD_IN_FILE; !is_over; left--) {
@@ -170,9 +170,9 @@ static bool look_ahead(fusion_parser *parser, const fusion_line_cursor *from)
             is_over = !can_wait(parser, from);
             break;
         }
-        is_over =
-            left == 0 || !is_in_reach(parser, from) ||
-            (sift(parser, &line) && prepare(parser, &line, &ignored) && parser->format->foresee(parser->state, &line));
+        is_over = left == 0 || !is_in_reach(parser, from) ||
+                  (sift(parser, &line) && prepare(parser, &line, &ignored) &&
+                   parser->format->look_ahead(parser->state, &line));
     }
     parser->lines.at = after;
     parser->has_frames = had_frames;
@@ -297,7 +297,7 @@ static fusion_line_result run_dry(fusion_parser *parser, fusion_error *message)
 /* Returns false if only the source can help. */
 static bool take_more(fusion_parser *parser)
 {
-    if (fusion_decoder_pump(&parser->text_decoder, &parser->lines, parser->has_ended)) {
+    if (fusion_transcoder_pump(&parser->transcoder, &parser->lines, parser->has_ended)) {
         return true;
     }
     bool finishes = parser->has_ended && !parser->lines.finished;
@@ -327,11 +327,11 @@ fusion_line_result fusion_parser_next(fusion_parser *parser, fusion_error *messa
 
 void fusion_parser_describe(const fusion_parser *parser, fusion_bytes *text)
 {
-    const fusion_decoder *text_decoder = &parser->text_decoder;
+    const fusion_transcoder *transcoder = &parser->transcoder;
     parser->format->describe(parser->state, text);
     fusion_bytes_printf(text, ", %s",
-                        text_decoder->has_mended ? "Windows-1252"
-                                                 : (text_decoder->found != NULL ? text_decoder->found : "UTF-8"));
+                        transcoder->has_mended ? "Windows-1252"
+                                               : (transcoder->found != NULL ? transcoder->found : "UTF-8"));
 }
 
 const char *fusion_parser_column_name(const fusion_parser *parser, size_t index)

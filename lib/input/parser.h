@@ -3,7 +3,7 @@
 #define FUSION_INPUT_PARSER_H
 
 #include "input/format.h"
-#include "text/decoder.h"
+#include "text/transcoder.h"
 
 typedef struct {
     fusion_row_decoder decoder; /* holds each sample */
@@ -19,7 +19,7 @@ typedef struct {
     bool is_interrupted;
     bool is_done;
     bool has_frames; /* binary ones, between sentences */
-    fusion_decoder text_decoder;
+    fusion_transcoder transcoder;
     fusion_lines lines;
 } fusion_parser;
 

@@ -11,10 +11,16 @@ void fusion_append_file_name(const char *name, fusion_bytes *path)
     }
 }
 
-bool fusion_same_file(const char *path, const char *other)
+bool fusion_same_inode(const char *path, const char *other)
 {
     struct stat first;
     struct stat second;
-    return path != NULL && other != NULL && stat(path, &first) == 0 && S_ISREG(first.st_mode) &&
-           stat(other, &second) == 0 && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+    return path != NULL && other != NULL && stat(path, &first) == 0 && stat(other, &second) == 0 &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+bool fusion_same_file(const char *path, const char *other)
+{
+    struct stat status;
+    return fusion_same_inode(path, other) && stat(path, &status) == 0 && S_ISREG(status.st_mode);
 }

@@ -88,6 +88,17 @@ void fusion_log(fusion_log_level level, const char *format, ...)
     write_line(level, message, 0);
 }
 
+bool fusion_log_error(const char *format, ...)
+{
+    char message[MAX_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    write_line(FUSION_LOG_ERROR, message, 0);
+    return false;
+}
+
 void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const char *format, ...)
 {
     if (level > least_severe) {

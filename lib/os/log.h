@@ -28,4 +28,7 @@ void fusion_log_redirect(fusion_log_sink *sink, void *context);
 void fusion_log(fusion_log_level level, const char *format, ...) FUSION_PRINTF(2, 3);
 void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const char *format, ...) FUSION_PRINTF(3, 4);
 
+/* Logs an error, and returns false so that a caller can `return fusion_log_error(...)`. */
+bool fusion_log_error(const char *format, ...) FUSION_PRINTF(1, 2);
+
 #endif

@@ -41,8 +41,8 @@ void fusion_format_place(const fusion_placement *placement, const double *states
 /* A number with 15 significant digits, or nothing for a NaN. */
 void fusion_format_number(double value, fusion_bytes *text);
 
-/* Users' text as one cell: quoted where needed, and after an apostrophe if a spreadsheet would take it for a formula.
- */
+/* Users' text as one cell, quoted where needed. It gets an apostrophe first if a spreadsheet would take it for a
+ * formula. */
 void fusion_format_cell(const char *cell, fusion_bytes *text);
 
 #endif

@@ -1,4 +1,4 @@
-#include "text/decoder.h"
+#include "text/transcoder.h"
 
 #include "base/memory.h"
 #include "text/utf8.h"
@@ -20,25 +20,25 @@ bool fusion_encoding_exists(const char *name)
     return name[0] != '\0' && open_conversion(name, &conversion) && iconv_close(conversion) == 0;
 }
 
-void fusion_decoder_reset(fusion_decoder *decoder)
+void fusion_transcoder_reset(fusion_transcoder *transcoder)
 {
-    if (decoder->converts) {
-        iconv_close(decoder->conversion);
+    if (transcoder->converts) {
+        iconv_close(transcoder->conversion);
     }
-    fusion_bytes_clear(&decoder->raw);
-    fusion_bytes_clear(&decoder->mended);
-    *decoder = (fusion_decoder){.declared = decoder->declared};
+    fusion_bytes_clear(&transcoder->raw);
+    fusion_bytes_clear(&transcoder->mended);
+    *transcoder = (fusion_transcoder){.declared = transcoder->declared};
 }
 
-static bool passes_through(const fusion_decoder *decoder)
+static bool passes_through(const fusion_transcoder *transcoder)
 {
-    return decoder->found != NULL && !decoder->converts;
+    return transcoder->found != NULL && !transcoder->converts;
 }
 
-char *fusion_decoder_space(fusion_decoder *decoder, fusion_lines *lines)
+char *fusion_transcoder_space(fusion_transcoder *transcoder, fusion_lines *lines)
 {
-    bool direct = passes_through(decoder) || (decoder->found == NULL && decoder->raw.size == 0);
-    return direct ? fusion_lines_space(lines) : fusion_bytes_reserve(&decoder->raw, FUSION_READ_SIZE);
+    bool direct = passes_through(transcoder) || (transcoder->found == NULL && transcoder->raw.size == 0);
+    return direct ? fusion_lines_space(lines) : fusion_bytes_reserve(&transcoder->raw, FUSION_READ_SIZE);
 }
 
 /* A byte-order mark, or the zeros beside two ASCII characters. In a pattern, `a` is such a character. */
@@ -63,52 +63,52 @@ static bool begins_like(const uint8_t *bytes, size_t size, const char *pattern)
 }
 
 /* Leaves `found` NULL while more bytes could change the answer. */
-static void detect(fusion_decoder *decoder, const uint8_t *bytes, size_t size, bool at_end)
+static void detect(fusion_transcoder *transcoder, const uint8_t *bytes, size_t size, bool at_end)
 {
-    const char *name = decoder->declared != NULL ? decoder->declared : "UTF-8";
-    decoder->unit = 1;
+    const char *name = transcoder->declared != NULL ? transcoder->declared : "UTF-8";
+    transcoder->unit = 1;
     for (size_t i = 0; i < FUSION_COUNT(signs); i++) {
         if (!begins_like(bytes, fusion_min_size(size, signs[i].length), signs[i].pattern)) {
             continue;
         }
         if (size >= signs[i].length) {
             name = signs[i].name;
-            decoder->unit = signs[i].unit;
+            transcoder->unit = signs[i].unit;
             break;
         }
         if (!at_end) {
             return;
         }
     }
-    decoder->found = name;
-    decoder->converts = strcmp(name, "UTF-8") != 0 && open_conversion(name, &decoder->conversion);
+    transcoder->found = name;
+    transcoder->converts = strcmp(name, "UTF-8") != 0 && open_conversion(name, &transcoder->conversion);
 }
 
-void fusion_decoder_add(fusion_decoder *decoder, fusion_lines *lines, size_t size)
+void fusion_transcoder_add(fusion_transcoder *transcoder, fusion_lines *lines, size_t size)
 {
-    if (decoder->found == NULL && decoder->raw.size == 0 && size > 0) {
+    if (transcoder->found == NULL && transcoder->raw.size == 0 && size > 0) {
         const char *bytes = fusion_lines_space(lines);
-        detect(decoder, (const uint8_t *)bytes, size, false);
-        if (!passes_through(decoder)) {
-            fusion_bytes_append(&decoder->raw, bytes, size);
+        detect(transcoder, (const uint8_t *)bytes, size, false);
+        if (!passes_through(transcoder)) {
+            fusion_bytes_append(&transcoder->raw, bytes, size);
             return;
         }
     }
-    if (passes_through(decoder)) {
+    if (passes_through(transcoder)) {
         fusion_lines_add(lines, size);
     } else {
-        decoder->raw.size += size;
+        transcoder->raw.size += size;
     }
 }
 
 /* Stops before a character that is not whole yet. */
-static void convert(fusion_decoder *decoder, char **in, size_t *left, char **out, size_t *room, bool at_end)
+static void convert(fusion_transcoder *transcoder, char **in, size_t *left, char **out, size_t *room, bool at_end)
 {
-    while (*left > 0 && iconv(decoder->conversion, in, left, out, room) == (size_t)-1) {
+    while (*left > 0 && iconv(transcoder->conversion, in, left, out, room) == (size_t)-1) {
         if (errno == E2BIG || (errno == EINVAL && !at_end) || *room < strlen(REPLACEMENT)) {
             return;
         }
-        size_t skipped = fusion_min_size(decoder->unit, *left);
+        size_t skipped = fusion_min_size(transcoder->unit, *left);
         *in += skipped;
         *left -= skipped;
         *out = mempcpy(*out, REPLACEMENT, strlen(REPLACEMENT));
@@ -116,20 +116,20 @@ static void convert(fusion_decoder *decoder, char **in, size_t *left, char **out
     }
 }
 
-bool fusion_decoder_pump(fusion_decoder *decoder, fusion_lines *lines, bool at_end)
+bool fusion_transcoder_pump(fusion_transcoder *transcoder, fusion_lines *lines, bool at_end)
 {
-    if (decoder->found == NULL && decoder->raw.size > 0) {
-        detect(decoder, decoder->raw.data, decoder->raw.size, at_end);
+    if (transcoder->found == NULL && transcoder->raw.size > 0) {
+        detect(transcoder, transcoder->raw.data, transcoder->raw.size, at_end);
     }
-    if (decoder->found == NULL || decoder->raw.size == 0) {
+    if (transcoder->found == NULL || transcoder->raw.size == 0) {
         return false;
     }
-    char *in = (char *)decoder->raw.data;
-    size_t left = decoder->raw.size;
+    char *in = (char *)transcoder->raw.data;
+    size_t left = transcoder->raw.size;
     char *out = fusion_lines_space(lines);
     size_t room = FUSION_READ_SIZE;
-    if (decoder->converts) {
-        convert(decoder, &in, &left, &out, &room, at_end);
+    if (transcoder->converts) {
+        convert(transcoder, &in, &left, &out, &room, at_end);
     } else {
         size_t size = fusion_min_size(left, room);
         memcpy(out, in, size);
@@ -138,27 +138,27 @@ bool fusion_decoder_pump(fusion_decoder *decoder, fusion_lines *lines, bool at_e
         room -= size;
     }
     fusion_lines_add(lines, FUSION_READ_SIZE - room);
-    memmove(decoder->raw.data, in, left);
-    bool moved = left < decoder->raw.size;
-    decoder->raw.size = left;
+    memmove(transcoder->raw.data, in, left);
+    bool moved = left < transcoder->raw.size;
+    transcoder->raw.size = left;
     return moved;
 }
 
 /* From 0xA0 on, Windows-1252 is Unicode. */
-static void load_code_page(fusion_decoder *decoder)
+static void load_code_page(fusion_transcoder *transcoder)
 {
     iconv_t conversion;
     bool opened = open_conversion("WINDOWS-1252", &conversion);
-    for (uint32_t i = 0; i < FUSION_COUNT(decoder->code_page); i++) {
+    for (uint32_t i = 0; i < FUSION_COUNT(transcoder->code_page); i++) {
         char byte = (char)(0x80 + i);
         char text[4];
         char *in = &byte;
         char *out = text;
         size_t left = 1;
         size_t room = sizeof text;
-        decoder->code_page[i] = 0x80 + i;
+        transcoder->code_page[i] = 0x80 + i;
         if (opened && iconv(conversion, &in, &left, &out, &room) != (size_t)-1) {
-            fusion_utf8_decode(text, sizeof text - room, &decoder->code_page[i]);
+            fusion_utf8_decode(text, sizeof text - room, &transcoder->code_page[i]);
         }
     }
     if (opened) {
@@ -180,23 +180,23 @@ static bool is_ascii(const char *text, size_t length)
     return (bits & UINT64_C(0x8080808080808080)) == 0;
 }
 
-void fusion_decoder_mend(fusion_decoder *decoder, fusion_line *line)
+void fusion_transcoder_mend(fusion_transcoder *transcoder, fusion_line *line)
 {
     if (line->too_long || is_ascii(line->text, line->length)) {
         return;
     }
-    char *start = fusion_bytes_reserve(&decoder->mended, 3 * line->length + 4);
+    char *start = fusion_bytes_reserve(&transcoder->mended, 3 * line->length + 4);
     char *out = start;
     for (size_t at = 0; at < line->length;) {
         uint32_t code;
         size_t size = fusion_utf8_decode(line->text + at, line->length - at, &code);
         if (size == 0) {
-            if (!decoder->has_mended) {
-                load_code_page(decoder);
+            if (!transcoder->has_mended) {
+                load_code_page(transcoder);
             }
-            decoder->has_mended = true;
+            transcoder->has_mended = true;
             code = (uint8_t)line->text[at];
-            code = code < 0xA0 ? decoder->code_page[code - 0x80] : code;
+            code = code < 0xA0 ? transcoder->code_page[code - 0x80] : code;
         }
         out += fusion_utf8_encode(code, out);
         at += fusion_max_size(size, 1);

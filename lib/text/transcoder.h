@@ -1,6 +1,6 @@
 /* Turns an input's bytes into UTF-8. */
-#ifndef FUSION_TEXT_DECODER_H
-#define FUSION_TEXT_DECODER_H
+#ifndef FUSION_TEXT_TRANSCODER_H
+#define FUSION_TEXT_TRANSCODER_H
 
 #include "base/bytes.h"
 #include "text/lines.h"
@@ -18,21 +18,21 @@ typedef struct {
     bool has_mended;        /* some line was Windows-1252 */
     uint32_t code_page[32]; /* its characters from 0x80, once needed */
     fusion_bytes mended;
-} fusion_decoder;
+} fusion_transcoder;
 
 bool fusion_encoding_exists(const char *name);
 
 /* Frees it, and makes it ready for another input. */
-void fusion_decoder_reset(fusion_decoder *decoder);
+void fusion_transcoder_reset(fusion_transcoder *transcoder);
 
 /* Where to put up to FUSION_READ_SIZE bytes of the input, and then how many were put there. */
-char *fusion_decoder_space(fusion_decoder *decoder, fusion_lines *lines);
-void fusion_decoder_add(fusion_decoder *decoder, fusion_lines *lines, size_t size);
+char *fusion_transcoder_space(fusion_transcoder *transcoder, fusion_lines *lines);
+void fusion_transcoder_add(fusion_transcoder *transcoder, fusion_lines *lines, size_t size);
 
 /* Moves text that it holds on to the lines. Returns false if there was none. */
-bool fusion_decoder_pump(fusion_decoder *decoder, fusion_lines *lines, bool at_end);
+bool fusion_transcoder_pump(fusion_transcoder *transcoder, fusion_lines *lines, bool at_end);
 
 /* Reads each byte of a line that is not UTF-8 as Windows-1252. The new text lasts until the next call. */
-void fusion_decoder_mend(fusion_decoder *decoder, fusion_line *line);
+void fusion_transcoder_mend(fusion_transcoder *transcoder, fusion_line *line);
 
 #endif

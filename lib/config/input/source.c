@@ -3,7 +3,7 @@
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "input/source/address.h"
-#include "text/decoder.h"
+#include "text/transcoder.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -12,7 +12,7 @@
 
 fusion_nmea_clock fusion_nmea_clock_new(fusion_row_decoder *decoder)
 {
-    return (fusion_nmea_clock){decoder, FUSION_TIME_NONE, .foreseen_from = FUSION_TIME_NONE};
+    return (fusion_nmea_clock){decoder, FUSION_TIME_NONE, .ahead_from = FUSION_TIME_NONE};
 }
 
 static bool has_logged_date(const fusion_nmea_sentence *sentence)
@@ -117,7 +117,7 @@ bool fusion_nmea_clock_knows(const fusion_nmea_clock *clock, const fusion_nmea_s
            (has_logged_date(sentence) && clock->decoder->is_live);
 }
 
-bool fusion_nmea_clock_foresee(fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence)
+bool fusion_nmea_clock_look_ahead(fusion_nmea_clock *clock, const fusion_nmea_sentence *sentence)
 {
     if (sentence->time_of_day == FUSION_TIME_NONE || sentence->is_invalid) {
         return false;
@@ -126,8 +126,8 @@ bool fusion_nmea_clock_foresee(fusion_nmea_clock *clock, const fusion_nmea_sente
         fusion_nmea_clock_read(clock, sentence);
         return true;
     }
-    clock->foreseen_from = clock->foreseen_from != FUSION_TIME_NONE ? clock->foreseen_from : sentence->time_of_day;
-    fusion_time waited = apart(sentence->time_of_day, clock->foreseen_from);
+    clock->ahead_from = clock->ahead_from != FUSION_TIME_NONE ? clock->ahead_from : sentence->time_of_day;
+    fusion_time waited = apart(sentence->time_of_day, clock->ahead_from);
     bool has_other_date = is_now(clock, sentence->time_of_day) || clock->decoder->spec->has_date;
     return clock->decoder->is_live && waited > (has_other_date ? 0 : DATE_PATIENCE);
 }

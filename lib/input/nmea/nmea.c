@@ -292,7 +292,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     return take_sentence(n, &sentence, offer, message);
 }
 
-static bool foresee(void *state, const fusion_line *line)
+static bool look_ahead(void *state, const fusion_line *line)
 {
     nmea *n = state;
     fusion_nmea_sentence sentence;
@@ -302,7 +302,7 @@ static bool foresee(void *state, const fusion_line *line)
         return false;
     }
     n->has_any_time |= sentence.time_of_day != FUSION_TIME_NONE;
-    return fusion_nmea_clock_foresee(&n->clock, &sentence);
+    return fusion_nmea_clock_look_ahead(&n->clock, &sentence);
 }
 
 static fusion_line_result finish(void *state, fusion_offer *offer, fusion_error *message)
@@ -325,4 +325,4 @@ static void describe(const void *state, fusion_bytes *text)
                         vtg_leads(n) ? ", VTG before its position" : "");
 }
 
-const fusion_format fusion_nmea_format = {create, destroy, read_line, finish, describe, .foresee = foresee};
+const fusion_format fusion_nmea_format = {create, destroy, read_line, finish, describe, .look_ahead = look_ahead};

@@ -78,8 +78,7 @@ static bool open_udp(fusion_channel *channel)
     return !is_group || join_group(channel, &where) || fusion_channel_fail(channel, "join the group");
 }
 
-/* Many senders leave out the line end. One that has sent it may split its lines, as a bridge from a serial line does.
- */
+/* Many senders leave out the line end. One that has sent it may split its lines, as a serial bridge does. */
 static fusion_source_result read_udp(fusion_channel *channel, char *buffer, size_t *size)
 {
     fusion_source_result result = fusion_channel_read_stream(channel, buffer, size);

@@ -124,7 +124,7 @@ static fusion_line_result read_line(void *state, fusion_offer *offer, fusion_err
     return result == FUSION_LINE_SAMPLE ? read_row(t, offer, message) : result;
 }
 
-static bool foresee(void *state, const fusion_line *line)
+static bool look_ahead(void *state, const fusion_line *line)
 {
     fusion_table *t = state;
     if (fusion_table_is_comment(t, line) || !fusion_cells_split(t->cells, line, t->delimiter)) {
@@ -175,4 +175,4 @@ static void describe(const void *state, fusion_bytes *text)
     }
 }
 
-const fusion_format fusion_table_format = {create, destroy, read_line, finish, describe, foresee, start_over};
+const fusion_format fusion_table_format = {create, destroy, read_line, finish, describe, look_ahead, start_over};

@@ -98,8 +98,7 @@ static size_t find_children(pid_t parent, pid_t *children, size_t room)
     return count;
 }
 
-/* Starts a run that would last for over a minute, and waits for a row, which needs both nodes. The daemon is child 0.
- */
+/* Starts a run of over a minute, and waits for a row, which needs both nodes. The daemon is child 0. */
 static process *start_long_run(pid_t children[FAMILY])
 {
     rig_prepare(1000);

@@ -22,8 +22,7 @@ static void keep_warning(void *context, int level, const char *message)
     }
 }
 
-/* Every row is a sample, and there is one warning; or none, if `part` is NULL.
- */
+/* Every row is a sample, and there is one warning; or none, if `part` is NULL. */
 static void expect_warning(const char *text, const char *part)
 {
     fusion_input_row row;

@@ -1,6 +1,6 @@
 #include "support/linear_system.h"
 
-#include "eval/advice.h"
+#include "output/advice.h"
 
 #include <math.h>
 #include <string.h>
