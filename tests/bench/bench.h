@@ -19,6 +19,9 @@ void bench_live(void);
 /* Monotonic. */
 double now_seconds(void);
 
+/* The CPU time of all of a running process's threads. */
+double processor_seconds(const process *child);
+
 /* Sorts the values. */
 double quantile(double *values, size_t count, double share);
 

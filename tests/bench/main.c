@@ -7,10 +7,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 double now_seconds(void)
 {
     return fusion_seconds(fusion_clock_monotonic());
+}
+
+double processor_seconds(const process *child)
+{
+    clockid_t clock;
+    struct timespec used;
+    assert_int_equal(clock_getcpuclockid(child->pid, &clock), 0);
+    assert_int_equal(clock_gettime(clock, &used), 0);
+    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
 }
 
 static int ascending(const void *a, const void *b)
