@@ -7,6 +7,7 @@
 #include "os/supervisor.h"
 #include "output/advice.h"
 #include "service/daemon/load.h"
+#include "service/daemon/reload.h"
 
 #include <inttypes.h>
 #include <signal.h>
@@ -23,10 +24,10 @@ typedef struct {
     fusion_time started_at;
     uint64_t failed_reloads;
     bool stopping;
-} server;
+} daemon_state;
 
 /* Takes the JSON over. */
-static void report(const server *self, json_t *json)
+static void report(const daemon_state *self, json_t *json)
 {
     if (self->options.report_fd >= 0 && (json_dumpfd(json, self->options.report_fd, JSON_COMPACT) != 0 ||
                                          write(self->options.report_fd, "\n", 1) != 1)) {
@@ -48,7 +49,7 @@ static bool prepare(const fusion_config *config, fusion_keyring *ring, fusion_er
 }
 
 /* The sockets come first: a second daemon on the same file then fails before it touches the first one's output. */
-static bool start(server *self, fusion_keyring ring, fusion_error *error)
+static bool start(daemon_state *self, fusion_keyring ring, fusion_error *error)
 {
     const fusion_config *config = self->config;
     daemon_sockets *sockets = &self->sockets;
@@ -81,7 +82,7 @@ static bool start(server *self, fusion_keyring ring, fusion_error *error)
 }
 
 /* The file as it is now, if it can be put into force; otherwise NULL. */
-static fusion_config *read_again(server *self, fusion_keyring *ring)
+static fusion_config *read_again(daemon_state *self, fusion_keyring *ring)
 {
     const fusion_command *command = self->options.command;
     fusion_error cause;
@@ -97,7 +98,7 @@ static fusion_config *read_again(server *self, fusion_keyring *ring)
 }
 
 /* Even after a bad file the output is opened anew, since that is what a rotation of it asks for. */
-static bool reload(server *self, const fusion_instant *now, fusion_error *error)
+static bool reload(daemon_state *self, const fusion_instant *now, fusion_error *error)
 {
     fusion_supervisor_reloading();
     fusion_keyring ring = {0};
@@ -121,7 +122,7 @@ static bool reload(server *self, const fusion_instant *now, fusion_error *error)
     return good;
 }
 
-static bool heed_signal(server *self, const fusion_instant *now, fusion_error *error)
+static bool heed_signal(daemon_state *self, const fusion_instant *now, fusion_error *error)
 {
     int signal = fusion_signals_take(self->options.signals);
     if (signal == SIGTERM || signal == SIGINT) {
@@ -131,7 +132,7 @@ static bool heed_signal(server *self, const fusion_instant *now, fusion_error *e
     return signal != SIGHUP || reload(self, now, error);
 }
 
-static void tell_supervisor(server *self, fusion_time now)
+static void tell_supervisor(daemon_state *self, fusion_time now)
 {
     size_t live = 0;
     size_t count = self->config->system.sensor_count;
@@ -143,7 +144,7 @@ static void tell_supervisor(server *self, fusion_time now)
     fusion_supervisor_report(&self->supervisor, now, status);
 }
 
-static fusion_view view_of(const server *self, fusion_instant now)
+static fusion_view view_of(const daemon_state *self, fusion_instant now)
 {
     const daemon_sockets *sockets = &self->sockets;
     return (fusion_view){self->service,
@@ -156,22 +157,22 @@ static fusion_view view_of(const server *self, fusion_instant now)
                          sockets->upstream.config != NULL ? &sockets->upstream : NULL};
 }
 
-static bool serve(server *self, fusion_error *error)
+static bool serve(daemon_state *self, fusion_error *error)
 {
     fusion_upstream *upstream = &self->sockets.upstream;
     for (sockets_poll poll = {0};;) {
         fusion_instant now = fusion_clock_now(&self->clock);
         fusion_time wake;
         sockets_pump(&self->sockets, &poll, self->service, &now);
-        /* The daemon above is heard first, since its acknowledgements make room for more rows. */
-        if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) || !fusion_upstream_tick(upstream, error) ||
+        fusion_upstream_listen(upstream);
+        if ((sockets_have_signal(&poll) && !heed_signal(self, &now, error)) ||
             !fusion_service_tick(self->service, &now, &wake, error) || !fusion_upstream_tick(upstream, error)) {
             return false;
         }
         bool done = fusion_service_done(self->service, now.monotonic);
         if (self->stopping || (self->options.exit_when_done && done && fusion_upstream_finish(upstream))) {
             fusion_supervisor_stopping();
-            return fusion_service_stop(self->service, &now, error) &&
+            return fusion_service_stop(self->service, &now, error) && fusion_upstream_tick(upstream, error) &&
                    (self->stopping || !upstream->refused ||
                     fusion_fail(error, "the daemon above did not get the rows")) &&
                    (done || !self->options.must_finish || fusion_fail(error, "stopped before the end of the data"));
@@ -187,7 +188,7 @@ static bool serve(server *self, fusion_error *error)
     }
 }
 
-static bool write_load(const server *self, fusion_error *error)
+static bool write_load(const daemon_state *self, fusion_error *error)
 {
     json_t *load = fusion_load_json(self->service);
     json_object_set_new(load, "subscriber_overflows", json_integer((json_int_t)self->sockets.publisher.overflows));
@@ -198,7 +199,7 @@ static bool write_load(const server *self, fusion_error *error)
 
 int daemon_run(fusion_config **config, daemon_options options)
 {
-    server self = {*config, .options = options};
+    daemon_state self = {*config, .options = options};
     fusion_error error;
     fusion_keyring ring;
     int status = FUSION_EXIT_FAILED;

@@ -1,5 +1,7 @@
 #include "sockets.h"
 
+#include "net/server/connections.h"
+
 #define LINGER_MS 500
 
 enum {
@@ -84,7 +86,7 @@ bool sockets_change_keys(daemon_sockets *sockets, fusion_keyring ring, const fus
         }
         subscriber_gone |= key->sensor == NULL;
         if (key->sensor != NULL && fusion_system_find_sensor(&config->system, key->sensor, &sensor) &&
-            fusion_system_find_sensor(server->engine->setup.system, key->sensor, &sensor)) {
+            fusion_system_find_sensor(server->setup->system, key->sensor, &sensor)) {
             fusion_server_dismiss(server, sensor, "its key was removed");
         }
     }

@@ -1,4 +1,4 @@
-/* The node's thread alone touches the node runtime. A call hands it a job, and waits until that is done. */
+/* The node's thread alone touches its runtime. A call hands it a job, and waits until that is done. */
 #include "fusion/node.h"
 
 #include "base/memory.h"
@@ -58,7 +58,7 @@ static bool check_sample(const fusion_node *node, const job *task, fusion_error 
     if (task->sample_size != size || task->sample.values == NULL) {
         return fusion_fail(error, "expected a sample of %zu numbers, found %zu", size, task->sample_size);
     }
-    if (node->config->tracks.enabled ? !fusion_track_name_valid(task->sample.track) : task->sample.track[0] != '\0') {
+    if (!fusion_track_name_fits(node->config->tracks.enabled, task->sample.track)) {
         return fusion_fail(error, "expected %s",
                            node->config->tracks.enabled ? "a track's name of 1 to 64 bytes" : "no track");
     }
@@ -86,11 +86,10 @@ static bool push(fusion_node *node, const fusion_instant *now)
 
 static bool read_estimate(fusion_node *node)
 {
-    const fusion_track *track = fusion_tracks_find(&node->runtime.core->tracker->tracks, node->track);
-    if (track == NULL || track->state == NULL) {
+    const fusion_estimate *estimate = fusion_local_tracker_estimate(node->runtime.core->tracker, node->track);
+    if (estimate == NULL) {
         return fusion_fail(&node->error, "there is no estimate yet");
     }
-    const fusion_estimate *estimate = fusion_local_estimate(track->state);
     size_t n = fusion_node_state_count(node);
     if (node->job.time != NULL) {
         *node->job.time = estimate->time;

@@ -1,7 +1,10 @@
 #include "engine/offline.h"
 
 #include "base/memory.h"
+#include "engine/fuser/feedback.h"
 #include "engine/node/local_tracker.h"
+#include "filter/filter.h"
+#include "methods/local.h"
 
 #include <stdlib.h>
 
@@ -12,16 +15,6 @@ typedef struct {
     fusion_sample next;
     fusion_time next_epoch; /* FUSION_TIME_NEVER at the end */
 } node;
-
-fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, fusion_time epoch, double *packed)
-{
-    const fusion_track *known = fusion_tracks_find(&engine->tracks, track);
-    bool active = known != NULL && known->state != NULL && !fusion_tracks_expired(&engine->tracks, known->last, epoch);
-    const fusion_estimate *estimate =
-        active ? fusion_fuser_estimate(known->state) : engine->fuser->filter->layout.prior;
-    fusion_estimate_pack(estimate, &engine->setup.system->core, packed);
-    return estimate->time != FUSION_TIME_NONE ? estimate->time : epoch;
-}
 
 static void forward_innovation(void *context, const fusion_record *record)
 {
@@ -53,23 +46,22 @@ static void advance(node *self, fusion_sample_source *source, void *context)
 {
     fusion_engine *engine = self->engine;
     const fusion_system *system = engine->setup.system;
-    fusion_sensor_queue *queue = &engine->queues[self->sensor];
     while (source(context, self->sensor, &self->next)) {
         fusion_time epoch = fusion_epoch_of(system, self->next.time);
         if (epoch < system->start && engine->era == 0) {
-            queue->counts.dropped++;
+            fusion_engine_add_counts(engine, self->sensor, (fusion_counts){.dropped = 1});
             fusion_engine_notify(engine,
                                  (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, FUSION_BEFORE_START});
         } else if (epoch < self->next_epoch) {
-            queue->counts.late++;
+            fusion_engine_add_counts(engine, self->sensor, (fusion_counts){.late = 1});
             fusion_engine_notify(engine, (fusion_notice){FUSION_NOTICE_LATE, self->sensor, epoch, .count = 1});
         } else {
-            queue->watermark = self->next_epoch = epoch;
+            engine->queues[self->sensor].watermark = self->next_epoch = epoch;
             return;
         }
     }
     self->next_epoch = FUSION_TIME_NEVER;
-    queue->finished = true;
+    fusion_engine_set_finished(engine, self->sensor, true);
 }
 
 static void report(node *self, uint32_t flags, double *packed)
@@ -80,7 +72,7 @@ static void report(node *self, uint32_t flags, double *packed)
         return;
     }
     if (engine->setup.options->method->feeds_back && fusion_local_tracker_begins_epoch(self->tracker, &self->next)) {
-        fusion_time time = fusion_feedback_for(engine, self->next.track, self->next_epoch, packed);
+        fusion_time time = fusion_feedback_final(engine, self->next.track, self->next_epoch, packed);
         fusion_local_tracker_adopt(self->tracker, self->next.track, time, packed, self->next_epoch);
     }
     fusion_local_tracker_push(self->tracker, &self->next);
@@ -89,11 +81,9 @@ static void report(node *self, uint32_t flags, double *packed)
 static void retire(node *self)
 {
     if (self->tracker != NULL) {
-        fusion_sensor_queue *queue = &self->engine->queues[self->sensor];
-        queue->counts = fusion_counts_sum(queue->counts, self->tracker->counts);
-        fusion_innovation_stats unused = queue->stats;
-        queue->stats = self->tracker->stats;
-        self->tracker->stats = unused;
+        fusion_tracker_progress progress = fusion_local_tracker_progress(self->tracker);
+        fusion_engine_add_counts(self->engine, self->sensor, progress.counts);
+        fusion_engine_set_stats(self->engine, self->sensor, progress.stats);
         fusion_local_tracker_destroy(self->tracker);
     }
 }
@@ -118,8 +108,8 @@ void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, voi
                 &engine->setup, i, false, shared,
                 (fusion_local_tracker_sink){&nodes[i], offer_record, forward_notice, forward_innovation});
         }
-        engine->queues[i].recording = true;
-        engine->queues[i].finished = false;
+        fusion_engine_set_recording(engine, i, true);
+        fusion_engine_set_finished(engine, i, false);
         advance(&nodes[i], source, context);
         epoch = fusion_earlier(epoch, nodes[i].next_epoch);
     }

@@ -15,8 +15,4 @@ void fusion_run_offline(fusion_engine *engine, fusion_sample_source *source, voi
  * source gives samples. */
 void fusion_run_reports(fusion_engine *engine, fusion_sample_source *source, void *context, const uint32_t *flags);
 
-/* What a `feedback` node on a recording starts from at an epoch, once all before it is final: the track's final
- * estimate, or the prior. Fills `packed`, and returns the estimate's time. */
-fusion_time fusion_feedback_for(const fusion_engine *engine, const char *track, fusion_time epoch, double *packed);
-
 #endif

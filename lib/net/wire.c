@@ -60,9 +60,12 @@ void fusion_wire_encode(const ProtobufCMessage *message, fusion_bytes *buffer)
     buffer->size = protobuf_c_message_pack(message, room);
 }
 
-bool fusion_track_name_valid(const char *name)
+bool fusion_track_name_fits(bool has_tracks, const char *name)
 {
-    return name[0] != '\0' && strlen(name) <= FUSION_MAX_NAME && fusion_utf8_printable(name);
+    if (name[0] == '\0') {
+        return !has_tracks;
+    }
+    return has_tracks && strlen(name) <= FUSION_MAX_NAME && fusion_utf8_printable(name);
 }
 
 /* A byte of flags, and a length of one byte or of eight. */

@@ -32,8 +32,8 @@ void *fusion_wire_decode(fusion_arena *arena, const ProtobufCMessageDescriptor *
 /* Replaces the buffer's content by the encoded message. */
 void fusion_wire_encode(const ProtobufCMessage *message, fusion_bytes *buffer);
 
-/* Whether a name from outside can be a track's. */
-bool fusion_track_name_valid(const char *name);
+/* Whether a name from outside can be a track's. In a system without tracks, only "" can. */
+bool fusion_track_name_fits(bool has_tracks, const char *name);
 
 /* The load of one node in one direction. */
 typedef struct {

@@ -148,7 +148,7 @@ static void save_spool(fusion_node_store *store, bool samples_only)
     size_t count = samples_only ? store->held_bytes / sizeof(double) : spool->record_size;
     fusion_database_run(store->database, "DELETE FROM spool WHERE last < ?", "i", (int64_t)spool->first);
     while (store->saved < last) {
-        fusion_spooled *entry = fusion_spool_at(spool, ++store->saved);
+        const fusion_spooled *entry = fusion_spool_at(spool, ++store->saved);
         fusion_run_append(&store->run, &(fusion_stored_report){{entry->epoch, fusion_spool_track(spool, entry),
                                                                 entry->values + spool->record_size - count},
                                                                0,

@@ -3,6 +3,7 @@
 #define FUSION_STORE_NODE_STORE_H
 
 #include "engine/node/spool.h"
+#include "engine/node/tracker_state.h"
 #include "store/database.h"
 
 /* How far an input has been read. */

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "fusion/version.h"
+#include "net/server/sensor_status.h"
 
 #include <math.h>
 
@@ -104,7 +105,7 @@ enum {
 static double gauge_value(const page *self, size_t gauge, size_t sensor)
 {
     const fusion_session *session = &self->server->sessions[sensor];
-    const fusion_sensor_queue *queue = &self->server->engine->queues[sensor];
+    const fusion_sensor_queue *queue = &self->server->queues[sensor];
     switch (gauge) {
     case AGE:
         return session->arrived_at != FUSION_TIME_NONE ? fusion_seconds(self->view->now.monotonic - session->arrived_at)
@@ -140,7 +141,7 @@ static void add_gauges(page *self)
     begin(self, "sensor_innovation", "gauge", "Recent mean innovation, in the value's own unit.");
     for (size_t i = 0; i < self->system->sensor_count; i++) {
         const fusion_sensor *sensor = &self->system->sensors[i];
-        const fusion_running_mean *means = self->server->engine->queues[i].stats.innovations;
+        const fusion_running_mean *means = self->server->queues[i].stats.innovations;
         for (size_t k = 0; k < sensor->value_count; k++) {
             if (means[k].count > 0) {
                 add_sample(self, LABELS("sensor", sensor->name, "value", sensor->value_names[k]), means[k].mean);
@@ -188,7 +189,7 @@ static void add_estimate(void *context, const fusion_result *result)
 void fusion_metrics_text(const fusion_view *view, fusion_bytes *text)
 {
     const fusion_server *server = view->service->server;
-    page self = {view, server, server->engine->setup.system, .text = text};
+    page self = {view, server, server->setup->system, .text = text};
     add_daemon(&self);
     add_states_and_counts(&self);
     add_gauges(&self);

@@ -1,6 +1,8 @@
 #include "web/view.h"
 
 #include "fusion/version.h"
+#include "net/server/progress.h"
+#include "net/server/sensor_status.h"
 #include "service/daemon/load.h"
 
 static json_t *number_or_null(double value, bool known)
@@ -27,7 +29,7 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
 {
     const fusion_server *server = view->service->server;
     const fusion_session *session = &server->sessions[index];
-    const fusion_sensor_queue *queue = &server->engine->queues[index];
+    const fusion_sensor_queue *queue = &server->queues[index];
     fusion_rates rates = fusion_session_rates(session, view->now.monotonic);
     bool heard = session->arrived_at != FUSION_TIME_NONE;
     json_t *json = fusion_node_load_json(view->service, index);
@@ -41,7 +43,7 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
                   "clock_offset", seconds_or_null(session->clock.best.offset, session->clock.count > 0), "round_trip",
                   seconds_or_null(session->clock.best.round_trip, session->clock.count > 0), "nis",
                   number_or_null(queue->stats.nis.mean, queue->stats.nis.count > 0), "innovation",
-                  innovation_json(&server->engine->setup.system->sensors[index], &queue->stats), "pending",
+                  innovation_json(&server->setup->system->sensors[index], &queue->stats), "pending",
                   (json_int_t)queue->reports.count));
     return json;
 }
@@ -84,10 +86,10 @@ json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate 
 void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status)
 {
     fusion_server *server = view->service->server;
-    const fusion_system *system = server->engine->setup.system;
+    const fusion_system *system = server->setup->system;
     const fusion_estimate *fused = fusion_engine_estimate_by(server->engine, track, FUSION_TIME_NEVER);
     fusion_time time = fused != NULL ? fused->time : FUSION_TIME_NONE;
-    fusion_server_show(server, track, view->now.monotonic);
+    fusion_server_ask_for_locals(server, track, view->now.monotonic);
     for (size_t i = 0; i < system->sensor_count; i++) {
         const fusion_session *session = &server->sessions[i];
         if (session->connected && session->local != NULL) {
@@ -110,7 +112,7 @@ static json_t *upstream_json(const fusion_upstream *upstream)
     const fusion_node_core *core = upstream->runtime.core;
     return json_pack("{ss ss sI sI}", "address", upstream->config->network.connect, "state", states[core->client.phase],
                      "unacknowledged", (json_int_t)core->spool.entries.count, "dropped",
-                     (json_int_t)core->tracker->counts.dropped);
+                     (json_int_t)fusion_local_tracker_progress(core->tracker).counts.dropped);
 }
 
 json_t *fusion_status_json(const fusion_view *view, const char *track)

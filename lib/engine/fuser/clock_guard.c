@@ -112,23 +112,27 @@ static void begin_run(fusion_engine *engine, fusion_sensor_queue *queue, fusion_
                  ahead ? FUSION_CLOCK_HELD_AHEAD : (behind ? FUSION_CLOCK_HELD_BEHIND : FUSION_CLOCK_TRUSTED), now);
 }
 
-static void follow_step_back(fusion_engine *engine, fusion_time now)
+/* If the clocks that were set back have the majority, sets the held reports aside, and returns the earliest stamp. */
+static fusion_time vote_on_step_back(fusion_engine *engine, fusion_time now)
 {
     census vote = take_census(engine, NULL, now);
     if (!outvotes(vote.stepped_back, vote.trusted)) {
-        return;
+        return FUSION_TIME_NONE;
     }
     fusion_time epoch = FUSION_TIME_NEVER;
-    size_t count = engine->setup.system->sensor_count;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         fusion_sensor_queue *queue = &engine->queues[i];
         if (queue->stepped_back && has_vote(engine, queue, now)) {
             epoch = fusion_earlier(epoch, queue->cadence.position);
         }
         set_aside(engine, queue, fusion_sensor_queue_trusted_count(queue), FUSION_NOTICE_CLOCK_AHEAD);
     }
-    fusion_engine_step_back(engine, epoch);
-    for (size_t i = 0; i < count; i++) {
+    return epoch;
+}
+
+void fusion_clock_guard_after_step_back(fusion_engine *engine, fusion_time now)
+{
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         fusion_sensor_queue *queue = &engine->queues[i];
         if (!queue->stepped_back) { /* its next stamp is judged afresh */
             queue->cadence.position = FUSION_TIME_NONE;
@@ -138,7 +142,7 @@ static void follow_step_back(fusion_engine *engine, fusion_time now)
     }
 }
 
-bool fusion_clock_guard_admit(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
+fusion_time fusion_clock_guard_note(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
 {
     fusion_sensor_queue *queue = &engine->queues[sensor];
     fusion_time tolerance = fusion_jump_tolerance(&engine->setup);
@@ -153,13 +157,7 @@ bool fusion_clock_guard_admit(fusion_engine *engine, size_t sensor, fusion_time 
     } else if (queue->on_wall_clock && engine->frontier - epoch > tolerance) { /* the timeline followed a wrong clock */
         queue->stepped_back = true;
     }
-    if (queue->stepped_back) {
-        follow_step_back(engine, now->monotonic);
-    }
-    if (queue->standing == FUSION_CLOCK_REJECTED) {
-        fusion_clock_guard_review(engine, now->monotonic);
-    }
-    return queue->standing != FUSION_CLOCK_REJECTED;
+    return queue->stepped_back ? vote_on_step_back(engine, now->monotonic) : FUSION_TIME_NONE;
 }
 
 /* While no row is final, the sensors that came first may lose to others. Then it is their turn to be held. */

@@ -1,6 +1,7 @@
 #include "engine/fuser/extrapolator.h"
 
 #include "base/memory.h"
+#include "engine/fuser/engine.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,8 @@
 #ifndef FUSION_ENGINE_FUSER_EXTRAPOLATOR_H
 #define FUSION_ENGINE_FUSER_EXTRAPOLATOR_H
 
-#include "engine/fuser/engine.h"
+#include "engine/fuser/contributors.h"
+#include "engine/fuser/intake.h"
 
 typedef struct fusion_extrapolator fusion_extrapolator;
 

@@ -2,7 +2,7 @@
 #ifndef FUSION_ENGINE_FUSER_FINAL_PASS_H
 #define FUSION_ENGINE_FUSER_FINAL_PASS_H
 
-#include "engine/fuser/engine.h"
+#include "engine/fuser/state.h"
 
 /* Fuses the trusted reports up to an epoch, and moves the frontier to the last one fused. */
 void fusion_final_pass_through(fusion_engine *engine, fusion_time last);

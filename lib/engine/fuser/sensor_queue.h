@@ -24,7 +24,7 @@ typedef enum {
 } fusion_clock_standing;
 
 typedef struct {
-    fusion_ring reports; /* of fusion_queued_report, in the order of time, and of arrival within a time */
+    fusion_ring reports; /* of fusion_queued_report, by time, and then by arrival */
     size_t value_count;
     fusion_time watermark; /* it will send nothing before this epoch; FUSION_TIME_NONE if unknown */
     bool recording;        /* a node is reading a recording for it now */

@@ -1,6 +1,7 @@
 #include "engine/node/local_tracker.h"
 
 #include "base/memory.h"
+#include "engine/node/tracker_state.h"
 #include "linalg/dense.h"
 
 #include <stdlib.h>
@@ -66,6 +67,16 @@ void fusion_local_tracker_destroy(fusion_local_tracker *tracker)
     free(tracker);
 }
 
+void fusion_local_tracker_set_content(fusion_local_tracker *tracker, fusion_content content)
+{
+    tracker->revises = content != FUSION_CONTENT_SAMPLE;
+}
+
+void fusion_local_tracker_set_rule(fusion_local_tracker *tracker, fusion_report_rule rule)
+{
+    tracker->thinner.rule = rule;
+}
+
 /* A node cannot know which tracks the fuser has let in, so it has room for many that were not. A tier's are bounded
  * by its own engine. */
 void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_time idle, size_t most)
@@ -75,12 +86,29 @@ void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_tim
     tracker->tracks.settings.most = is_tier ? SIZE_MAX : 2 * most + SPARE_TRACKS;
 }
 
-void fusion_local_tracker_notify(const fusion_local_tracker *self, fusion_notice_kind kind, fusion_time epoch,
+void fusion_local_tracker_add_counts(fusion_local_tracker *tracker, fusion_counts counts)
+{
+    tracker->counts = fusion_counts_sum(tracker->counts, counts);
+}
+
+void fusion_local_tracker_notify(const fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
                                  fusion_status status)
 {
-    if (self->sink.notice != NULL) {
-        self->sink.notice(self->sink.context, &(fusion_notice){kind, self->local->sensor, epoch, 1, status});
+    if (tracker->sink.notice != NULL) {
+        tracker->sink.notice(tracker->sink.context, &(fusion_notice){kind, tracker->local->sensor, epoch, 1, status});
     }
+}
+
+fusion_tracker_progress fusion_local_tracker_progress(const fusion_local_tracker *tracker)
+{
+    bool thins = fusion_rule_thins(tracker->thinner.rule);
+    return (fusion_tracker_progress){tracker->counts, &tracker->stats, thins ? tracker->newest : FUSION_TIME_NONE};
+}
+
+const fusion_estimate *fusion_local_tracker_estimate(const fusion_local_tracker *tracker, const char *track)
+{
+    const fusion_track *own = fusion_tracks_find(&tracker->tracks, track);
+    return own != NULL && own->state != NULL ? fusion_local_estimate(own->state) : NULL;
 }
 
 /* Once the clock has been set back to before the prior's time, that time no longer counts. */

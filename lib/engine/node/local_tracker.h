@@ -4,9 +4,10 @@
 #ifndef FUSION_ENGINE_NODE_LOCAL_TRACKER_H
 #define FUSION_ENGINE_NODE_LOCAL_TRACKER_H
 
-#include "base/ring.h"
-#include "engine/fuser/engine.h"
-#include "engine/node/thinning.h"
+#include "engine/notice.h"
+#include "engine/settings.h"
+#include "filter/estimate.h"
+#include "filter/innovation_stats.h"
 #include "methods/local.h"
 
 /* All of it is borrowed for the call that it is given to. */
@@ -27,34 +28,40 @@ typedef struct {
     void (*unreported)(void *context, const fusion_record *record); /* one that is thinned out; may be NULL */
 } fusion_local_tracker_sink;
 
+typedef struct fusion_local_tracker fusion_local_tracker;
+
+/* What the tracker's records do not tell. */
 typedef struct {
-    fusion_setup setup;
-    fusion_local_tracker_sink sink;
-    fusion_local *local;
-    fusion_tracks tracks; /* a state is the local filter's, and then a fusion_last_report */
-    fusion_counts counts; /* the rows that gave no record */
-    fusion_thinner thinner;
-    fusion_innovation_stats stats;
-    fusion_time newest; /* epoch */
-    bool live;
-    bool revises; /* whether the method has any use for revisions */
-    /* private */
-    fusion_ring history;
-    size_t history_limit;
-    double *record;
-} fusion_local_tracker;
+    fusion_counts counts;                 /* the rows that gave no record */
+    const fusion_innovation_stats *stats; /* lasts as long as the tracker */
+    fusion_time thinned_until;            /* its newest epoch if it thins its reports; otherwise FUSION_TIME_NONE */
+} fusion_tracker_progress;
 
 /* `shared` is as for fusion_local_new. */
 fusion_local_tracker *fusion_local_tracker_new(const fusion_setup *setup, size_t sensor, bool live,
                                                fusion_filter *shared, fusion_local_tracker_sink sink);
 void fusion_local_tracker_destroy(fusion_local_tracker *tracker);
 
+/* What the daemon's method wants of a record. Samples alone need no revisions. */
+void fusion_local_tracker_set_content(fusion_local_tracker *tracker, fusion_content content);
+
+/* Which estimates to report from now on. */
+void fusion_local_tracker_set_rule(fusion_local_tracker *tracker, fusion_report_rule rule);
+
 /* Takes tracks.idle and tracks.max anew. */
 void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_time idle, size_t most);
 
+/* Counts input that never reached the tracker. */
+void fusion_local_tracker_add_counts(fusion_local_tracker *tracker, fusion_counts counts);
+
 /* Tells the sink about one sample. */
-void fusion_local_tracker_notify(const fusion_local_tracker *self, fusion_notice_kind kind, fusion_time epoch,
+void fusion_local_tracker_notify(const fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
                                  fusion_status status);
+
+fusion_tracker_progress fusion_local_tracker_progress(const fusion_local_tracker *tracker);
+
+/* A track's local estimate, which lasts until the tracker changes; NULL if it has none. */
+const fusion_estimate *fusion_local_tracker_estimate(const fusion_local_tracker *tracker, const char *track);
 
 /* Whether a recording's sample is in order, and its track's first in its epoch. Only such a one takes feedback. */
 bool fusion_local_tracker_begins_epoch(const fusion_local_tracker *tracker, const fusion_sample *sample);

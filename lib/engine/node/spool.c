@@ -25,15 +25,26 @@ void fusion_spool_clear(fusion_spool *spool)
     fusion_ring_clear(&spool->entries);
 }
 
-fusion_spooled *fusion_spool_add(fusion_spool *spool, const fusion_record *record)
+void fusion_spool_add(fusion_spool *spool, const fusion_record *record)
 {
     fusion_spooled *entry = fusion_ring_append(&spool->entries);
     *entry = (fusion_spooled){.epoch = record->epoch, .flags = record->flags};
     fusion_copy(spool->record_size, record->values, entry->values);
     if (spool->has_tracks) {
-        strncpy(fusion_spool_track(spool, entry), record->track, FUSION_TRACK_NAME_SIZE);
+        strncpy((char *)(entry->values + spool->record_size), record->track, FUSION_TRACK_NAME_SIZE);
     }
-    return entry;
+}
+
+void fusion_spool_set_basis(fusion_spool *spool, uint16_t basis, uint16_t connection)
+{
+    fusion_spooled *newest = fusion_ring_at(&spool->entries, spool->entries.count - 1);
+    newest->basis = basis;
+    newest->connection = connection;
+}
+
+void fusion_spool_set_stream(fusion_spool *spool, uint64_t stream)
+{
+    spool->stream = stream;
 }
 
 void fusion_spool_trim(fusion_spool *spool, uint64_t number)

@@ -2,7 +2,9 @@
 #ifndef FUSION_ENGINE_NODE_SPOOL_H
 #define FUSION_ENGINE_NODE_SPOOL_H
 
+#include "base/ring.h"
 #include "engine/node/local_tracker.h"
+#include "engine/tracks.h"
 
 /* Where there are tracks, the track's name follows the values. */
 typedef struct {
@@ -32,14 +34,14 @@ static inline uint64_t fusion_spool_last(const fusion_spool *spool)
     return spool->first + spool->entries.count - 1;
 }
 
-static inline fusion_spooled *fusion_spool_at(const fusion_spool *spool, uint64_t number)
+static inline const fusion_spooled *fusion_spool_at(const fusion_spool *spool, uint64_t number)
 {
     return fusion_ring_at(&spool->entries, (size_t)(number - spool->first));
 }
 
-static inline char *fusion_spool_track(const fusion_spool *spool, fusion_spooled *entry)
+static inline const char *fusion_spool_track(const fusion_spool *spool, const fusion_spooled *entry)
 {
-    return spool->has_tracks ? (char *)(entry->values + spool->record_size) : "";
+    return spool->has_tracks ? (const char *)(entry->values + spool->record_size) : "";
 }
 
 /* The limit leaves room for the revisions that one more sample may cause. */
@@ -48,7 +50,13 @@ static inline bool fusion_spool_full(const fusion_spool *spool)
     return spool->entries.count >= spool->limit;
 }
 
-fusion_spooled *fusion_spool_add(fusion_spool *spool, const fusion_record *record);
+void fusion_spool_add(fusion_spool *spool, const fusion_record *record);
+
+/* Notes how the newest entry's prior can be left out, on this connection. */
+void fusion_spool_set_basis(fusion_spool *spool, uint16_t basis, uint16_t connection);
+
+/* The entries keep their numbers, under another stream's name. */
+void fusion_spool_set_stream(fusion_spool *spool, uint64_t stream);
 
 /* Forgets the entries up to this number. */
 void fusion_spool_trim(fusion_spool *spool, uint64_t number);

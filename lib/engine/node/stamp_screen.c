@@ -1,6 +1,7 @@
 #include "engine/node/stamp_screen.h"
 
 #include "base/memory.h"
+#include "engine/node/tracker_state.h"
 #include "linalg/dense.h"
 
 #include <stdlib.h>
@@ -60,7 +61,7 @@ void fusion_stamp_screen_push(fusion_stamp_screen *screen, const fusion_sample *
 {
     fusion_time held = screen->held.time;
     if (held != FUSION_TIME_NONE && llabs(sample->time - screen->cadence.position) < llabs(sample->time - held)) {
-        screen->tracker->counts.dropped++;
+        fusion_local_tracker_add_counts(screen->tracker, (fusion_counts){.dropped = 1});
         screen->held.time = FUSION_TIME_NONE;
         fusion_local_tracker_notify(screen->tracker, FUSION_NOTICE_WILD_STAMP, held, FUSION_OK);
     }

@@ -3,7 +3,9 @@
 #ifndef FUSION_ENGINE_NODE_STAMP_SCREEN_H
 #define FUSION_ENGINE_NODE_STAMP_SCREEN_H
 
+#include "engine/cadence.h"
 #include "engine/node/local_tracker.h"
+#include "engine/tracks.h"
 
 /* Room for one sample that has been read, but not yet filtered. */
 typedef struct {
@@ -26,6 +28,7 @@ void fusion_stamp_screen_clear(fusion_stamp_screen *screen);
 /* Passes a live sample to the local tracker, now or later, or counts it as dropped. */
 void fusion_stamp_screen_push(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
 
+/* Holds a sample, whatever its stamp, until it is released. */
 void fusion_stamp_screen_hold(fusion_stamp_screen *screen, const fusion_sample *sample, fusion_time now);
 
 /* When the held sample has waited long enough for a next one; FUSION_TIME_NEVER if none is held. */

@@ -1,7 +1,7 @@
-/* The client's connection, and what it hears. send.c has what it says. */
-#include "net/client/send.h"
+#include "net/client/client.h"
 
 #include "base/memory.h"
+#include "net/client/send.h"
 
 #include <stdlib.h>
 
@@ -25,8 +25,8 @@ static void begin_greeting(fusion_client *client, fusion_time now, fusion_time h
 
 void fusion_client_start(fusion_client *client, fusion_time now)
 {
-    const fusion_setup *setup = &client->tracker->setup;
-    const fusion_sensor *sensor = &setup->system->sensors[client->tracker->local->sensor];
+    const fusion_setup *setup = client->setup;
+    const fusion_sensor *sensor = &setup->system->sensors[client->sensor];
     client->batch = fusion_alloc(FUSION_BATCH_REPORTS, sizeof *client->batch);
     client->batch_list = fusion_alloc(FUSION_BATCH_REPORTS, sizeof(void *));
     client->stats = fusion_alloc(1 + sensor->value_count, sizeof(float));
@@ -60,17 +60,16 @@ static void name_track(char track[FUSION_TRACK_NAME_SIZE], const char *name)
 
 void fusion_client_add(fusion_client *client, const fusion_record *record)
 {
-    fusion_spooled *entry = fusion_spool_add(client->spool, record);
+    fusion_spool_add(client->spool, record);
     if (!client->feeds_back) {
         return;
     }
     uint64_t distance = fusion_spool_last(client->spool) - client->prior.answers;
     if (record->direct && strcmp(record->track, client->prior.track) == 0) {
-        entry->connection = client->connection;
         if (client->prior.kind == FUSION_PRIOR_PREVIOUS) {
-            entry->basis = FUSION_BASIS_PREVIOUS;
+            fusion_spool_set_basis(client->spool, FUSION_BASIS_PREVIOUS, client->connection);
         } else if (client->prior.kind == FUSION_PRIOR_FEEDBACK && distance <= FUSION_FEEDBACK_REACH) {
-            entry->basis = (uint16_t)(FUSION_BASIS_PREVIOUS + distance);
+            fusion_spool_set_basis(client->spool, (uint16_t)(FUSION_BASIS_PREVIOUS + distance), client->connection);
         }
     }
     client->prior.kind = record->estimate != NULL ? FUSION_PRIOR_PREVIOUS : FUSION_PRIOR_UNKNOWN;
@@ -93,7 +92,7 @@ void fusion_client_request(fusion_client *client, const fusion_sample *sample)
 /* A tier's messages stand in a daemon's log, among those about its own nodes. */
 static const char *log_prefix(const fusion_client *client)
 {
-    return client->tracker->setup.system->sensors[client->tracker->local->sensor].is_tier ? "upstream: " : "";
+    return client->setup->system->sensors[client->sensor].is_tier ? "upstream: " : "";
 }
 
 void fusion_client_restart(fusion_client *client, fusion_time now)
@@ -133,8 +132,9 @@ static void take_settings(fusion_client *client, const Fusion__Wire__Welcome *we
     fusion_report_rule rule = {welcome->report_every, (fusion_time)welcome->report_period, welcome->report_threshold};
     if (valid) {
         client->gate = welcome->gate;
-        client->batch_delay = client->tracker->live ? (fusion_time)welcome->batch : 0;
-        client->tracker->thinner.rule = client->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0};
+        client->batch_delay = client->live ? (fusion_time)welcome->batch : 0;
+        fusion_local_tracker_set_rule(client->tracker,
+                                      client->content == FUSION_CONTENT_ESTIMATE ? rule : (fusion_report_rule){0});
     }
     if (welcome->track_idle > 0 && welcome->track_idle <= LONGEST_SETTING && welcome->track_max <= MOST_TRACKS) {
         fusion_local_tracker_limit_tracks(client->tracker, (fusion_time)welcome->track_idle,
@@ -153,14 +153,14 @@ static void on_welcome(fusion_client *client, const Fusion__Wire__Welcome *welco
     if (welcome->received > spool->ready) {
         /* The daemon has numbers that this node does not remember giving out, as after a power cut. Under a new
          * stream, the daemon goes by the reports' times. */
-        spool->stream = (spool->stream + client->instance) * 2 + 1;
+        fusion_spool_set_stream(spool, (spool->stream + client->instance) * 2 + 1);
         reconnect(client, now, "the daemon has reports that this node's store has lost");
         return;
     }
     client->phase = FUSION_CLIENT_WELCOMED;
     client->content = (fusion_content)welcome->content;
     client->feeds_back = welcome->feedback && client->content == FUSION_CONTENT_UPDATE;
-    client->tracker->revises = client->content != FUSION_CONTENT_SAMPLE;
+    fusion_local_tracker_set_content(client->tracker, client->content);
     client->resumed = client->sent = welcome->received >= spool->first ? welcome->received : spool->first - 1;
     client->request.open &= client->feeds_back;
     client->last_cause = NULL;
@@ -204,16 +204,16 @@ static void on_ack(fusion_client *client, const Fusion__Wire__Ack *ack)
 static void on_feedback(fusion_client *client, const Fusion__Wire__Feedback *feedback)
 {
     fusion_local_tracker *tracker = client->tracker;
-    const fusion_space *core = &tracker->setup.system->core;
+    const fusion_space *core = &client->setup->system->core;
     uint64_t last = fusion_spool_last(client->spool);
     if (!client->feeds_back || feedback->n_values != fusion_packed_size(core) || !fusion_time_valid(feedback->time) ||
         !fusion_packed_valid(core, feedback->values) || feedback->answers > last ||
         feedback->answers < client->newest_answer) {
         return;
     }
-    fusion_time time = fusion_epoch_of(tracker->setup.system, feedback->time);
+    fusion_time time = fusion_epoch_of(client->setup->system, feedback->time);
     bool adopted = false;
-    if (tracker->live) {
+    if (client->live) {
         adopted = fusion_local_tracker_refresh(tracker, feedback->track, time, feedback->values);
     } else if (client->request.open && feedback->answers == last) {
         adopted =
@@ -320,4 +320,13 @@ fusion_time fusion_client_tick(fusion_client *client, const fusion_instant *now)
         client->hello_due = all_sent ? FUSION_TIME_NEVER : client->hello_due;
     }
     return all_sent ? wake : now->monotonic + BLOCKED_INTERVAL;
+}
+
+bool fusion_client_say_goodbye(fusion_client *client)
+{
+    bool connected = client->phase == FUSION_CLIENT_WELCOMED || client->phase == FUSION_CLIENT_DONE;
+    if (connected) {
+        fusion_client_send_goodbye(client);
+    }
+    return connected;
 }

@@ -13,8 +13,8 @@ static bool send_up(fusion_client *client, const Fusion__Wire__Up *up)
 
 bool fusion_client_send_hello(fusion_client *client, fusion_time now)
 {
-    const fusion_system *system = client->tracker->setup.system;
-    const fusion_sensor *sensor = &system->sensors[client->tracker->local->sensor];
+    const fusion_system *system = client->setup->system;
+    const fusion_sensor *sensor = &system->sensors[client->sensor];
     Fusion__Wire__Hello hello = FUSION__WIRE__HELLO__INIT;
     hello.version = FUSION_PROTOCOL_VERSION;
     hello.sensor = sensor->name;
@@ -24,7 +24,7 @@ bool fusion_client_send_hello(fusion_client *client, fusion_time now)
     hello.instance = client->instance;
     hello.stream = client->spool->stream;
     hello.oldest = client->spool->first;
-    hello.recording = !client->tracker->live;
+    hello.recording = !client->live;
     hello.corrects_clock = client->corrects_clock;
     hello.own_clock = client->own_clock;
     hello.tracks = client->spool->has_tracks;
@@ -45,16 +45,16 @@ static uint32_t usable_basis(const fusion_client *client, const fusion_spooled *
 /* Puts the next reports into the message, and returns the last one's number. */
 static uint64_t fill_batch(fusion_client *client, Fusion__Wire__Up *up)
 {
-    const fusion_system *system = client->tracker->setup.system;
-    fusion_spool *spool = client->spool;
-    size_t size = fusion_content_size(system, client->tracker->local->sensor, client->content);
-    size_t room = fusion_content_room(system, client->tracker->local->sensor, client->content);
+    const fusion_system *system = client->setup->system;
+    const fusion_spool *spool = client->spool;
+    size_t size = fusion_content_size(system, client->sensor, client->content);
+    size_t room = fusion_content_room(system, client->sensor, client->content);
     uint64_t last = spool->ready < client->credit ? spool->ready : client->credit;
     uint64_t number = client->sent;
     up->reports = client->batch_list;
     while (number < last && up->n_reports < FUSION_BATCH_REPORTS &&
            up->n_reports * room * sizeof(double) < FUSION_BATCH_BYTES) {
-        fusion_spooled *entry = fusion_spool_at(spool, ++number);
+        const fusion_spooled *entry = fusion_spool_at(spool, ++number);
         Fusion__Wire__Report *report = &client->batch[up->n_reports];
         *report = (Fusion__Wire__Report)FUSION__WIRE__REPORT__INIT;
         report->time = entry->epoch;
@@ -63,7 +63,7 @@ static uint64_t fill_batch(fusion_client *client, Fusion__Wire__Up *up)
         report->basis = with_sample ? FUSION_BASIS_SENT : usable_basis(client, entry, number);
         report->values = (double *)fusion_record_part(system, entry->values, client->content);
         report->n_values = with_sample ? room : (report->basis == FUSION_BASIS_SENT ? size : size / 2);
-        report->track = fusion_spool_track(spool, entry);
+        report->track = (char *)fusion_spool_track(spool, entry);
         up->reports[up->n_reports++] = report;
     }
     up->sequence = up->n_reports > 0 ? client->sent + 1 : 0;
@@ -77,34 +77,33 @@ static float narrowed(const fusion_running_mean *running)
 
 static void fill_progress(fusion_client *client, Fusion__Wire__Progress *progress, fusion_time wall)
 {
-    const fusion_local_tracker *tracker = client->tracker;
+    fusion_tracker_progress tracker = fusion_local_tracker_progress(client->tracker);
     progress->echo = client->echo;
     progress->clock = client->echo != 0 ? wall : 0;
-    progress->late = tracker->counts.late;
-    progress->malformed = tracker->counts.malformed;
-    progress->dropped = tracker->counts.dropped;
-    progress->used = tracker->counts.used;
-    progress->gated = tracker->counts.gated;
-    const fusion_track *track =
-        client->estimate_wanted ? fusion_tracks_find(&tracker->tracks, client->wanted_track) : NULL;
-    if (track != NULL && track->state != NULL && client->echo != 0) {
-        const fusion_space *core = &tracker->setup.system->core;
-        fusion_estimate_pack(fusion_local_estimate(track->state), core, client->estimate);
+    progress->late = tracker.counts.late;
+    progress->malformed = tracker.counts.malformed;
+    progress->dropped = tracker.counts.dropped;
+    progress->used = tracker.counts.used;
+    progress->gated = tracker.counts.gated;
+    const fusion_estimate *estimate =
+        client->estimate_wanted ? fusion_local_tracker_estimate(client->tracker, client->wanted_track) : NULL;
+    if (estimate != NULL && client->echo != 0) {
+        const fusion_space *core = &client->setup->system->core;
+        fusion_estimate_pack(estimate, core, client->estimate);
         progress->estimate = client->estimate;
         progress->n_estimate = fusion_packed_size(core);
-        progress->estimate_time = fusion_local_estimate(track->state)->time;
+        progress->estimate_time = estimate->time;
     }
-    if (fusion_rule_thins(tracker->thinner.rule) && progress->sent == fusion_spool_last(client->spool) &&
-        tracker->newest != FUSION_TIME_NONE) {
-        progress->passed = tracker->newest;
+    if (tracker.thinned_until != FUSION_TIME_NONE && progress->sent == fusion_spool_last(client->spool)) {
+        progress->passed = tracker.thinned_until;
     }
     if (client->content != FUSION_CONTENT_SAMPLE) {
-        client->stats[0] = narrowed(&tracker->stats.nis);
-        for (size_t i = 0; i < tracker->stats.value_count; i++) {
-            client->stats[1 + i] = narrowed(&tracker->stats.innovations[i]);
+        client->stats[0] = narrowed(&tracker.stats->nis);
+        for (size_t i = 0; i < tracker.stats->value_count; i++) {
+            client->stats[1 + i] = narrowed(&tracker.stats->innovations[i]);
         }
         progress->fit = client->stats;
-        progress->n_fit = 1 + tracker->stats.value_count;
+        progress->n_fit = 1 + tracker.stats->value_count;
     }
 }
 
@@ -144,11 +143,9 @@ bool fusion_client_send_due(fusion_client *client, fusion_time wall)
     }
 }
 
-void fusion_client_say_goodbye(fusion_client *client)
+bool fusion_client_send_goodbye(fusion_client *client)
 {
     Fusion__Wire__Up up = FUSION__WIRE__UP__INIT;
     up.goodbye = true;
-    if (client->phase == FUSION_CLIENT_WELCOMED || client->phase == FUSION_CLIENT_DONE) {
-        send_up(client, &up);
-    }
+    return send_up(client, &up);
 }

@@ -1,55 +1,15 @@
-/* Who may speak for a sensor. */
-#include "net/server/parts.h"
+#include "net/server/admit.h"
 
-#include "base/hash.h"
 #include "model/fingerprint.h"
+#include "net/server/acknowledge.h"
+#include "net/server/connections.h"
+#include "net/server/feedback.h"
 #include "text/suggest.h"
 #include "text/utf8.h"
 
 #include <stdio.h>
 
 #define MAX_SEQUENCE (UINT64_C(1) << 62)
-
-static fusion_session **bucket_of(const fusion_server *server, const fusion_peer *peer)
-{
-    uint64_t hash = FUSION_HASH_START;
-    fusion_hash_bytes(&hash, peer->id, peer->size);
-    return &server->buckets[hash % server->bucket_count];
-}
-
-fusion_session *fusion_server_find(const fusion_server *server, const fusion_peer *peer)
-{
-    fusion_session *session = *bucket_of(server, peer);
-    while (session != NULL &&
-           (session->peer.size != peer->size || memcmp(session->peer.id, peer->id, peer->size) != 0)) {
-        session = session->next_in_bucket;
-    }
-    return session;
-}
-
-void fusion_server_list(fusion_server *server, fusion_session *session)
-{
-    fusion_session **bucket = bucket_of(server, &session->peer);
-    session->next_in_bucket = *bucket;
-    *bucket = session;
-}
-
-void fusion_server_disconnect(fusion_server *server, size_t sensor, const char *disconnect_reason)
-{
-    fusion_session *session = &server->sessions[sensor];
-    if (!session->connected) {
-        return;
-    }
-    fusion_session **link = bucket_of(server, &session->peer);
-    while (*link != session) {
-        link = &(*link)->next_in_bucket;
-    }
-    *link = session->next_in_bucket;
-    session->connected = false;
-    session->disconnect_reason = disconnect_reason;
-    server->engine->queues[sensor].recording = false; /* live sensors no longer wait for it without limit */
-    server->next_review = FUSION_TIME_NONE;
-}
 
 static bool unknown_sensor(const fusion_system *system, const char *name, fusion_error *reason)
 {
@@ -64,7 +24,7 @@ static bool unknown_sensor(const fusion_system *system, const char *name, fusion
 static bool check_hello(fusion_server *server, const fusion_sender *sender, const Fusion__Wire__Hello *hello,
                         size_t *sensor, fusion_error *reason)
 {
-    const fusion_system *system = server->engine->setup.system;
+    const fusion_system *system = server->setup->system;
     if (hello->version != FUSION_PROTOCOL_VERSION) {
         return fusion_fail(reason, "the node speaks protocol version %u, and the daemon version %d", hello->version,
                            FUSION_PROTOCOL_VERSION);
@@ -90,27 +50,12 @@ static bool check_hello(fusion_server *server, const fusion_sender *sender, cons
                            hello->sensor, !same_state ? "state" : (!same_model ? "model" : "sensors."),
                            same_state && same_model ? hello->sensor : "");
     }
-    if ((hello->tracks != 0) != server->engine->setup.tracks.enabled) {
+    if ((hello->tracks != 0) != server->setup->tracks.enabled) {
         return fusion_fail(reason, "sensor %s has input.track at the %s only; use the same system file on both",
                            hello->sensor, hello->tracks ? "node" : "daemon");
     }
     return (hello->instance != 0 && hello->stream != 0 && hello->oldest != 0 && hello->oldest < MAX_SEQUENCE) ||
            fusion_fail(reason, "the hello for sensor %s lacks a valid instance, stream or oldest", hello->sensor);
-}
-
-void fusion_server_refuse(fusion_server *server, const fusion_sender *sender, fusion_error *reason, bool retry)
-{
-    Fusion__Wire__Refusal refusal = FUSION__WIRE__REFUSAL__INIT;
-    Fusion__Wire__Down down = FUSION__WIRE__DOWN__INIT;
-    refusal.reason = reason->text;
-    refusal.retry = retry;
-    down.refusal = &refusal;
-    fusion_server_reply(server, sender->peer, &down);
-    if (!retry) {
-        server->refusals++;
-        fusion_log_limited(&server->warnings, FUSION_LOG_WARNING, "refused a node at %s: %s", sender->address,
-                           reason->text);
-    }
 }
 
 /* Another process holds the name. It may be the newcomer's own dead predecessor, so the newcomer is refused for good
@@ -134,20 +79,18 @@ static bool challenge_holder(fusion_server *server, fusion_session *session, con
 static void take_up_stream(fusion_server *server, size_t sensor, const Fusion__Wire__Hello *hello)
 {
     fusion_stream_cursor *cursor = &server->cursors[sensor];
-    fusion_sensor_queue *queue = &server->engine->queues[sensor];
     if (cursor->stream != hello->stream) {
-        queue->counts = fusion_counts_sum(queue->counts, cursor->at_node);
+        fusion_engine_add_counts(server->engine, sensor, cursor->at_node);
         *cursor = (fusion_stream_cursor){.stream = hello->stream};
         server->sessions[sensor].stored = 0;
-        queue->finished = false;
-        fusion_engine_expect_repeats(server->engine, sensor);
+        fusion_engine_begin_stream(server->engine, sensor);
     }
     if (cursor->received < hello->oldest - 1) {
         fusion_log(FUSION_LOG_INFO, "sensor %s: its node's earlier reports went to another run of the daemon",
                    hello->sensor);
         cursor->received = hello->oldest - 1;
     }
-    queue->recording = hello->recording;
+    fusion_engine_set_recording(server->engine, sensor, hello->recording);
     server->changed = true;
 }
 
@@ -170,14 +113,11 @@ static void open_session(fusion_server *server, fusion_session *session, const f
     session->connected_at = session->heard_at = now;
     session->answered_ping = FUSION_TIME_NONE;
     session->clock.count = 0;
-    session->wanted.count = 0;
-    for (size_t i = 0; session->bases != NULL && i <= FUSION_FEEDBACK_SLOTS; i++) {
-        session->bases[i].valid = false;
-    }
+    fusion_server_reset_feedback(session);
     snprintf(session->address, sizeof session->address, "%s", sender->address);
     session->peer.size = sender->peer->size;
     memcpy(session->peer.id, sender->peer->id, sender->peer->size);
-    fusion_server_list(server, session);
+    fusion_server_index(server, session);
     fusion_count_handshake(&session->up, &session->down, session->encrypted);
     take_up_stream(server, fusion_server_sensor(server, session), hello);
 }

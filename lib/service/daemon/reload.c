@@ -1,8 +1,7 @@
-/* Puts a changed system file into force in a running service. */
-#include "service/daemon/service.h"
+#include "service/daemon/reload.h"
 
 #include "base/memory.h"
-#include "engine/fuser/carry_over.h"
+#include "methods/fuser.h"
 #include "model/fingerprint.h"
 
 #include <errno.h>
@@ -87,19 +86,19 @@ bool fusion_reload_check(const fusion_config *running, const fusion_config *want
     return wanted->output.file == NULL || can_write(wanted->output.file, error);
 }
 
-static void log_changes(const fusion_service *service, const fusion_system *after)
+void fusion_reload_log_changes(const fusion_server *server, const fusion_system *after)
 {
-    const fusion_system *before = service->engine->setup.system;
+    const fusion_system *before = server->setup->system;
     size_t place;
     for (size_t i = 0; i < before->sensor_count; i++) {
         const fusion_sensor *sensor = &before->sensors[i];
-        fusion_counts counts = fusion_server_counts(service->server, i);
+        fusion_counts counts = fusion_server_counts(server, i);
         if (!fusion_system_find_sensor(after, sensor->name, &place)) {
             fusion_log(FUSION_LOG_INFO,
                        "sensor %s is removed: used %" PRIu64 ", gated %" PRIu64 ", late %" PRIu64 ", malformed %" PRIu64
                        ", dropped %" PRIu64,
                        sensor->name, counts.used, counts.gated, counts.late, counts.malformed,
-                       counts.dropped + service->engine->queues[i].reports.count);
+                       counts.dropped + server->queues[i].reports.count);
         } else if (sensor->gate != after->sensors[place].gate) {
             fusion_log(FUSION_LOG_INFO, "sensor %s has a new gate: %g", sensor->name, after->sensors[place].gate);
         }
@@ -109,25 +108,4 @@ static void log_changes(const fusion_service *service, const fusion_system *afte
             fusion_log(FUSION_LOG_INFO, "sensor %s is added", after->sensors[i].name);
         }
     }
-}
-
-void fusion_service_switch(fusion_service *service, const fusion_config *config, fusion_time now)
-{
-    fusion_setup setup = fusion_config_setup(config);
-    fusion_engine *engine = fusion_engine_new(&setup, service->engine->sink);
-    fusion_server *server = fusion_server_new(engine, service->options.transport, now);
-    log_changes(service, &config->system);
-    fusion_engine_carry_over(engine, service->engine);
-    fusion_server_take_over(server, service->server);
-    service->options.config = config;
-    if (service->store != NULL) {
-        fusion_daemon_store_options options = fusion_service_store_options(service);
-        fusion_daemon_store_rebind(service->store, &options, engine, server->cursors);
-    }
-    fusion_extrapolator_destroy(service->extrapolator);
-    fusion_server_destroy(service->server);
-    fusion_engine_destroy(service->engine);
-    service->engine = engine;
-    service->server = server;
-    service->extrapolator = fusion_extrapolator_new(engine);
 }

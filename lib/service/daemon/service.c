@@ -1,6 +1,8 @@
 #include "service/daemon/service.h"
 
 #include "base/memory.h"
+#include "engine/fuser/carry_over.h"
+#include "service/daemon/reload.h"
 
 #include <stdlib.h>
 
@@ -65,7 +67,7 @@ static void on_report(void *context, size_t sensor, const fusion_sample *content
     }
 }
 
-fusion_daemon_store_options fusion_service_store_options(const fusion_service *service)
+static fusion_daemon_store_options store_options(const fusion_service *service)
 {
     const fusion_storage_config *storage = &service->options.config->storage;
     return (fusion_daemon_store_options){storage->dir, service->options.sync, storage->record, storage->record_limit};
@@ -83,7 +85,7 @@ static bool open_store(fusion_service *service, fusion_time now, fusion_error *e
     if (storage->dir == NULL) {
         return true;
     }
-    fusion_daemon_store_options options = fusion_service_store_options(service);
+    fusion_daemon_store_options options = store_options(service);
     service->store =
         fusion_daemon_store_open(&options, service->engine, service->server->cursors, &service->mark, now, error);
     record_reports(service);
@@ -182,6 +184,28 @@ static bool reopen_rows(fusion_service *service, fusion_error *error)
     return path == NULL || service->rows != NULL;
 }
 
+/* Moves all that the service knows into an engine and a server for the new config. */
+static void switch_to(fusion_service *service, const fusion_config *config, fusion_time now)
+{
+    fusion_setup setup = fusion_config_setup(config);
+    fusion_engine *engine = fusion_engine_new(&setup, service->engine->sink);
+    fusion_server *server = fusion_server_new(engine, service->options.transport, now);
+    fusion_reload_log_changes(service->server, &config->system);
+    fusion_engine_carry_over(engine, service->engine);
+    fusion_server_take_over(server, service->server);
+    service->options.config = config;
+    if (service->store != NULL) {
+        fusion_daemon_store_options options = store_options(service);
+        fusion_daemon_store_rebind(service->store, &options, engine, server->cursors);
+    }
+    fusion_extrapolator_destroy(service->extrapolator);
+    fusion_server_destroy(service->server);
+    fusion_engine_destroy(service->engine);
+    service->engine = engine;
+    service->server = server;
+    service->extrapolator = fusion_extrapolator_new(engine);
+}
+
 bool fusion_service_reload(fusion_service *service, const fusion_config *config, const fusion_instant *now,
                            fusion_error *error)
 {
@@ -189,7 +213,7 @@ bool fusion_service_reload(fusion_service *service, const fusion_config *config,
         return false;
     }
     if (config != service->options.config) {
-        fusion_service_switch(service, config, now->monotonic);
+        switch_to(service, config, now->monotonic);
         record_reports(service);
     }
     return reopen_rows(service, error) && commit(service, now, error);

@@ -3,6 +3,7 @@
 #define FUSION_SERVICE_DAEMON_SERVICE_H
 
 #include "config/config.h"
+#include "engine/fuser/engine.h"
 #include "engine/fuser/extrapolator.h"
 #include "net/server/broadcast.h"
 #include "net/server/server.h"
@@ -56,11 +57,8 @@ void fusion_service_destroy(fusion_service *service);
  * then nothing has been acknowledged that is not stored. */
 bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fusion_time *wake, fusion_error *error);
 
-/* Whether a running service can change from the one system to the other. If not, `error` says why. */
-bool fusion_reload_check(const fusion_config *running, const fusion_config *wanted, fusion_error *error);
-
-/* Puts a config that has passed that check into force, or the running one again, and opens the output anew. The old
- * config is no longer needed then. Returns false if the service cannot go on. */
+/* Puts a config that has passed fusion_reload_check into force, or the running one again, and opens the output anew.
+ * The old config is no longer needed then. Returns false if the service cannot go on. */
 bool fusion_service_reload(fusion_service *service, const fusion_config *config, const fusion_instant *now,
                            fusion_error *error);
 
@@ -69,9 +67,5 @@ bool fusion_service_done(const fusion_service *service, fusion_time now);
 
 /* Before an exit: stores all, or without a store makes the live rows final. */
 bool fusion_service_stop(fusion_service *service, const fusion_instant *now, fusion_error *error);
-
-/* Between service.c and reload.c. */
-fusion_daemon_store_options fusion_service_store_options(const fusion_service *service);
-void fusion_service_switch(fusion_service *service, const fusion_config *config, fusion_time now);
 
 #endif

@@ -114,16 +114,13 @@ void fusion_upstream_close(fusion_upstream *upstream)
     fusion_config_destroy(upstream->config);
 }
 
-bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
+void fusion_upstream_listen(fusion_upstream *upstream)
 {
     if (upstream->config == NULL) {
-        return true;
+        return;
     }
     const fusion_client *client = &upstream->runtime.core->client;
-    fusion_instant now = fusion_node_runtime_listen(&upstream->runtime);
-    if (!fusion_node_runtime_tick(&upstream->runtime, &now, &upstream->wake, error)) {
-        return false;
-    }
+    fusion_node_runtime_listen(&upstream->runtime);
     if (client->phase == FUSION_CLIENT_REFUSED && !upstream->refused) {
         fusion_log(FUSION_LOG_ERROR,
                    "upstream: %s. Fusion goes on here, its rows are spooled, and a reload tries again",
@@ -131,7 +128,15 @@ bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
         fusion_node_runtime_hang_up(&upstream->runtime);
         upstream->refused = true;
     }
-    return true;
+}
+
+bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error)
+{
+    if (upstream->config == NULL) {
+        return true;
+    }
+    fusion_instant now = fusion_clock_now(&upstream->runtime.clock);
+    return fusion_node_runtime_tick(&upstream->runtime, &now, &upstream->wake, error);
 }
 
 static void take_row(void *context, const fusion_result *result, bool of_recordings)
@@ -155,7 +160,8 @@ static void step_back(void *context, fusion_time epoch)
 
 static bool store_rows(void *context, fusion_error *error)
 {
-    return fusion_upstream_tick(context, error);
+    fusion_upstream *upstream = context;
+    return fusion_node_core_store(upstream->runtime.core, error);
 }
 
 fusion_relay fusion_upstream_relay(fusion_upstream *upstream)

@@ -21,15 +21,17 @@ bool fusion_upstream_load(fusion_upstream *upstream, const fusion_config *lower,
 bool fusion_upstream_open(fusion_upstream *upstream, fusion_error *error);
 void fusion_upstream_close(fusion_upstream *upstream);
 
-/* Reads the upper file again. Unless all is well and its address is the same, connects anew with the keys as they are.
- */
+/* Reads the upper file again. Unless it is connected to the same address, connects anew with the present keys. */
 bool fusion_upstream_reload(fusion_upstream *upstream, const fusion_config *lower, fusion_error *error);
 
 /* What takes a service's final rows to it. */
 fusion_relay fusion_upstream_relay(fusion_upstream *upstream);
 
-/* Hears the daemon above, and stores and sends what is due. A refusal is only logged, so that fusion here goes
- * on. Returns false only if the store fails. */
+/* Hears the daemon above. It comes before the service's tick, since acknowledgements make room for more rows.
+ * A refusal is only logged, so that fusion here goes on. */
+void fusion_upstream_listen(fusion_upstream *upstream);
+
+/* Stores and sends what is due, after the service has made its rows. Returns false only if the store fails. */
 bool fusion_upstream_tick(fusion_upstream *upstream, fusion_error *error);
 
 /* There will be no more rows. Returns whether nothing is left to wait for. */

@@ -1,6 +1,7 @@
 #include "service/node/node_core.h"
 
 #include "base/memory.h"
+#include "engine/node/tracker_state.h"
 
 #include <stdlib.h>
 
@@ -65,8 +66,9 @@ fusion_node_core *fusion_node_core_new(const fusion_node_core_options *options, 
     fusion_spool_init(&core->spool, core->tracker->local->record_size, setup.tracks.enabled, config->storage.spool,
                       options->instance);
     bool corrects = options->live && spec_of(core)->clock == FUSION_CLOCK_CORRECTED;
-    core->client = (fusion_client){options->transport, core->tracker, &core->spool,
-                                   options->instance,  corrects,      .own_clock = !corrects};
+    core->client = (fusion_client){options->transport,    &core->tracker->setup, options->sensor,   options->live,
+                                   core->tracker,         &core->spool,          options->instance, corrects,
+                                   .own_clock = !corrects};
     fusion_client_start(&core->client, now);
     if (config->storage.dir != NULL && !restore(core, now, error)) {
         fusion_node_core_destroy(core);
@@ -152,7 +154,7 @@ const char *fusion_node_core_push(fusion_node_core *core, const fusion_sample *s
     follow_gate(core);
     const char *cause = obstacle(core, stamped.time);
     if (cause != NULL) {
-        core->tracker->counts.dropped++;
+        fusion_local_tracker_add_counts(core->tracker, (fusion_counts){.dropped = 1});
         fusion_log_limited(&core->warnings, FUSION_LOG_WARNING, "dropped a sample: %s", cause);
     } else if (core->options.live) {
         fusion_stamp_screen_push(&core->screen, &stamped, now->monotonic);
@@ -169,7 +171,7 @@ void fusion_node_core_relay(fusion_node_core *core, const char *track, const fus
 {
     core->changed = true;
     if (fusion_spool_full(&core->spool) && !may_overfill) {
-        core->tracker->counts.dropped++;
+        fusion_local_tracker_add_counts(core->tracker, (fusion_counts){.dropped = 1});
         fusion_log_limited(&core->warnings, FUSION_LOG_WARNING, "upstream: dropped a row: the spool is full");
     } else {
         fusion_local_tracker_relay(core->tracker, track, estimate);
@@ -178,13 +180,13 @@ void fusion_node_core_relay(fusion_node_core *core, const char *track, const fus
 
 void fusion_node_core_count_malformed(fusion_node_core *core)
 {
-    core->tracker->counts.malformed++;
+    fusion_local_tracker_add_counts(core->tracker, (fusion_counts){.malformed = 1});
     core->changed = true;
 }
 
 void fusion_node_core_count_dropped(fusion_node_core *core)
 {
-    core->tracker->counts.dropped++;
+    fusion_local_tracker_add_counts(core->tracker, (fusion_counts){.dropped = 1});
     core->changed = true;
 }
 
@@ -218,8 +220,7 @@ void fusion_node_core_release(fusion_node_core *core, fusion_time now)
     }
 }
 
-/* A report is stored before it is sent, so that its number means the same after a restart. */
-static bool commit(fusion_node_core *core, fusion_error *error)
+bool fusion_node_core_store(fusion_node_core *core, fusion_error *error)
 {
     const fusion_stamp_screen *screen = &core->screen;
     fusion_spool *spool = &core->spool;
@@ -250,7 +251,7 @@ bool fusion_node_core_tick(fusion_node_core *core, const fusion_instant *now, fu
     core->client.finished = core->input_ended && !holds_sample(core);
     /* In this order, a crash can repeat a local estimate in the next run's file, but never lose one. */
     if ((core->options.estimates != NULL && !fusion_row_file_flush(core->options.estimates, error)) ||
-        !commit(core, error)) {
+        !fusion_node_core_store(core, error)) {
         return false;
     }
     *wake = fusion_client_tick(&core->client, now);

@@ -68,6 +68,9 @@ void fusion_node_core_stop(fusion_node_core *core);
  * report share a frame with what follows. */
 void fusion_node_core_release(fusion_node_core *core, fusion_time now);
 
+/* Stores what has changed. A report is sent only after that, so that its number means the same after a restart. */
+bool fusion_node_core_store(fusion_node_core *core, fusion_error *error);
+
 /* Stores and sends what is due, and sets when to call again. Returns false if the node cannot go on. */
 bool fusion_node_core_tick(fusion_node_core *core, const fusion_instant *now, fusion_time *wake, fusion_error *error);
 

@@ -57,11 +57,7 @@ bool fusion_node_runtime_redial(fusion_node_runtime *runtime, fusion_error *erro
 
 void fusion_node_runtime_close(fusion_node_runtime *runtime)
 {
-    fusion_client_phase phase = runtime->core != NULL ? runtime->core->client.phase : FUSION_CLIENT_GREETING;
-    bool connected = phase == FUSION_CLIENT_WELCOMED || phase == FUSION_CLIENT_DONE;
-    if (connected) {
-        fusion_client_say_goodbye(&runtime->core->client);
-    }
+    bool connected = runtime->core != NULL && fusion_client_say_goodbye(&runtime->core->client);
     fusion_node_core_destroy(runtime->core);
     fusion_dealer_close(&runtime->dealer, connected ? LINGER_MS : 0);
     fusion_context_destroy(runtime->context);

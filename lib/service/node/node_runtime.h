@@ -11,28 +11,27 @@ typedef struct {
     fusion_node_core *core;
     fusion_running_clock clock;
     bool misconfigured; /* what has failed is the keys, the address, or the daemon's opinion of this node */
-    /* for the node runtime, and for an owner that polls by itself */
+    /* private, but for an owner that polls by itself */
     void *context;
     fusion_client_keys keys;
     fusion_dealer dealer;
     zmq_pollitem_t items[4];
 } fusion_node_runtime;
 
-/* The config is borrowed, and so is `estimates`, which may be NULL. Close the node runtime also after a failure. */
+/* The config is borrowed, and so is `estimates`, which may be NULL. Close the runtime also after a failure. */
 bool fusion_node_runtime_open(fusion_node_runtime *runtime, fusion_config *config, size_t sensor, bool live,
                               fusion_row_file *estimates, fusion_error *error);
 
-/* After a refusal: closes the socket, which must then not be polled, and keeps the node core. */
+/* After a refusal: closes the socket, which must then not be polled, and keeps the core. */
 void fusion_node_runtime_hang_up(fusion_node_runtime *runtime);
 
-/* Connects anew, with the config's address and its keys as they are now. If the keys cannot be read, nothing changes.
- */
+/* Connects anew, with the config's present address and keys. If the keys cannot be read, nothing changes. */
 bool fusion_node_runtime_redial(fusion_node_runtime *runtime, fusion_error *error);
 
 /* Says goodbye, if there is a daemon to hear it. */
 void fusion_node_runtime_close(fusion_node_runtime *runtime);
 
-/* One round is: listen, give the node core any samples, tick, wait. Listening returns the present time. */
+/* One round is: listen, give the core any samples, tick, wait. Listening returns the present time. */
 fusion_instant fusion_node_runtime_listen(fusion_node_runtime *runtime);
 bool fusion_node_runtime_tick(fusion_node_runtime *runtime, const fusion_instant *now, fusion_time *wake,
                               fusion_error *error);

@@ -3,6 +3,8 @@
 #include "support/process.h"
 #include "support/world.h"
 
+#include "net/server/sensor_status.h"
+
 #include <math.h>
 #include <stdlib.h>
 
