@@ -4,8 +4,8 @@
 #include "config/command_line.h"
 #include "net/client/subscriber.h"
 #include "os/process.h"
+#include "output/json.h"
 #include "output/rows.h"
-#include "service/daemon/load.h"
 
 #include <errno.h>
 #include <inttypes.h>

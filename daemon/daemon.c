@@ -6,6 +6,7 @@
 #include "os/progress.h"
 #include "os/supervisor.h"
 #include "output/advice.h"
+#include "output/json.h"
 #include "service/daemon/load.h"
 #include "service/daemon/reload.h"
 

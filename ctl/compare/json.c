@@ -2,6 +2,7 @@
 
 #include "ctl/compare/setups.h"
 
+#include "output/json.h"
 #include "service/daemon/load.h"
 
 #include <math.h>

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "fusion/version.h"
-#include "service/daemon/load.h"
+#include "output/json.h"
 #include "text/utf8.h"
 #include "web/pages.h"
 

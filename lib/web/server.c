@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "os/clock.h"
-#include "service/daemon/load.h"
+#include "output/json.h"
 #include "web/address.h"
 #include "web/pages.h"
 

@@ -3,6 +3,7 @@
 #include "fusion/version.h"
 #include "net/server/progress.h"
 #include "net/server/sensor_status.h"
+#include "output/json.h"
 #include "service/daemon/load.h"
 
 static json_t *number_or_null(double value, bool known)
@@ -48,22 +49,7 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
     return json;
 }
 
-typedef struct {
-    const fusion_system *system;
-    json_t *list;
-} estimate_list;
-
-static void add_estimate(void *context, const fusion_result *result)
-{
-    const estimate_list *self = context;
-    json_t *json = fusion_estimate_json(self->system, result->row.estimate);
-    if (result->track[0] != '\0') {
-        json_object_set_new(json, "track", json_string(result->track));
-    }
-    json_array_append_new(self->list, json);
-}
-
-json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate *estimate)
+static json_t *estimate_json(const fusion_system *system, const fusion_estimate *estimate)
 {
     json_t *state = json_object();
     json_t *deviations = json_object();
@@ -83,6 +69,21 @@ json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate 
                      covariance);
 }
 
+typedef struct {
+    const fusion_system *system;
+    json_t *list;
+} estimate_list;
+
+static void add_estimate(void *context, const fusion_result *result)
+{
+    const estimate_list *self = context;
+    json_t *json = estimate_json(self->system, result->row.estimate);
+    if (result->track[0] != '\0') {
+        json_object_set_new(json, "track", json_string(result->track));
+    }
+    json_array_append_new(self->list, json);
+}
+
 void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status)
 {
     fusion_server *server = view->service->server;
@@ -93,9 +94,9 @@ void fusion_status_add_locals(const fusion_view *view, const char *track, json_t
     for (size_t i = 0; i < system->sensor_count; i++) {
         const fusion_session *session = &server->sessions[i];
         if (session->connected && session->local != NULL) {
-            json_object_set_new(json_object_get(json_object_get(status, "sensors"), system->sensors[i].name), "local",
-                                fusion_estimate_json(system, fusion_extrapolator_advance(view->service->extrapolator,
-                                                                                         session->local, time)));
+            json_object_set_new(
+                json_object_get(json_object_get(status, "sensors"), system->sensors[i].name), "local",
+                estimate_json(system, fusion_extrapolator_advance(view->service->extrapolator, session->local, time)));
         }
     }
 }

@@ -26,9 +26,6 @@ json_t *fusion_status_json(const fusion_view *view, const char *track);
 /* Adds "local" to each sensor whose node has sent its estimate of the track, and keeps the nodes doing so. */
 void fusion_status_add_locals(const fusion_view *view, const char *track, json_t *status);
 
-/* An estimate's time, state, std and covariance. */
-json_t *fusion_estimate_json(const fusion_system *system, const fusion_estimate *estimate);
-
 /* /metrics, in Prometheus's text format. */
 void fusion_metrics_text(const fusion_view *view, fusion_bytes *text);
 

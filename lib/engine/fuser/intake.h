@@ -1,7 +1,7 @@
 /* All that the sensors' nodes can tell the engine, and the little that their server needs to read of it.
  *
- * The engine's fields are hidden here. Its rows follow from these calls and from those of fusion_engine_settle, in
- * their order and with the times that they are given. Another engine that gets the same calls makes the same rows. */
+ * The engine's fields are hidden here. While a daemon runs on one system file, its rows follow from these calls and
+ * from those of fusion_engine_settle, in their order and with the times that they are given. */
 #ifndef FUSION_ENGINE_FUSER_INTAKE_H
 #define FUSION_ENGINE_FUSER_INTAKE_H
 
@@ -33,8 +33,7 @@ void fusion_engine_set_watermark(fusion_engine *engine, size_t sensor, fusion_ti
  * believed only if it follows the sensor's other stamps. */
 void fusion_engine_advance_watermark(fusion_engine *engine, size_t sensor, fusion_time time, const fusion_instant *now);
 
-/* The sensor's node has started over. It is no longer finished, and what it sends up to its newest epoch is a repeat.
- */
+/* The sensor's node has started over: it is not finished, and what it sends up to its newest epoch is a repeat. */
 void fusion_engine_begin_stream(fusion_engine *engine, size_t sensor);
 
 /* While a node reads a recording for the sensor, the final rows wait for it without limit. */

@@ -65,8 +65,8 @@ void fusion_server_acknowledge(fusion_server *server, fusion_session *session, f
     Fusion__Wire__Welcome welcome = welcome_for(server, sensor);
     Fusion__Wire__Ack ack = FUSION__WIRE__ACK__INIT;
     Fusion__Wire__Ping ping = FUSION__WIRE__PING__INIT;
-    ping.wants_estimate = now < server->shown_until;
-    ping.track = ping.wants_estimate ? server->shown_track : "";
+    ping.wants_estimate = now < server->locals_until;
+    ping.track = ping.wants_estimate ? server->locals_track : "";
     ack.stored = session->stored;
     ack.credit = credit_for(server, session);
     ack.resend_from = session->missed_reports ? welcome.received + 1 : 0;

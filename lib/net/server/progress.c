@@ -5,19 +5,19 @@
 #include <math.h>
 #include <stdlib.h>
 
-#define SHOW_FOR (5 * FUSION_SECOND)
+#define ASK_FOR_LOCALS (5 * FUSION_SECOND)
 #define LEAST_OFFSET_OF_NOTE (10 * FUSION_MILLISECOND)
 
 void fusion_server_ask_for_locals(fusion_server *server, const char *track, fusion_time now)
 {
-    if (now >= server->shown_until || strncmp(server->shown_track, track, FUSION_MAX_NAME) != 0) {
+    if (now >= server->locals_until || strncmp(server->locals_track, track, FUSION_MAX_NAME) != 0) {
         for (size_t i = 0; i < server->setup->system->sensor_count; i++) {
             free(server->sessions[i].local);
             server->sessions[i].local = NULL;
         }
     }
-    strncpy(server->shown_track, track, FUSION_MAX_NAME);
-    server->shown_until = now + SHOW_FOR;
+    strncpy(server->locals_track, track, FUSION_MAX_NAME);
+    server->locals_until = now + ASK_FOR_LOCALS;
 }
 
 static void take_local(const fusion_server *server, fusion_session *session, const Fusion__Wire__Progress *progress)

@@ -59,7 +59,7 @@ typedef struct fusion_session {
     fusion_peer peer;
     struct fusion_session *next_in_bucket;
     fusion_basis *bases;    /* under feedback: the previous report's, then a ring of the feedback */
-    fusion_estimate *local; /* its local estimate of the shown track; NULL unless it has sent one */
+    fusion_estimate *local; /* its local estimate of the track asked for; NULL unless it has sent one */
     fusion_ring wanted;     /* of fusion_wanted_feedback */
 
     bool connected;

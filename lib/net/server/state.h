@@ -1,4 +1,4 @@
-/* A server's state, which its parts work on. It changes the engine only through engine/fuser/intake.h. */
+/* A server's state, which its parts work on. The engine's fields are hidden from them. */
 #ifndef FUSION_NET_SERVER_STATE_H
 #define FUSION_NET_SERVER_STATE_H
 
@@ -22,9 +22,9 @@ typedef struct {
     bool holds_recordings; /* set by the owner while it has no room for more rows */
     uint64_t bad_messages;
     uint64_t refusals;
-    fusion_time shown_until; /* the nodes are asked for their local estimates of a track until then */
-    char shown_track[FUSION_TRACK_NAME_SIZE];
     /* private */
+    fusion_time locals_until; /* the nodes are asked for their local estimates of a track until then */
+    char locals_track[FUSION_TRACK_NAME_SIZE];
     uint64_t state_fingerprint;
     uint64_t model_fingerprint;
     fusion_session **buckets;

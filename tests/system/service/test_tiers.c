@@ -1,5 +1,5 @@
 /* A daemon as a sensor of another. The rig's daemon is the lower one. */
-#include "support/rig.h"
+#include "support/web.h"
 
 #include <signal.h>
 #include <string.h>
@@ -87,6 +87,24 @@ static void a_killed_tier_loses_no_row_and_repeats_none(void **state)
     assert_rows(read_text("upper.csv"), rig_replay(), 0);
 }
 
+/* Without a store, a stop makes the pending rows final. */
+static void a_stopped_tier_passes_its_last_rows_on(void **state)
+{
+    (void)state;
+    prepare_tiers("", "");
+    rig_http();
+    process *upper = start_upper();
+    process *lower = rig_serve();
+    await_text(lower->err, "upstream: connected");
+    feed(rig_node("a", "--input=-"), lines_of(read_text("a.csv"), 0, 61));
+    web_await("sensors.a.pending", "60");
+    expect_stop(lower);
+    await_lines("upper.csv", 60);
+    expect_stop(upper);
+    assert_int_equal(count_lines(read_text("rows.csv")), 61);
+    assert_rows(read_text("upper.csv"), read_text("rows.csv"), 0);
+}
+
 static void tiers_that_do_not_fit_are_refused_with_the_reason(void **state)
 {
     (void)state;
@@ -149,6 +167,7 @@ int main(void)
         scene_test(a_lone_tier_passes_its_rows_on),
         scene_test(a_tier_is_intersected_like_a_node),
         scene_test(a_killed_tier_loses_no_row_and_repeats_none),
+        scene_test(a_stopped_tier_passes_its_last_rows_on),
         scene_test(tiers_that_do_not_fit_are_refused_with_the_reason),
         scene_test(recordings_wait_for_room_in_a_small_spool),
         scene_test(fusion_goes_on_below_when_the_daemon_above_refuses),
