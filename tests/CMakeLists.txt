@@ -22,6 +22,7 @@ endforeach()
 
 target_link_options(test_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
 
+add_subdirectory(layers)
 add_subdirectory(browser)
 add_subdirectory(figures)
 add_subdirectory(fuzz)
