@@ -46,8 +46,11 @@ void fusion_log_redirect(fusion_log_sink *sink, void *context)
     redirected_context = context;
 }
 
-static void write_line(fusion_log_level level, const char *message, uint64_t suppressed)
+FUSION_PRINTF(3, 0)
+static void write_line(fusion_log_level level, uint64_t suppressed, const char *format, va_list arguments)
 {
+    char message[MAX_MESSAGE];
+    vsnprintf(message, sizeof message, format, arguments);
     static const char *const labels[] = {"error: ", "warning: ", ""};
     static const char *const priorities[] = {"<3>", "<4>", "<6>"};
     char escaped[4 * MAX_MESSAGE];
@@ -80,22 +83,18 @@ void fusion_log(fusion_log_level level, const char *format, ...)
     if (level > least_severe) {
         return;
     }
-    char message[MAX_MESSAGE];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    write_line(level, 0, format, arguments);
     va_end(arguments);
-    write_line(level, message, 0);
 }
 
 bool fusion_log_error(const char *format, ...)
 {
-    char message[MAX_MESSAGE];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    write_line(FUSION_LOG_ERROR, 0, format, arguments);
     va_end(arguments);
-    write_line(FUSION_LOG_ERROR, message, 0);
     return false;
 }
 
@@ -110,11 +109,9 @@ void fusion_log_limited(fusion_log_limit *limit, fusion_log_level level, const c
         return;
     }
     limit->busy_until = fusion_later(limit->busy_until, now) + FUSION_SECOND;
-    char message[MAX_MESSAGE];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    write_line(level, limit->suppressed, format, arguments);
     va_end(arguments);
-    write_line(level, message, limit->suppressed);
     limit->suppressed = 0;
 }
