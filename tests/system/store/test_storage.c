@@ -76,7 +76,7 @@ static void a_damaged_or_newer_store_is_left_alone(void **state)
 {
     (void)state;
     static const char *const harms[][2] = {
-        {"PRAGMA user_version = 2", "format version 2, and this program reads version 1"},
+        {"PRAGMA user_version = 3", "format version 3, and this program reads version 2"},
         {"PRAGMA application_id = 7", "not a store of this program"},
         {"UPDATE tracks SET state = zeroblob(length(state))", "damaged (a checksum is wrong)"},
         {"DROP TABLE tracks", "damaged"},
@@ -242,7 +242,7 @@ static void a_sensor_may_be_removed(void **state)
 static void stores_of_format_1_are_resumed(void **state)
 {
     (void)state;
-    static const char folder[] = SOURCE_DIR "/tests/system/store/stores-v1";
+    static const char folder[] = SOURCE_DIR "/tests/system/store/stores";
     for (const char *const *method =
              rig_words("sequential", "matrix-weighted", "covariance-intersection", "multiscale");
          *method != NULL; method++) {
@@ -251,9 +251,9 @@ static void stores_of_format_1_are_resumed(void **state)
         for (const char *const *file = rig_words("system.yaml", "a.csv", "b.csv"); *file != NULL; file++) {
             write_text(*file, read_text(text_of("%s/%s", folder, *file)));
         }
-        write_text("rows.csv", read_text(text_of("%s/%s/rows.csv", folder, *method)));
+        write_text("rows.csv", read_text(text_of("%s/v1/%s/rows.csv", folder, *method)));
         for (const char *const *store = rig_words("fusiond", "node-a", "node-b"); *store != NULL; store++) {
-            run_sql(text_of("state/%s.sqlite", *store), read_text(text_of("%s/%s/%s.sql", folder, *method, *store)));
+            run_sql(text_of("state/%s.sqlite", *store), read_text(text_of("%s/v1/%s/%s.sql", folder, *method, *store)));
         }
         rig_set("network={listen: '%s', publish: '%s'}", rig_endpoint(), rig_publish_endpoint());
         rig_set("fusion.method=%s", *method);
