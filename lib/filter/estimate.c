@@ -78,3 +78,16 @@ bool fusion_packed_valid(const fusion_space *space, const double *packed)
     }
     return isfinite(total) && fusion_all_finite(space->mean_size, packed);
 }
+
+void fusion_code_estimate(fusion_codec *codec, unsigned field, fusion_estimate *estimate, size_t depth)
+{
+    size_t n = estimate->size;
+    size_t begun = fusion_code_begin(codec, field);
+    estimate->time = fusion_code_signed(codec, 1, estimate->time);
+    estimate->past_steps = (uint32_t)fusion_code_unsigned(codec, 2, estimate->past_steps, depth);
+    fusion_code_numbers(codec, 3, estimate->mean, n + estimate->surplus);
+    for (size_t j = 0; j < n; j++) { /* the factor's columns, from the diagonal down */
+        fusion_code_numbers(codec, 4, fusion_estimate_factor(estimate) + j * n + j, n - j);
+    }
+    fusion_code_end(codec, begun);
+}

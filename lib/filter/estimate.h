@@ -2,6 +2,7 @@
 #ifndef FUSION_FILTER_ESTIMATE_H
 #define FUSION_FILTER_ESTIMATE_H
 
+#include "base/codec.h"
 #include "base/time.h"
 #include "linalg/factor.h"
 #include "model/space.h"
@@ -57,5 +58,9 @@ void fusion_estimate_unpack(const fusion_space *space, const double *packed, fus
 
 /* Whether numbers from outside are a packed estimate: all finite, with finite variances and no negative D. */
 bool fusion_packed_valid(const fusion_space *space, const double *packed);
+
+/* The estimate as a record in this field. For reading, it has the sizes that are expected, and room for `depth` past
+ * states. */
+void fusion_code_estimate(fusion_codec *codec, unsigned field, fusion_estimate *estimate, size_t depth);
 
 #endif

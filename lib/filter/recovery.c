@@ -51,3 +51,15 @@ bool fusion_gate_should_inflate(fusion_gate_record *records, size_t count, size_
     }
     return inflate;
 }
+
+void fusion_code_gate(fusion_codec *codec, unsigned field, fusion_gate_record *record)
+{
+    size_t begun = fusion_code_begin(codec, field);
+    record->last = fusion_code_signed(codec, 1, record->last);
+    record->interval = (float)fusion_code_number(codec, 2, record->interval);
+    record->heard = (uint8_t)fusion_code_unsigned(codec, 3, record->heard, 1);
+    record->refusals = (uint8_t)fusion_code_unsigned(codec, 4, record->refusals, UINT8_MAX);
+    record->inflations = (uint8_t)fusion_code_unsigned(codec, 5, record->inflations, UINT8_MAX);
+    record->on_trial = (uint8_t)fusion_code_unsigned(codec, 6, record->on_trial, 1);
+    fusion_code_end(codec, begun);
+}

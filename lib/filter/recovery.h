@@ -6,6 +6,7 @@
 #ifndef FUSION_FILTER_RECOVERY_H
 #define FUSION_FILTER_RECOVERY_H
 
+#include "base/codec.h"
 #include "base/time.h"
 
 #include <stddef.h>
@@ -29,5 +30,7 @@ bool fusion_gate_present(const fusion_gate_record *record, fusion_time time);
 
 /* Whether this sensor's refusals call for inflation now. If so, counts it. */
 bool fusion_gate_should_inflate(fusion_gate_record *records, size_t count, size_t sensor);
+
+void fusion_code_gate(fusion_codec *codec, unsigned field, fusion_gate_record *record);
 
 #endif

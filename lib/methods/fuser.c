@@ -1,6 +1,7 @@
 #include "methods/fuser.h"
 
 #include "base/memory.h"
+#include "methods/carry_over.h"
 
 #include <stdlib.h>
 
@@ -33,12 +34,45 @@ void fusion_fuser_destroy(fusion_fuser *fuser)
     free(fuser);
 }
 
-void fusion_fuser_start(fusion_fuser *fuser, void *state)
+static void start_from_estimate(fusion_fuser *fuser, void *state)
 {
-    memset(state, 0, fuser->state_bytes);
-    fusion_estimate_copy(fuser->filter->layout.prior, fusion_fuser_estimate(state));
+    size_t estimate_bytes = fusion_estimate_bytes(&fuser->filter->layout.space);
+    memset((char *)state + estimate_bytes, 0, fuser->state_bytes - estimate_bytes);
     if (fuser->options->method->start != NULL) {
         fuser->options->method->start(fuser, state);
+    }
+}
+
+void fusion_fuser_start(fusion_fuser *fuser, void *state)
+{
+    fusion_estimate_copy(fuser->filter->layout.prior, fusion_fuser_estimate(state));
+    start_from_estimate(fuser, state);
+}
+
+void fusion_fuser_code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec)
+{
+    const fusion_filter_layout *layout = &fuser->filter->layout;
+    old = old != NULL && fusion_layout_differs(old, layout) ? old : NULL;
+    if (fusion_codec_reads(codec)) {
+        fusion_fuser_start(fuser, state);
+    }
+    if (old == NULL) {
+        fusion_code_estimate(codec, 1, fusion_fuser_estimate(state), layout->depth);
+    } else {
+        fusion_carry_estimate_over(codec, 1, old, layout, fusion_fuser_estimate(state));
+        start_from_estimate(fuser, state);
+    }
+    for (size_t i = 0; i < (old != NULL ? old->sensor_count : fuser->system->sensor_count); i++) {
+        size_t place = fusion_layout_place(old, i);
+        fusion_gate_record gone = {0};
+        fusion_codec_require(codec, fusion_codec_has(codec, 2));
+        fusion_code_gate(codec, 2, place != FUSION_SENSOR_GONE ? &fusion_fuser_gates(fuser, state)[place] : &gone);
+    }
+    fusion_codec_require(codec, !fusion_codec_has(codec, 2));
+    if (fuser->options->method->code != NULL) {
+        size_t begun = fusion_code_begin(codec, 3);
+        fuser->options->method->code(fuser, old, state, codec);
+        fusion_code_end(codec, begun);
     }
 }
 

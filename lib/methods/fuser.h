@@ -1,7 +1,8 @@
 /* The daemon's half of a method: it turns one epoch's reports into an estimate.
  *
  * A fusion_fuser is the method's workspace. All that the method remembers is in a state: `state_bytes` without
- * pointers, which the caller owns and may copy, save and go back to. Only fusion_fuser_new allocates. */
+ * pointers, which the caller owns and may copy, save and go back to. Only fusion_fuser_new, and carrying a state over to
+ * other sensors, allocate. */
 #ifndef FUSION_METHODS_FUSER_H
 #define FUSION_METHODS_FUSER_H
 
@@ -69,6 +70,12 @@ typedef struct {
     fusion_layout_sensor *sensors;
 } fusion_layout;
 
+/* Where the sensor at this place in the old system is now. `old` is NULL if nothing has moved. */
+static inline size_t fusion_layout_place(const fusion_layout *old, size_t sensor)
+{
+    return old != NULL ? old->sensors[sensor].now_at : sensor;
+}
+
 /* A row of the table of methods. It answers every question about a method: no other code asks which one it has. */
 struct fusion_method {
     const char *name;
@@ -93,10 +100,9 @@ struct fusion_method {
     void (*fuse)(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
     void (*inflate)(fusion_fuser *fuser, void *state); /* follows the fused covariance's inflation */
     void (*flush)(fusion_fuser *fuser, void *state, const fusion_sink *sink);
-    /* Fills in its own part, from zeros and the own part that it had under other sensors. Returns false if those bytes
-     * are none. If NULL, the part does not depend on the sensors, and is copied. */
-    bool (*carry_over)(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes,
-                       void *state);
+    /* Writes or reads the fields of its own part, which a reader has started. `old` is NULL unless they were written
+     * under other sensors. A method that has such a part must have this. */
+    void (*code)(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec);
 };
 
 /* Whether the fused estimate is a combination of the nodes' own, so that it is no better than they are together. */
@@ -110,6 +116,10 @@ fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options
 void fusion_fuser_destroy(fusion_fuser *fuser);
 
 void fusion_fuser_start(fusion_fuser *fuser, void *state);
+
+/* Writes or reads a state's fields. What a reader does not find is as in a new state. It may be given the layout that
+ * they were written under, and then carries the state over to the present sensors; otherwise `old` is NULL. */
+void fusion_fuser_code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec);
 
 /* Epochs come in rising order. Gives the sink one outcome for each report, and the rows that are now complete. */
 void fusion_fuser_fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);

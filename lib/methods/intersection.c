@@ -194,15 +194,26 @@ static double epoch_cost(const fusion_options *options, const fusion_system *sys
     return (double)system->sensor_count * prediction * (options->weights == FUSION_WEIGHTS_FAST ? 1 : 10);
 }
 
-static bool carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes, void *state)
+/* A record for each node, with its estimate if it has one. */
+static void code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec)
 {
-    size_t each = fusion_estimate_bytes(&fuser->system->core);
-    for (size_t i = 0; old_bytes == each * layout->sensor_count && i < layout->sensor_count; i++) {
-        if (layout->sensors[i].now_at != FUSION_SENSOR_GONE) {
-            memcpy(node_estimate(fuser, state, layout->sensors[i].now_at), (const char *)old + i * each, each);
+    for (size_t i = 0; i < (old != NULL ? old->sensor_count : fuser->system->sensor_count); i++) {
+        size_t node = fusion_layout_place(old, i);
+        fusion_codec_require(codec, fusion_codec_has(codec, 1));
+        size_t begun = fusion_code_begin(codec, 1);
+        if (node == FUSION_SENSOR_GONE) {
+            fusion_codec_skip(codec);
+        } else {
+            fusion_estimate *local = node_estimate(fuser, state, node);
+            if (fusion_codec_has(codec, 1)) {
+                fusion_estimate_copy(fuser->filter->layout.prior, local); /* for its sizes */
+            }
+            if (local->size > 0) {
+                fusion_code_estimate(codec, 1, local, 0);
+            }
         }
+        fusion_code_end(codec, begun);
     }
-    return old_bytes == each * layout->sensor_count;
 }
 
 const fusion_method fusion_covariance_intersection = {
@@ -216,5 +227,5 @@ const fusion_method fusion_covariance_intersection = {
     .create = create,
     .destroy = destroy,
     .fuse = fuse,
-    .carry_over = carry_over,
+    .code = code,
 };

@@ -37,6 +37,17 @@ void fusion_local_start(const fusion_local *local, fusion_local_state *state)
     fusion_estimate_copy(local->filter->layout.prior, fusion_local_estimate(state));
 }
 
+void fusion_code_local(fusion_codec *codec, unsigned field, const fusion_local *local, fusion_local_state *state)
+{
+    if (fusion_codec_reads(codec)) {
+        fusion_local_start(local, state);
+    }
+    size_t begun = fusion_code_begin(codec, field);
+    fusion_code_estimate(codec, 1, fusion_local_estimate(state), local->filter->layout.depth);
+    fusion_code_gate(codec, 2, &state->gate);
+    fusion_code_end(codec, begun);
+}
+
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed)
 {
     state->gate = (fusion_gate_record){0}; /* the fuser decides on inflation while its feedback arrives */

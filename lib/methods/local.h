@@ -41,6 +41,9 @@ static inline fusion_estimate *fusion_local_estimate(const fusion_local_state *s
 
 void fusion_local_start(const fusion_local *local, fusion_local_state *state);
 
+/* The state as a record in this field. Reading starts it first, so what the record lacks is as in a new state. */
+void fusion_code_local(fusion_codec *codec, unsigned field, const fusion_local *local, fusion_local_state *state);
+
 /* Feedback: replaces the estimate by a packed fused one. */
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed);
 

@@ -96,15 +96,19 @@ static void start(fusion_fuser *fuser, void *state)
     }
 }
 
-/* Starts anew with the fused estimate as the prior. That is always consistent: it only forgets how the local errors
- * differ. */
-static bool carry_over(fusion_fuser *fuser, const fusion_layout *layout, const void *old, size_t old_bytes, void *state)
+/* Under other sensors it stays as it was started, with the fused estimate as the prior. That is always consistent: it
+ * only forgets how the local errors differ. */
+static void code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec)
 {
-    (void)layout;
-    (void)old;
-    (void)old_bytes;
-    start(fuser, state);
-    return true;
+    size_t size = ((const joint *)fuser->work)->size;
+    double *own = fusion_fuser_own(fuser, state);
+    if (old != NULL) {
+        fusion_codec_skip(codec);
+        return;
+    }
+    fusion_code_numbers(codec, 1, own, size);
+    fusion_code_numbers(codec, 2, own + size, size);
+    fusion_code_numbers(codec, 3, own + 2 * size, size * size);
 }
 
 static double epoch_cost(const fusion_options *options, const fusion_system *system, double prediction)
@@ -375,5 +379,5 @@ const fusion_method fusion_matrix_weighted = {
     .start = start,
     .fuse = fuse,
     .inflate = inflate,
-    .carry_over = carry_over,
+    .code = code,
 };

@@ -49,6 +49,16 @@ static void start(fusion_fuser *fuser, void *state)
     *own = (progress){.step = fuser->system->start == FUSION_TIME_NONE ? 1 : 0, .next_row = 1};
 }
 
+static void code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec)
+{
+    (void)old;
+    progress *own = fusion_fuser_own(fuser, state);
+    own->step = (int64_t)fusion_code_unsigned(codec, 1, (uint64_t)own->step, INT64_MAX / 2);
+    own->next_row = (int64_t)fusion_code_unsigned(codec, 2, (uint64_t)own->next_row, (uint64_t)own->step + 1);
+    /* The rows that are still to be written lie in the stack. */
+    fusion_codec_require(codec, own->step - own->next_row <= (int64_t)fuser->filter->layout.depth);
+}
+
 /* One state's weighted sum over the steps that end `age` steps ago. Angles are summed along their path. */
 static void apply_map(const fusion_filter *filter, const fusion_estimate *stack, const fusion_stack_map *map,
                       size_t age, size_t state, double *row, double *value, double *deviation)
@@ -174,4 +184,5 @@ const fusion_method fusion_multiscale = {
     .start = start,
     .fuse = fuse,
     .flush = flush,
+    .code = code,
 };

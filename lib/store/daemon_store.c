@@ -2,10 +2,10 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "methods/carry_over.h"
 #include "model/fingerprint.h"
 #include "os/log.h"
 #include "store/daemon_format.h"
+#include "store/version_1.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -15,7 +15,9 @@
 
 typedef struct {
     int64_t id;
-    fusion_sensor_queue_record saved;
+    uint64_t identity;  /* a hash of the row's id, name and place, which have no checksum of their own */
+    uint64_t pending;   /* how many of its reports the store must have */
+    fusion_bytes saved; /* its record, as the file has it */
 } stored_sensor;
 
 struct fusion_daemon_store {
@@ -24,7 +26,9 @@ struct fusion_daemon_store {
     fusion_engine *engine;
     fusion_stream_cursor *cursors;
     stored_sensor *sensors;
+    size_t sensor_count;
     bool described; /* the file has the system as it is now */
+    fusion_row_mark rows;
     fusion_bytes run;
     /* the recording */
     bool in_transaction;
@@ -36,16 +40,11 @@ struct fusion_daemon_store {
     fusion_time wall;
 };
 
-static size_t sensor_count(const fusion_daemon_store *store)
-{
-    return store->engine->setup.system->sensor_count;
-}
-
 static fusion_method_fact method_of(const fusion_engine *engine)
 {
     const fusion_options *options = engine->setup.options;
     bool stacks = options->method->takes_windows;
-    fusion_method_fact fact = {"", options->method->content, stacks ? options->block : 1, stacks ? options->lag : 0,
+    fusion_method_fact fact = {"", stacks ? options->block : 1, stacks ? options->lag : 0,
                                engine->fuser->filter->layout.depth};
     snprintf(fact.name, sizeof fact.name, "%s", options->method->name);
     return fact;
@@ -54,53 +53,41 @@ static fusion_method_fact method_of(const fusion_engine *engine)
 static uint64_t identity_of(int64_t id, const char *name, size_t place)
 {
     uint64_t hash = FUSION_HASH_START;
-    fusion_hash_bytes(&hash, (int64_t[]){id, (int64_t)place}, 2 * sizeof(int64_t));
+    fusion_hash_integer(&hash, (uint64_t)id);
+    fusion_hash_integer(&hash, place);
     fusion_hash_bytes(&hash, name, strlen(name));
     return hash;
 }
 
-static fusion_sensor_queue_record record_of(const fusion_daemon_store *store, size_t sensor)
+static void code_timeline(void *value, fusion_codec *codec)
 {
-    const fusion_engine *engine = store->engine;
-    const fusion_sensor_queue *queue = &engine->queues[sensor];
-    const fusion_stream_cursor *cursor = &store->cursors[sensor];
-    return (fusion_sensor_queue_record){
-        .identity = store->described
-                        ? store->sensors[sensor].saved.identity
-                        : identity_of(store->sensors[sensor].id, engine->setup.system->sensors[sensor].name, sensor),
-        .stream = cursor->stream,
-        .received = cursor->received,
-        .at_node = cursor->at_node,
-        .counts = queue->counts,
-        .watermark = queue->watermark,
-        .repeats_until = queue->repeats_until,
-        .revised_epoch = queue->revised_epoch,
-        .revised_count = queue->revised_count,
-        .position = queue->cadence.position,
-        .stride = queue->cadence.stride,
-        .run_start = queue->run_start,
-        .pending = queue->reports.count - fusion_sensor_queue_count_before(queue, engine->frontier + 1),
-        .standing = queue->standing,
-        .finished = queue->finished,
-    };
+    fusion_daemon_store *store = value;
+    fusion_engine *engine = store->engine;
+    engine->frontier = fusion_code_signed(codec, 1, engine->frontier);
+    engine->era = fusion_code_u64(codec, 2, engine->era);
+    engine->row_count = fusion_code_u64(codec, 3, engine->row_count);
+    store->rows.size = fusion_code_u64(codec, 4, store->rows.size);
+    store->rows.hash = fusion_code_u64(codec, 5, store->rows.hash);
 }
 
+static void code_sensor(fusion_codec *codec, stored_sensor *stored, fusion_sensor_queue *queue,
+                        fusion_stream_cursor *cursor)
+{
+    stored->identity = fusion_code_u64(codec, 1, stored->identity);
+    stored->pending = fusion_code_u64(codec, 2, stored->pending);
+    fusion_code_queue(codec, 3, queue);
+    fusion_code_cursor(codec, 4, cursor);
+}
+
+/* After its reports, so that they do not count as new ones. */
 static void restore_queue(fusion_daemon_store *store, size_t sensor, fusion_time now)
 {
-    const fusion_sensor_queue_record *record = &store->sensors[sensor].saved;
+    stored_sensor *stored = &store->sensors[sensor];
     fusion_sensor_queue *queue = &store->engine->queues[sensor];
-    store->cursors[sensor] =
-        (fusion_stream_cursor){record->stream, record->received, record->at_node, .departed = false};
-    queue->counts = record->counts;
-    queue->watermark = record->watermark;
-    queue->repeats_until = record->repeats_until;
-    queue->revised_epoch = record->revised_epoch;
-    queue->revised_count = (size_t)record->revised_count;
-    queue->cadence = (fusion_cadence){record->position, now, .stride = record->stride};
-    queue->run_start = record->run_start;
-    queue->standing = (fusion_clock_standing)record->standing;
+    fusion_codec codec = fusion_codec_reader(stored->saved.data, stored->saved.size);
+    code_sensor(&codec, stored, queue, &store->cursors[sensor]);
+    queue->cadence.heard_at = now;
     queue->held_since = now;
-    queue->finished = record->finished != 0;
     queue->appended = 0;
     queue->disturbed = false;
     store->engine->any_doubt |= queue->standing != FUSION_CLOCK_TRUSTED;
@@ -118,9 +105,11 @@ static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
         size_t sensor = FUSION_SENSOR_GONE;
         int64_t noise_size = sqlite3_column_int64(query, 3);
         stored_sensor stored = {.id = sqlite3_column_int64(query, 0)};
-        fusion_database_copy(database, query, 4, &stored.saved, sizeof stored.saved);
+        fusion_codec codec = fusion_database_read(database, query, 4);
+        code_sensor(&codec, &stored, &(fusion_sensor_queue){0}, &(fusion_stream_cursor){0});
+        fusion_database_finish(database, &codec, FUSION_WRONG_RECORD);
         if (layout->sensor_count == FUSION_MAX_SENSORS || noise_size < 0 || noise_size > FUSION_MAX_VALUES ||
-            stored.saved.identity != identity_of(stored.id, name, layout->sensor_count)) {
+            stored.identity != identity_of(stored.id, name, layout->sensor_count)) {
             fusion_database_damaged(database, "a sensor's record is wrong");
             continue;
         }
@@ -130,11 +119,13 @@ static void load_sensors(fusion_daemon_store *store, fusion_layout *layout)
                     database, "the store is from another model: \"sensors.%s\" has changed. " FUSION_STORE_UNTOUCHED,
                     name);
             }
+            fusion_bytes_clear(&store->sensors[sensor].saved);
+            fusion_bytes_append(&stored.saved, codec.in, codec.end);
             store->sensors[sensor] = stored;
-        } else if (stored.saved.pending > 0) {
+        } else if (stored.pending > 0) {
             fusion_log(FUSION_LOG_WARNING,
                        "sensor %s is no longer in the file; dropped its %" PRIu64 " pending reports", name,
-                       stored.saved.pending);
+                       stored.pending);
         }
         layout->sensors[layout->sensor_count++] = (fusion_layout_sensor){sensor, (size_t)noise_size};
     }
@@ -144,22 +135,23 @@ static void load_pending(fusion_daemon_store *store, size_t sensor, fusion_time 
 {
     fusion_database *database = store->database;
     fusion_engine *engine = store->engine;
+    fusion_report_buffer buffer = {0};
+    const fusion_stored_report *report = &buffer.report;
     sqlite3_stmt *query = fusion_database_query(database, "SELECT reports FROM pending WHERE sensor = ? ORDER BY id",
                                                 "i", store->sensors[sensor].id);
     while (fusion_database_next(database, query)) {
-        size_t size;
-        const void *run = fusion_database_blob(database, query, 0, &size);
-        fusion_stored_report report;
-        for (size_t offset = 0; fusion_run_next(database, run, size, &offset, &report);) {
-            if (report.value_count != engine->queues[sensor].value_count) {
+        fusion_codec run = fusion_database_read(database, query, 0);
+        while (fusion_store_next_report(database, &run, &buffer)) {
+            if (report->value_count != engine->queues[sensor].value_count) {
                 fusion_database_damaged(database, "a report has the wrong size");
-            } else if (report.content.time > engine->frontier) {
-                fusion_engine_enqueue(engine, sensor, &report.content, report.flags & FUSION_REPORT_FLAGS,
-                                      (report.flags & FUSION_STORED_LIVE) != 0 ? now : FUSION_TIME_NEVER);
+            } else if (report->content.time > engine->frontier) {
+                fusion_engine_enqueue(engine, sensor, &report->content, report->flags & FUSION_REPORT_FLAGS,
+                                      (report->flags & FUSION_STORED_LIVE) != 0 ? now : FUSION_TIME_NEVER);
             }
         }
     }
-    if (engine->queues[sensor].reports.count < store->sensors[sensor].saved.pending) {
+    fusion_bytes_clear(&buffer.values);
+    if (engine->queues[sensor].reports.count < store->sensors[sensor].pending) {
         fusion_database_damaged(database, "reports are missing");
     }
 }
@@ -169,38 +161,33 @@ typedef struct {
     const fusion_layout *layout;
 } state_source;
 
-static bool load_state(void *context, const void *stored, size_t size, void *state)
+static void code_state(void *context, void *state, fusion_codec *codec)
 {
     const state_source *source = context;
-    return fusion_fuser_carry_over(source->fuser, source->layout, stored, size, state);
+    fusion_fuser_code(source->fuser, source->layout, state, codec);
 }
 
-static void load(fusion_daemon_store *store, fusion_row_mark *rows, fusion_time now)
+static void load(fusion_daemon_store *store, fusion_time now)
 {
     fusion_database *database = store->database;
     fusion_engine *engine = store->engine;
     fusion_method_fact own = method_of(engine);
     fusion_method_fact method = own;
-    fusion_timeline_fact timeline = {.frontier = FUSION_TIME_NONE};
     fusion_store_check_model(database, &engine->setup);
-    fusion_fact_require(database, "method", &method, sizeof method);
+    fusion_fact_require(database, "method", fusion_method_fact_code, &method);
     if (strncmp(method.name, own.name, sizeof own.name) != 0 || method.block != own.block || method.lag != own.lag) {
         fusion_database_fail(database, "the store is from another method: %.31s%s. " FUSION_STORE_UNTOUCHED,
                              method.name,
                              method.block != own.block || method.lag != own.lag ? ", with another block or lag" : "");
     }
-    fusion_fact_require(database, "timeline", &timeline, sizeof timeline);
-    engine->frontier = timeline.frontier;
-    engine->era = timeline.era;
-    engine->row_count = timeline.row_count;
-    *rows = timeline.rows;
+    fusion_fact_require(database, "timeline", code_timeline, store);
 
-    fusion_layout layout = {(size_t)method.depth, 0, fusion_alloc(FUSION_MAX_SENSORS, sizeof(fusion_layout_sensor))};
+    fusion_layout layout = {method.depth, 0, fusion_alloc(FUSION_MAX_SENSORS, sizeof(fusion_layout_sensor))};
     load_sensors(store, &layout);
-    fusion_store_load_tracks(database, &engine->tracks, load_state, &(state_source){engine->fuser, &layout});
+    fusion_store_load_tracks(database, &engine->tracks, code_state, &(state_source){engine->fuser, &layout});
     free(layout.sensors);
     int64_t last_id = fusion_database_integer(database, "SELECT max(id) FROM sensors");
-    for (size_t i = 0; i < sensor_count(store); i++) {
+    for (size_t i = 0; i < store->sensor_count; i++) {
         if (store->sensors[i].id != 0) {
             load_pending(store, i, now);
             restore_queue(store, i, now);
@@ -219,13 +206,24 @@ fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options 
     *store = (fusion_daemon_store){fusion_database_open(options->dir, FUSION_DAEMON_STORE_NAME,
                                                         FUSION_DAEMON_STORE_KIND, FUSION_DAEMON_SCHEMA, options->mode),
                                    *options, engine, cursors,
-                                   .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor))};
-    load(store, rows, now);
+                                   .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor)), .sensor_count = engine->setup.system->sensor_count};
+    fusion_v1_migrate_daemon(store->database);
+    load(store, now);
+    fusion_database_end_upgrade(store->database);
+    *rows = store->rows;
     if (!fusion_database_check(store->database, error)) {
         fusion_daemon_store_close(store);
         return NULL;
     }
     return store;
+}
+
+static void free_sensors(fusion_daemon_store *store)
+{
+    for (size_t i = 0; i < store->sensor_count; i++) {
+        fusion_bytes_clear(&store->sensors[i].saved);
+    }
+    free(store->sensors);
 }
 
 void fusion_daemon_store_close(fusion_daemon_store *store)
@@ -234,7 +232,7 @@ void fusion_daemon_store_close(fusion_daemon_store *store)
         fusion_database_close(store->database);
         fusion_bytes_clear(&store->run);
         fusion_bytes_clear(&store->recorded);
-        free(store->sensors);
+        free_sensors(store);
         free(store);
     }
 }
@@ -250,8 +248,9 @@ void fusion_daemon_store_rebind(fusion_daemon_store *store, const fusion_daemon_
         bool kept = fusion_system_find_sensor(store->engine->setup.system, system->sensors[i].name, &before);
         sensors[i].id = kept ? store->sensors[before].id : ++last_id;
     }
-    free(store->sensors);
+    free_sensors(store);
     store->sensors = sensors;
+    store->sensor_count = system->sensor_count;
     store->options = *options;
     store->engine = engine;
     store->cursors = cursors;
@@ -273,9 +272,9 @@ static void save_recorded(fusion_daemon_store *store)
     }
     begin(store);
     size_t size = store->recorded.size + RUN_OVERHEAD;
-    fusion_database_run(store->database, "INSERT INTO recording VALUES (NULL, ?, ?, ?, ?, ?)", "iiiib",
+    fusion_database_run(store->database, "INSERT INTO recording VALUES (NULL, ?, ?, ?, ?, ?, ?)", "iiiibi",
                         (int64_t)store->recorded_era, store->wall, store->recorded_oldest, (int64_t)size,
-                        store->recorded.data, store->recorded.size);
+                        &store->recorded, (int64_t)FUSION_STORE_VERSION);
     store->recording_size += size;
     store->recorded.size = 0;
     store->new_runs++;
@@ -350,7 +349,7 @@ static void save_pending(fusion_daemon_store *store, size_t sensor)
                                                                queue->value_count});
         if (i + 1 == count || store->run.size >= FUSION_RUN_BYTES) {
             fusion_database_run(store->database, "INSERT INTO pending VALUES (NULL, ?, ?, ?)", "iib", id, pending->time,
-                                store->run.data, store->run.size);
+                                &store->run);
             store->run.size = 0;
         }
     }
@@ -363,17 +362,23 @@ static void save_sensor(fusion_daemon_store *store, size_t sensor)
     const fusion_engine *engine = store->engine;
     const fusion_sensor *model = &engine->setup.system->sensors[sensor];
     stored_sensor *stored = &store->sensors[sensor];
-    fusion_sensor_queue_record record = record_of(store, sensor);
+    fusion_sensor_queue *queue = &engine->queues[sensor];
+    stored->identity = store->described ? stored->identity : identity_of(stored->id, model->name, sensor);
+    stored->pending = queue->reports.count - fusion_sensor_queue_count_before(queue, engine->frontier + 1);
+    fusion_codec codec = fusion_database_write(store->database);
+    code_sensor(&codec, stored, queue, &store->cursors[sensor]);
+    const fusion_bytes *record = codec.out;
     if (!store->described) {
         int64_t noise_size = engine->fuser->filter->layout.noise_at[sensor] != 0 ? (int64_t)model->value_count : 0;
         fusion_database_run(store->database, "REPLACE INTO sensors VALUES (?, ?, ?, ?, ?, ?)", "itiiib", stored->id,
                             model->name, (int64_t)fusion_sensor_fingerprint(model), (int64_t)sensor, noise_size,
-                            &record, sizeof record);
-    } else if (memcmp(&record, &stored->saved, sizeof record) != 0) {
-        fusion_database_run(store->database, "UPDATE sensors SET lane = ? WHERE id = ?", "bi", &record, sizeof record,
+                            record);
+    } else if (record->size != stored->saved.size || memcmp(record->data, stored->saved.data, record->size) != 0) {
+        fusion_database_run(store->database, "UPDATE sensors SET lane = ? WHERE id = ?", "bi", record,
                             stored->id);
     }
-    stored->saved = record;
+    stored->saved.size = 0;
+    fusion_bytes_append(&stored->saved, record->data, record->size);
     save_pending(store, sensor);
 }
 
@@ -383,7 +388,7 @@ static void describe(fusion_daemon_store *store)
     fusion_engine *engine = store->engine;
     fusion_method_fact method = method_of(engine);
     fusion_store_save_model(store->database, &engine->setup);
-    fusion_fact_save(store->database, "method", &method, sizeof method);
+    fusion_fact_save(store->database, "method", fusion_method_fact_code, &method);
     fusion_database_run(store->database, "UPDATE sensors SET place = -1", "");
     fusion_tracks_touch_all(&engine->tracks);
 }
@@ -392,16 +397,16 @@ bool fusion_daemon_store_commit(fusion_daemon_store *store, fusion_row_mark rows
 {
     fusion_database *database = store->database;
     fusion_engine *engine = store->engine;
-    fusion_timeline_fact timeline = {engine->frontier, engine->era, engine->row_count, rows};
+    store->rows = rows;
     store->wall = wall;
     begin(store);
     if (!store->described) {
         describe(store);
     }
-    fusion_fact_save(database, "timeline", &timeline, sizeof timeline);
-    fusion_store_save_tracks(database, &engine->tracks);
+    fusion_fact_save(database, "timeline", code_timeline, store);
+    fusion_store_save_tracks(database, &engine->tracks, code_state, &(state_source){engine->fuser, NULL});
     fusion_database_run(database, "DELETE FROM pending WHERE newest <= ?", "i", engine->frontier);
-    for (size_t i = 0; i < sensor_count(store); i++) {
+    for (size_t i = 0; i < store->sensor_count; i++) {
         save_sensor(store, i);
     }
     finish_recording(store);

@@ -1,6 +1,8 @@
 #include "store/database.h"
 
+#include "base/little_endian.h"
 #include "base/memory.h"
+#include "os/log.h"
 #include "os/process.h"
 
 #include <errno.h>
@@ -18,17 +20,25 @@ struct fusion_database {
     fusion_bytes path;
     int lock;
     sqlite3 *handle;
+    int64_t version;
+    int64_t upgrading_from; /* 0 if it is not */
     bool failed;
     fusion_error error;
     size_t statement_count;
     const char *texts[MAX_STATEMENTS];
     sqlite3_stmt *statements[MAX_STATEMENTS];
-    fusion_bytes blob;
+    fusion_bytes record; /* that is being written */
+    fusion_bytes sealed; /* the record that is bound, with its checksum */
 };
 
 const char *fusion_database_path(const fusion_database *database)
 {
     return (const char *)database->path.data;
+}
+
+int64_t fusion_database_version(const fusion_database *database)
+{
+    return database->version;
 }
 
 bool fusion_database_check(const fusion_database *database, fusion_error *error)
@@ -96,27 +106,38 @@ static uint64_t checksum(const uint8_t *data, size_t size)
 {
     uint64_t sum = size;
     for (size_t at = 0; at < size; at += sizeof(uint64_t)) {
-        uint64_t word = 0;
-        if (size - at >= sizeof word) {
-            memcpy(&word, data + at, sizeof word);
-        } else {
-            memcpy(&word, data + at, size - at);
-        }
-        sum = (sum ^ word) * UINT64_C(0x9e3779b97f4a7c15);
+        uint8_t tail[sizeof(uint64_t)] = {0};
+        const uint8_t *word = size - at >= sizeof tail ? data + at : memcpy(tail, data + at, size - at);
+        sum = (sum ^ fusion_load_le64(word)) * UINT64_C(0x9e3779b97f4a7c15);
         sum ^= sum >> 32;
     }
     return sum;
 }
 
-static int bind_blob(sqlite3_stmt *statement, int place, const uint8_t *data, size_t size)
+static void seal(fusion_bytes *record)
 {
-    uint64_t sum = checksum(data, size);
-    uint8_t *sealed = fusion_resize(NULL, size + sizeof sum, 1);
-    if (size > 0) {
-        memcpy(sealed, data, size);
+    uint64_t sum = checksum(record->data, record->size);
+    fusion_store_le64(fusion_bytes_reserve(record, sizeof sum), sum);
+    record->size += sizeof sum;
+}
+
+static fusion_codec unseal(fusion_database *database, const uint8_t *data, size_t sealed_size)
+{
+    size_t size = sealed_size - sizeof(uint64_t);
+    if (data == NULL || sealed_size < sizeof(uint64_t) || fusion_load_le64(data + size) != checksum(data, size)) {
+        fusion_database_damaged(database, "a checksum is wrong");
+        return fusion_codec_reader("", 0);
     }
-    memcpy(sealed + size, &sum, sizeof sum);
-    return sqlite3_bind_blob64(statement, place, sealed, size + sizeof sum, free);
+    return fusion_codec_reader(data, size);
+}
+
+static int bind_blob(fusion_database *database, sqlite3_stmt *statement, int place, const fusion_bytes *record)
+{
+    fusion_bytes *sealed = &database->sealed;
+    sealed->size = 0;
+    fusion_bytes_append(sealed, record->data, record->size);
+    seal(sealed);
+    return sqlite3_bind_blob64(statement, place, sealed->data, sealed->size, SQLITE_STATIC);
 }
 
 static sqlite3_stmt *prepared(fusion_database *database, const char *sql)
@@ -145,8 +166,7 @@ static sqlite3_stmt *bound(fusion_database *database, const char *sql, const cha
             succeeded(database,
                       sqlite3_bind_text(statement, place, va_arg(arguments, const char *), -1, SQLITE_STATIC));
         } else {
-            const void *data = va_arg(arguments, const void *);
-            succeeded(database, bind_blob(statement, place, data, va_arg(arguments, size_t)));
+            succeeded(database, bind_blob(database, statement, place, va_arg(arguments, const fusion_bytes *)));
         }
     }
     return statement;
@@ -197,34 +217,28 @@ const char *fusion_database_text(sqlite3_stmt *query, int column)
     return text != NULL ? text : "";
 }
 
-const void *fusion_database_blob(fusion_database *database, sqlite3_stmt *query, int column, size_t *size)
+fusion_codec fusion_database_write(fusion_database *database)
 {
-    const uint8_t *data = sqlite3_column_blob(query, column);
-    size_t stored = (size_t)sqlite3_column_bytes(query, column);
-    uint64_t sum = 0;
-    *size = stored >= sizeof sum ? stored - sizeof sum : 0;
-    if (data != NULL && stored >= sizeof sum) {
-        memcpy(&sum, data + *size, sizeof sum);
-    }
-    if (data == NULL || stored < sizeof sum || sum != checksum(data, *size)) {
-        fusion_database_damaged(database, "a checksum is wrong");
-        *size = 0;
-        return NULL;
-    }
-    database->blob.size = 0;
-    return memcpy(fusion_bytes_reserve(&database->blob, *size), data, *size);
+    database->record.size = 0;
+    return fusion_codec_writer(&database->record);
 }
 
-bool fusion_database_copy(fusion_database *database, sqlite3_stmt *query, int column, void *to, size_t size)
+fusion_codec fusion_database_read(fusion_database *database, sqlite3_stmt *query, int column)
 {
-    size_t found;
-    const void *data = fusion_database_blob(database, query, column, &found);
-    if (data == NULL || found != size) {
-        fusion_database_damaged(database, "a record has the wrong size");
-        return false;
+    const uint8_t *data = sqlite3_column_blob(query, column);
+    return unseal(database, data, (size_t)sqlite3_column_bytes(query, column));
+}
+
+bool fusion_database_finish(fusion_database *database, fusion_codec *codec, const char *what)
+{
+    fusion_codec_fault fault = fusion_codec_finish(codec);
+    if (fault == FUSION_CODEC_UNKNOWN_FIELD) {
+        fusion_database_fail(database, "the store is from a later release: it has a field that this program does not "
+                                       "know. " FUSION_STORE_UNTOUCHED);
+    } else if (fault != FUSION_CODEC_OK) {
+        fusion_database_damaged(database, what);
     }
-    memcpy(to, data, size);
-    return true;
+    return !database->failed;
 }
 
 static void execute(fusion_database *database, const char *sql)
@@ -232,6 +246,65 @@ static void execute(fusion_database *database, const char *sql)
     if (!database->failed) {
         succeeded(database, sqlite3_exec(database->handle, sql, NULL, NULL, NULL));
     }
+}
+
+typedef struct {
+    fusion_database *database;
+    fusion_converter *convert;
+    void *context;
+    const char *what;
+} conversion;
+
+static void convert_value(sqlite3_context *call, int count, sqlite3_value **values)
+{
+    (void)count;
+    const conversion *self = sqlite3_user_data(call);
+    fusion_bytes *sealed = &self->database->sealed;
+    const uint8_t *data = sqlite3_value_blob(values[0]);
+    fusion_codec from = unseal(self->database, data, (size_t)sqlite3_value_bytes(values[0]));
+    fusion_codec to = fusion_codec_writer(sealed);
+    sealed->size = 0;
+    self->convert(self->context, &from, &to);
+    seal(sealed);
+    if (fusion_database_finish(self->database, &from, self->what)) {
+        sqlite3_result_blob64(call, sealed->data, sealed->size, SQLITE_TRANSIENT);
+    } else {
+        sqlite3_result_error(call, self->what, -1);
+    }
+}
+
+void fusion_database_convert(fusion_database *database, const char *sql, fusion_converter *convert, void *context,
+                             const char *what)
+{
+    conversion self = {database, convert, context, what};
+    int flags = SQLITE_UTF8 | SQLITE_DIRECTONLY;
+    if (!database->failed && succeeded(database, sqlite3_create_function(database->handle, "convert", 1, flags, &self,
+                                                                         convert_value, NULL, NULL))) {
+        execute(database, sql);
+        sqlite3_create_function(database->handle, "convert", 1, flags, NULL, NULL, NULL, NULL);
+    }
+}
+
+void fusion_database_begin_upgrade(fusion_database *database)
+{
+    execute(database, "BEGIN IMMEDIATE");
+    database->upgrading_from = database->version;
+    database->version = FUSION_STORE_VERSION;
+}
+
+void fusion_database_end_upgrade(fusion_database *database)
+{
+    if (database->upgrading_from == 0) {
+        return;
+    }
+    char sql[64];
+    snprintf(sql, sizeof sql, "PRAGMA user_version = %d; COMMIT", FUSION_STORE_VERSION);
+    execute(database, sql);
+    if (!database->failed) {
+        fusion_log(FUSION_LOG_INFO, "%s: migrated from format version %lld to %d", fusion_database_path(database),
+                   (long long)database->upgrading_from, FUSION_STORE_VERSION);
+    }
+    database->upgrading_from = 0;
 }
 
 /* The lock is on a file of its own, since closing any descriptor of the database would drop SQLite's locks. */
@@ -250,13 +323,13 @@ static void take_lock(fusion_database *database)
 
 static void check_contents(fusion_database *database, int32_t kind, bool thoroughly)
 {
-    int64_t version = fusion_database_integer(database, "PRAGMA user_version");
+    database->version = fusion_database_integer(database, "PRAGMA user_version");
     if (fusion_database_integer(database, "PRAGMA application_id") != kind) {
         fusion_database_fail(database, "this is not a store of this program. " FUSION_STORE_UNTOUCHED);
-    } else if (version != FUSION_STORE_VERSION) {
+    } else if (database->version < 1 || database->version > FUSION_STORE_VERSION) {
         fusion_database_fail(
             database, "the store has format version %lld, and this program reads version %d. " FUSION_STORE_UNTOUCHED,
-            (long long)version, FUSION_STORE_VERSION);
+            (long long)database->version, FUSION_STORE_VERSION);
     }
     sqlite3_stmt *query = thoroughly ? fusion_database_query(database, "PRAGMA quick_check(1)", "") : NULL;
     while (query != NULL && fusion_database_next(database, query)) {
@@ -323,6 +396,7 @@ void fusion_database_close(fusion_database *database)
         close(database->lock);
     }
     fusion_bytes_clear(&database->path);
-    fusion_bytes_clear(&database->blob);
+    fusion_bytes_clear(&database->record);
+    fusion_bytes_clear(&database->sealed);
     free(database);
 }

@@ -6,14 +6,15 @@
 #include "engine/node/tracker_state.h"
 #include "store/database.h"
 
+#define FUSION_NODE_STORE_KIND 0x46555f4e /* "FU_N" */
+
 /* How far an input has been read. */
 typedef struct {
     uint64_t rows; /* samples and malformed rows */
     uint64_t hash; /* of them, by which the same input is known again */
 } fusion_input_place;
 
-/* What a node keeps beside its local tracker and spool. It is stored as it is, so it has no padding and never changes.
- */
+/* What a node keeps beside its local tracker and spool. */
 typedef struct {
     fusion_input_place place;
     fusion_time position; /* of its cadence */

@@ -7,6 +7,7 @@
 #include "os/log.h"
 #include "store/daemon_format.h"
 #include "store/daemon_store.h"
+#include "store/version_1.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -28,6 +29,7 @@ struct fusion_recording {
     size_t *sensor_of; /* by id */
     fusion_ring runs;
     size_t next_run;
+    fusion_report_buffer buffer;
     int64_t era;
     fusion_tracks tracks;
     fusion_sensor_queue *queues; /* they sort what has been read */
@@ -140,8 +142,7 @@ fusion_recording *fusion_recording_open(const char *path, fusion_engine *engine,
                                .given = fusion_alloc(count, sizeof(void *))};
     fusion_tracks_init(&self->tracks, engine->setup.tracks, 0);
     fusion_method_fact method = {0};
-    fusion_fact_load(self->database, "method", &method, sizeof method);
-    method.name[sizeof method.name - 1] = '\0';
+    fusion_fact_load(self->database, "method", fusion_method_fact_code, &method);
     self->method = fusion_method_find(method.name);
     if (self->method == NULL) {
         fusion_database_fail(self->database, "it holds no recording by a known method");
@@ -170,6 +171,7 @@ void fusion_recording_close(fusion_recording *recording)
     fusion_database_close(recording->database);
     fusion_tracks_clear(&recording->tracks);
     fusion_ring_clear(&recording->runs);
+    fusion_bytes_clear(&recording->buffer.values);
     free(recording->sensor_of);
     free(recording->queues);
     free(recording->flags);
@@ -202,14 +204,17 @@ static void sort_in(fusion_recording *self, const fusion_stored_report *stored)
 
 static void read_run(fusion_recording *self)
 {
-    sqlite3_stmt *query = fusion_database_query(self->database, "SELECT reports FROM recording WHERE id = ?", "i",
-                                                run_at(self, self->next_run++)->id);
-    while (fusion_database_next(self->database, query)) {
-        size_t size;
-        const void *run = fusion_database_blob(self->database, query, 0, &size);
-        fusion_stored_report report;
-        for (size_t offset = 0; fusion_run_next(self->database, run, size, &offset, &report);) {
-            sort_in(self, &report);
+    fusion_database *database = self->database;
+    const char *sql = fusion_database_version(database) == 1 ? "SELECT reports, 1 FROM recording WHERE id = ?"
+                                                             : "SELECT reports, format FROM recording WHERE id = ?";
+    sqlite3_stmt *query = fusion_database_query(database, sql, "i", run_at(self, self->next_run++)->id);
+    while (fusion_database_next(database, query)) {
+        fusion_codec run = fusion_database_read(database, query, 0);
+        if (sqlite3_column_int64(query, 1) == 1) {
+            run = fusion_v1_read(database, run, fusion_v1_run, NULL, FUSION_WRONG_RUN);
+        }
+        while (fusion_store_next_report(database, &run, &self->buffer)) {
+            sort_in(self, &self->buffer.report);
         }
     }
 }

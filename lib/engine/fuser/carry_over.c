@@ -1,21 +1,27 @@
 #include "engine/fuser/carry_over.h"
 
 #include "base/memory.h"
-#include "methods/carry_over.h"
 
 #include <stdlib.h>
 
+/* Each state is written and read back, so a reload gives what a restart from a store would. */
 static void carry_tracks(fusion_engine *engine, const fusion_engine *old, const fusion_layout *layout)
 {
+    fusion_bytes fields = {0};
     size_t most = engine->tracks.settings.most;
     engine->tracks.settings.most = SIZE_MAX; /* a lowered cap keeps new tracks out, and loses none */
     for (const fusion_track *from = TAILQ_FIRST(&old->tracks.active); from != NULL; from = TAILQ_NEXT(from, by_age)) {
         fusion_track *track = fusion_tracks_hold(&engine->tracks, from->name);
         fusion_tracks_activate(&engine->tracks, track);
-        fusion_fuser_carry_over(engine->fuser, layout, from->state, old->fuser->state_bytes, track->state);
+        fields.size = 0;
+        fusion_codec codec = fusion_codec_writer(&fields);
+        fusion_fuser_code(old->fuser, NULL, from->state, &codec);
+        codec = fusion_codec_reader(fields.data, fields.size);
+        fusion_fuser_code(engine->fuser, layout, track->state, &codec);
         track->last = from->last;
         fusion_tracks_release(&engine->tracks, track);
     }
+    fusion_bytes_clear(&fields);
     engine->tracks.settings.most = most;
     engine->tracks.notes_changes = old->tracks.notes_changes;
 }

@@ -84,7 +84,7 @@ static void the_size_limit_keeps_the_newest_reports(void **state)
     process *replay = rig_ctl("replay", "--recording=state");
     assert_contains(expect_end(replay, 0), "the oldest reports are no longer kept");
     size_t kept = count_lines(read_text(replay->out)) - 1;
-    assert_in_range(kept, 100, 1000); /* 32 bytes each */
+    assert_in_range(kept, 100, 32000 / 25); /* 25 bytes each */
     const char *input = read_text("a.csv");
     write_text("a.csv", text_of("time,z\n%s", lines_of(input, 5001 - kept, SIZE_MAX)));
     assert_rows(read_text(replay->out), rig_replay(), 0);

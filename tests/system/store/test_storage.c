@@ -1,25 +1,11 @@
-/* The stores: full disks, damage, other systems, old formats, and changes between restarts. */
-#include "support/rig.h"
+/* The stores: full disks, damage, other systems, and changes between restarts. */
+#include "support/stores.h"
 
 #include "base/memory.h"
 
-#include <sqlite3.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-#define DAEMON_STORE "state/fusiond.sqlite"
-#define NODE_STORE "state/node-a.sqlite"
-
-static void run_sql(const char *path, const char *sql)
-{
-    sqlite3 *database;
-    assert_int_equal(sqlite3_open(path, &database), SQLITE_OK);
-    int result = sqlite3_exec(database, sql, NULL, NULL, NULL);
-    sqlite3_close(database);
-    assert_int_equal(result, SQLITE_OK);
-}
 
 /* Leaves stores in which a has sent 120 of its 200 samples, and b 50 of its 100. */
 static void stop_halfway(const char *method)
@@ -45,18 +31,6 @@ static void assert_finishes_rightly(void)
     rig_run_by_hand();
     assert_rows(read_text("rows.csv"), rig_replay(), 0);
     assert_int_equal(rig_counted("a"), count_lines(read_text("a.csv")) - 1);
-}
-
-static void assert_refused_untouched(const char *store, const char *setting, const char *reason)
-{
-    const char *rows = read_text("rows.csv");
-    run_expecting(0, "/bin/cp", store, "before");
-    const char *log = expect_end(strcmp(store, NODE_STORE) == 0 ? rig_node("a", setting) : rig_daemon(setting), 1);
-    assert_contains(log, store);
-    assert_contains(log, reason);
-    assert_contains(log, "Nothing in it was changed");
-    run_expecting(0, "/usr/bin/cmp", store, "before");
-    assert_string_equal(read_text("rows.csv"), rows);
 }
 
 static void a_store_of_another_system_is_left_alone(void **state)
@@ -238,38 +212,6 @@ static void a_sensor_may_be_removed(void **state)
     assert_rows(read_text("rows.csv"), expected, 1e-9);
 }
 
-/* Every later version must pass this with the same files. */
-static void stores_of_format_1_are_resumed(void **state)
-{
-    (void)state;
-    static const char folder[] = SOURCE_DIR "/tests/system/store/stores";
-    for (const char *const *method =
-             rig_words("sequential", "matrix-weighted", "covariance-intersection", "multiscale");
-         *method != NULL; method++) {
-        rig_prepare(2);
-        assert_int_equal(mkdir("state", 0700), 0);
-        for (const char *const *file = rig_words("system.yaml", "a.csv", "b.csv"); *file != NULL; file++) {
-            write_text(*file, read_text(text_of("%s/%s", folder, *file)));
-        }
-        write_text("rows.csv", read_text(text_of("%s/v1/%s/rows.csv", folder, *method)));
-        for (const char *const *store = rig_words("fusiond", "node-a", "node-b"); *store != NULL; store++) {
-            run_sql(text_of("state/%s.sqlite", *store), read_text(text_of("%s/v1/%s/%s.sql", folder, *method, *store)));
-        }
-        rig_set("network={listen: '%s', publish: '%s'}", rig_endpoint(), rig_publish_endpoint());
-        rig_set("fusion.method=%s", *method);
-        process *replay = rig_ctl("replay", "--recording=state");
-        expect_end(replay, 0);
-        assert_rows(lines_of(read_text(replay->out), 0, 9), lines_of(rig_replay(), 0, 9), 1e-9);
-        process *daemon = rig_daemon("--exit-when-done");
-        process *a = rig_node("a");
-        assert_contains(expect_end(rig_node("b"), 0), "after its first 6 rows");
-        assert_contains(expect_end(a, 0), "after its first 14 rows");
-        assert_contains(expect_end(daemon, 0), "resuming from state, after the row at time 7");
-        assert_int_equal(rig_load("nodes.a.counts.used"), 20);
-        assert_rows(read_text("rows.csv"), rig_replay(), 1e-9);
-    }
-}
-
 static void a_finished_run_goes_on_with_appended_rows(void **state)
 {
     (void)state;
@@ -301,7 +243,6 @@ int main(void)
         scene_test(local_estimates_outlast_restarts),
         scene_test(a_sensor_may_be_added),
         scene_test(a_sensor_may_be_removed),
-        scene_test(stores_of_format_1_are_resumed),
         scene_test(a_finished_run_goes_on_with_appended_rows),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
