@@ -38,7 +38,7 @@ def flags(programs):
     for program, *words in [["fusiond"], ["fusion-node"], *(["fusionctl", command] for command in commands)]:
         text = run(programs / program, *words, "--help")
         for short, long, value in re.findall(r"^ {2,6}(?:(-\w), )?(--[\w-]+)( \S)?", text, re.MULTILINE):
-            for flag in filter(None, (short, long)):
+            for flag in [short, long] if short else [long]:
                 yield " ".join(["flag", program, *words, flag, *(["VALUE"] if value else [])])
 
 

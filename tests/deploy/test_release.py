@@ -53,6 +53,7 @@ class Releases(unittest.TestCase):
     def assert_same_rows(self, found, expected):
         """A node's estimates have the rounding of the host that made them."""
         self.assertGreater(expected.count("\n"), 5)
+        self.assertEqual(found.count("\n"), expected.count("\n"), found)
         for row, expected_row in zip(csv.reader(found.splitlines()), csv.reader(expected.splitlines()), strict=True):
             for cell, wanted in zip(row, expected_row, strict=True):
                 same = cell == wanted or math.isclose(float(cell), float(wanted), abs_tol=1e-9)

@@ -174,14 +174,19 @@ size_t count_of(const char *text, const char *part)
 static bool is_near(const char *row, const char *expected, double tolerance)
 {
     for (;;) {
+        size_t length = strcspn(row, ",\n");
+        size_t expected_length = strcspn(expected, ",\n");
         char *row_end;
         char *expected_end;
         double difference = strtod(row, &row_end) - strtod(expected, &expected_end);
-        if (!(fabs(difference) <= tolerance) || *row_end != *expected_end || *row_end != ',') {
-            return fabs(difference) <= tolerance && *row_end == '\n' && *expected_end == '\n';
+        bool are_numbers =
+            length > 0 && row_end == row + length && expected_length > 0 && expected_end == expected + expected_length;
+        bool same = are_numbers ? fabs(difference) <= tolerance : strncmp(row, expected, length + 1) == 0;
+        if (!same || row[length] != ',' || expected[expected_length] != ',') {
+            return same && row[length] == '\n' && expected[expected_length] == '\n';
         }
-        row = row_end + 1;
-        expected = expected_end + 1;
+        row += length + 1;
+        expected += expected_length + 1;
     }
 }
 
