@@ -32,8 +32,7 @@ static size_t trace_entries(const fusion_filter_layout *layout, const fusion_lay
         }
         old_at += sensor.noise_size;
     }
-    for (size_t k = 0; k < fusion_min_size(old->depth, layout->depth) * layout->system->state_count;
-         k++) {
+    for (size_t k = 0; k < fusion_min_size(old->depth, layout->depth) * layout->system->state_count; k++) {
         sources[layout->past_at + k] = old_at + k;
     }
     return old_at + old->depth * layout->system->state_count;

@@ -1,8 +1,8 @@
 /* The daemon's half of a method: it turns one epoch's reports into an estimate.
  *
  * A fusion_fuser is the method's workspace. All that the method remembers is in a state: `state_bytes` without
- * pointers, which the caller owns and may copy, save and go back to. Only fusion_fuser_new, and carrying a state over to
- * other sensors, allocate. */
+ * pointers, which the caller owns and may copy, save and go back to. Only fusion_fuser_new, and carrying a state over
+ * to other sensors, allocate. */
 #ifndef FUSION_METHODS_FUSER_H
 #define FUSION_METHODS_FUSER_H
 

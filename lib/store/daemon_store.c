@@ -205,8 +205,11 @@ fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options 
     fusion_daemon_store *store = fusion_alloc(1, sizeof *store);
     *store = (fusion_daemon_store){fusion_database_open(options->dir, FUSION_DAEMON_STORE_NAME,
                                                         FUSION_DAEMON_STORE_KIND, FUSION_DAEMON_SCHEMA, options->mode),
-                                   *options, engine, cursors,
-                                   .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor)), .sensor_count = engine->setup.system->sensor_count};
+                                   *options,
+                                   engine,
+                                   cursors,
+                                   .sensors = fusion_alloc(engine->setup.system->sensor_count, sizeof(stored_sensor)),
+                                   .sensor_count = engine->setup.system->sensor_count};
     fusion_v1_migrate_daemon(store->database);
     load(store, now);
     fusion_database_end_upgrade(store->database);
@@ -374,8 +377,7 @@ static void save_sensor(fusion_daemon_store *store, size_t sensor)
                             model->name, (int64_t)fusion_sensor_fingerprint(model), (int64_t)sensor, noise_size,
                             record);
     } else if (record->size != stored->saved.size || memcmp(record->data, stored->saved.data, record->size) != 0) {
-        fusion_database_run(store->database, "UPDATE sensors SET lane = ? WHERE id = ?", "bi", record,
-                            stored->id);
+        fusion_database_run(store->database, "UPDATE sensors SET lane = ? WHERE id = ?", "bi", record, stored->id);
     }
     stored->saved.size = 0;
     fusion_bytes_append(&stored->saved, record->data, record->size);

@@ -20,7 +20,8 @@ typedef struct {
 typedef struct fusion_daemon_store fusion_daemon_store;
 
 /* Opens the file and restores what it has into a new engine, the stream cursors and `rows`. It writes only to migrate a
- * file that it accepts. The engine and the stream cursors are borrowed, and each commit stores them. Returns NULL on failure. */
+ * file that it accepts. The engine and the stream cursors are borrowed, and each commit stores them. Returns NULL on
+ * failure. */
 fusion_daemon_store *fusion_daemon_store_open(const fusion_daemon_store_options *options, fusion_engine *engine,
                                               fusion_stream_cursor *cursors, fusion_row_mark *rows, fusion_time now,
                                               fusion_error *error);

@@ -134,13 +134,14 @@ fusion_node_store *fusion_node_store_open(const char *dir, fusion_database_mode 
     fusion_append_file_name(sensor->name, &name);
     fusion_bytes_printf(&name, ".sqlite");
     fusion_node_store *store = fusion_alloc(1, sizeof *store);
-    *store = (fusion_node_store){fusion_database_open(dir, (const char *)name.data, FUSION_NODE_STORE_KIND, schema, mode),
-                                 tracker,
-                                 spool,
-                                 memory,
-                                 held_values,
-                                 fusion_sample_size(sensor),
-                                 .sensor_fingerprint = fusion_sensor_fingerprint(sensor)};
+    *store =
+        (fusion_node_store){fusion_database_open(dir, (const char *)name.data, FUSION_NODE_STORE_KIND, schema, mode),
+                            tracker,
+                            spool,
+                            memory,
+                            held_values,
+                            fusion_sample_size(sensor),
+                            .sensor_fingerprint = fusion_sensor_fingerprint(sensor)};
     fusion_bytes_clear(&name);
     fusion_v1_migrate_node(store->database);
     load(store, sensor->name);

@@ -81,8 +81,7 @@ void fusion_store_save_model(fusion_database *database, const fusion_setup *setu
     fusion_fact_save(database, "model", code_model, &own);
 }
 
-void fusion_store_load_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code,
-                              void *context)
+void fusion_store_load_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code, void *context)
 {
     size_t most = tracks->settings.most;
     tracks->settings.most = SIZE_MAX; /* a lowered cap keeps new tracks out, and loses none */
@@ -113,7 +112,8 @@ void fusion_store_save_tracks(fusion_database *database, fusion_tracks *tracks, 
     for (fusion_track *track = first; track != NULL; track = TAILQ_NEXT(track, by_age)) {
         fusion_codec codec = fusion_database_write(database);
         code(context, track->state, &codec);
-        fusion_database_run(database, "REPLACE INTO tracks VALUES (?, ?, ?)", "tib", track->name, track->last, codec.out);
+        fusion_database_run(database, "REPLACE INTO tracks VALUES (?, ?, ?)", "tib", track->name, track->last,
+                            codec.out);
     }
     for (fusion_track *track; (track = fusion_tracks_take_changed(tracks)) != NULL;) {
         if (track->state == NULL) {

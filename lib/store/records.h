@@ -33,7 +33,9 @@ void fusion_store_save_model(fusion_database *database, const fusion_setup *setu
 typedef void fusion_state_coder(void *context, void *state, fusion_codec *codec);
 
 /* Loading also makes the table note its changes, which saving then writes. */
-void fusion_store_load_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code, void *context);
-void fusion_store_save_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code, void *context);
+void fusion_store_load_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code,
+                              void *context);
+void fusion_store_save_tracks(fusion_database *database, fusion_tracks *tracks, fusion_state_coder *code,
+                              void *context);
 
 #endif

@@ -197,7 +197,7 @@ static void convert_sensor(void *context, fusion_codec *from, fusion_codec *to)
     put_counts(to, 1, old + 64);
     /* watermark, repeats until, revised epoch, revised count, position, stride, run start */
     put_words(to, 2, old + 104, "sssusss");
-    fusion_code_u64(to, 9, load_le32(old + 168));         /* standing */
+    fusion_code_u64(to, 9, load_le32(old + 168));        /* standing */
     fusion_code_u64(to, 10, (old[172] | old[173]) != 0); /* finished */
     fusion_code_end(to, begun);
     begun = fusion_code_begin(to, 4);
@@ -269,8 +269,8 @@ static void convert_fact(fusion_database *database, const char *name)
 
 static daemon_shape shape_of(fusion_database *database)
 {
-    daemon_shape shape = {.sensors =
-                              (uint64_t)fusion_database_integer(database, "SELECT count(*) FROM sensors WHERE place >= 0")};
+    daemon_shape shape = {
+        .sensors = (uint64_t)fusion_database_integer(database, "SELECT count(*) FROM sensors WHERE place >= 0")};
     sqlite3_stmt *query = fusion_database_query(database, "SELECT value FROM facts WHERE name = 'method'", "");
     while (fusion_database_next(database, query)) {
         fusion_codec fact = fusion_database_read(database, query, 0);

@@ -206,11 +206,11 @@ static bool opens(const fusion_setup *setup, const char *store, fusion_error *er
         return opened;
     }
     fusion_engine *engine = fusion_engine_new(setup, (fusion_engine_sink){0});
-        fusion_daemon_store *daemon =
-            fusion_daemon_store_open(&(fusion_daemon_store_options){"state", .mode = FUSION_SYNC_NEVER}, engine,
-                                     (fusion_stream_cursor[2]){0}, &(fusion_row_mark){0}, 0, error);
-        opened = daemon != NULL;
-        fusion_daemon_store_close(daemon);
+    fusion_daemon_store *daemon =
+        fusion_daemon_store_open(&(fusion_daemon_store_options){"state", .mode = FUSION_SYNC_NEVER}, engine,
+                                 (fusion_stream_cursor[2]){0}, &(fusion_row_mark){0}, 0, error);
+    opened = daemon != NULL;
+    fusion_daemon_store_close(daemon);
     fusion_engine_destroy(engine);
     return opened;
 }
@@ -266,12 +266,9 @@ static void damage_behind_a_good_checksum_is_no_crash(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        scene_test(every_case_goes_on_to_the_rows_of_replay),
-        scene_test(a_store_that_is_refused_is_not_migrated),
-        scene_test(a_migration_that_is_cut_off_loses_nothing),
-        scene_test(a_sensor_may_be_added_with_the_migration),
-        scene_test(a_field_of_a_later_release_is_not_dropped),
-        scene_test(damage_behind_a_good_checksum_is_no_crash),
+        scene_test(every_case_goes_on_to_the_rows_of_replay),  scene_test(a_store_that_is_refused_is_not_migrated),
+        scene_test(a_migration_that_is_cut_off_loses_nothing), scene_test(a_sensor_may_be_added_with_the_migration),
+        scene_test(a_field_of_a_later_release_is_not_dropped), scene_test(damage_behind_a_good_checksum_is_no_crash),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -86,13 +86,13 @@ static void what_does_not_fit_is_damage(void **state)
 {
     (void)state;
     static const char *const damaged[] = {
-        "\x08\xad\x02",           /* above the most */
-        "\x08\xac",               /* cut within a number */
-        "\x0a\x01\x01",           /* of another form */
-        "\x12\x7f\x09",           /* longer than the bytes */
+        "\x08\xad\x02",                 /* above the most */
+        "\x08\xac",                     /* cut within a number */
+        "\x0a\x01\x01",                 /* of another form */
+        "\x12\x7f\x09",                 /* longer than the bytes */
         "\x12\x02\x09\x01\x19zzzzzzzz", /* longer than its record */
-        "\x12\x03\x12\x01\x01",   /* not whole numbers */
-        "\x82\x01\x04wxyz",       /* no room for the text */
+        "\x12\x03\x12\x01\x01",         /* not whole numbers */
+        "\x82\x01\x04wxyz",             /* no room for the text */
         "\xff",
     };
     for (size_t i = 0; i < sizeof damaged / sizeof *damaged; i++) {
