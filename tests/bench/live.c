@@ -76,6 +76,9 @@ static double cost_at(const process *receiver)
     for (size_t i = 0; i < NODES; i++) {
         nodes[i] = start("fusion-node", "-c", "system.yaml", text_of("--sensor=s%zu", i), "--pace=1",
                          text_of("--pace-from=%.6f", now_seconds() - began)); /* to keep in step with the first */
+        await_text(nodes[i]->err, "connecting to");
+    }
+    for (size_t i = 0; i < NODES; i++) {
         await_text(nodes[i]->err, "connected;");
     }
     sleep(1);
@@ -106,11 +109,11 @@ static double bare_cost(void)
     return cost;
 }
 
-/* `per_message` gets how many samples came in one. */
-static double our_cost(const char *setting, bool watched, double *per_message)
+static double our_cost(bool batched, bool watched)
 {
-    process *daemon = start("fusiond", "-c", "system.yaml", "--set=output.file=/dev/null",
-                            "--set=output.load=load.json", "--set", setting);
+    process *daemon =
+        start("fusiond", "-c", "system.yaml", "--set=output.file=/dev/null", "--set=output.load=load.json",
+              batched ? "--set=fusion.batch=50ms" : "--set=fusion.batch=0");
     await_text(daemon->err, "listening on");
     process *watch = watched ? start("fusionctl", "watch", "system.yaml") : NULL;
     double cost = cost_at(daemon);
@@ -124,8 +127,9 @@ static double our_cost(const char *setting, bool watched, double *per_message)
     assert_int_equal(json_unpack(load, "{s{s{s{sIsI}}}}", "nodes", text_of("s%d", NODES - 1), "up", "reports", &reports,
                                  "frames", &frames),
                      0);
-    assert_true(reports >= (json_int_t)SECONDS * RATE); /* or it has not kept up */
-    *per_message = (double)reports / (double)frames;
+    /* The last node ran for a second more than was measured. It has kept up, and for the row beside the bare
+     * ROUTER with a message for each sample. With a subscriber two cores are full, and then nodes may batch. */
+    assert_true((double)(watched ? reports : frames) >= 0.95 * (SECONDS + 1) * RATE);
     json_decref(load);
     return cost;
 }
@@ -136,16 +140,14 @@ void bench_live(void)
     write_samples(NODES, (size_t)RATE * (SECONDS + SPARE_SECONDS), false, 0);
     double bare[ROUNDS];
     double ours[ROUNDS];
-    double per_message;
     for (size_t round = 0; round < ROUNDS; round++) {
         bare[round] = bare_cost();
-        ours[round] = our_cost("fusion.batch=0", false, &per_message);
-        assert_true(per_message < 1.1);
+        ours[round] = our_cost(false, false);
     }
     double theirs = quantile(bare, ROUNDS, 0.5);
     double plain = quantile(ours, ROUNDS, 0.5);
-    double watched = our_cost("fusion.batch=0", true, &per_message);
-    double batched = our_cost("fusion.batch=50ms", true, &per_message);
+    double watched = our_cost(false, true);
+    double batched = our_cost(true, true);
     print_row("the daemon's CPU time for a live sample: 100 nodes at 100 Hz, a message each", show_time(plain),
               text_of("bare ROUTER %s", show_time(theirs)), plain / theirs, NO_TARGET, 0);
     print_row("the same with a subscriber, who gets an estimate for each", show_time(watched),

@@ -21,7 +21,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define MAX_PROCESSES 512
+#define MAX_PROCESSES 1024
 #define MAX_DESCRIPTORS 1024
 #define LOOK_AGAIN_MS 100
 
