@@ -62,18 +62,27 @@ static bool read_initial(const fusion_field *field, fusion_system *system, fusio
     return good;
 }
 
+static bool read_start(const fusion_field *field, fusion_system *system)
+{
+    size_t choice = 0;
+    bool good = fusion_field_choice(field, FUSION_NAMES("auto", "prior"), &choice);
+    system->trusts_prior = choice == 1;
+    return good;
+}
+
 static bool read_state(const fusion_field *field, fusion_system *system, fusion_scope *scope)
 {
     fusion_field initial = fusion_field_get(field, "initial");
     fusion_field covariance = fusion_field_get(field, "covariance");
     fusion_field time = fusion_field_get(field, "time");
     fusion_field angles = fusion_field_get(field, "angles");
+    fusion_field start = fusion_field_get(field, "start");
     system->start = FUSION_TIME_NONE;
     return fusion_field_require(field, "a map with initial and covariance") &&
-           fusion_field_keys(field, FUSION_NAMES("initial", "covariance", "time", "angles")) &&
+           fusion_field_keys(field, FUSION_NAMES("initial", "covariance", "time", "angles", "start")) &&
            read_initial(&initial, system, scope) &&
            fusion_read_covariance(&covariance, fusion_state_axis(system), &system->covariance) &&
-           fusion_field_time(&time, &system->start) &&
+           fusion_field_time(&time, &system->start) && read_start(&start, system) &&
            fusion_read_name_flags(&angles, fusion_state_axis(system), "a state", &system->is_angle);
 }
 

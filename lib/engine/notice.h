@@ -4,6 +4,7 @@
 
 #include "base/status.h"
 #include "base/time.h"
+#include "filter/ruling.h"
 #include <stddef.h>
 
 /* Why reports were not used, or what else the operator should hear of. */
@@ -18,6 +19,10 @@ typedef enum {
     FUSION_NOTICE_WILD_STAMP,    /* and stamps far from the sensor's own before and after */
     FUSION_NOTICE_CLOCK_STEPPED, /* the clocks were set back, and the timeline follows; about no one sensor */
     FUSION_NOTICE_RESTARTED,     /* the estimate starts anew from the prior; see `status`; about no one sensor */
+    FUSION_NOTICE_REFITTED,      /* these four are the rulings of filter/ruling.h, in their order */
+    FUSION_NOTICE_AMBIGUOUS,
+    FUSION_NOTICE_RECOVERED,
+    FUSION_NOTICE_INFLATED,
     FUSION_NOTICE_KINDS,
 } fusion_notice_kind;
 
@@ -27,6 +32,8 @@ typedef struct {
     fusion_time time;
     size_t count; /* of reports */
     fusion_status status;
+    const char *track;           /* of a ruling */
+    const fusion_ruling *ruling; /* NULL for the other kinds */
 } fusion_notice;
 
 #endif

@@ -50,8 +50,8 @@ static void advance(node *self, fusion_sample_source *source, void *context)
         fusion_time epoch = fusion_epoch_of(system, self->next.time);
         if (epoch < system->start && engine->era == 0) {
             fusion_engine_add_counts(engine, self->sensor, (fusion_counts){.dropped = 1});
-            fusion_engine_notify(engine,
-                                 (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, FUSION_BEFORE_START});
+            fusion_engine_notify(
+                engine, (fusion_notice){FUSION_NOTICE_FAILED, self->sensor, epoch, 1, .status = FUSION_BEFORE_START});
         } else if (epoch < self->next_epoch) {
             fusion_engine_add_counts(engine, self->sensor, (fusion_counts){.late = 1});
             fusion_engine_notify(engine, (fusion_notice){FUSION_NOTICE_LATE, self->sensor, epoch, .count = 1});

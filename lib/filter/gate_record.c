@@ -1,4 +1,4 @@
-#include "filter/recovery.h"
+#include "filter/gate_record.h"
 
 #include <math.h>
 

@@ -79,20 +79,6 @@ fusion_status fusion_predict_step(fusion_predictor *predictor, fusion_estimate *
     return fusion_estimate_finite(estimate) ? FUSION_OK : FUSION_NOT_FINITE;
 }
 
-/* Only the last `depth` steps of a gap stay in the stack, so all before them is one jump. */
-static fusion_status predict_with_past(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch)
-{
-    const fusion_system *system = predictor->layout->system;
-    int64_t end = fusion_step_at(system, epoch);
-    int64_t step = fusion_later(fusion_step_at(system, estimate->time) + 1, end - (int64_t)predictor->layout->depth);
-    fusion_status status = FUSION_OK;
-    fusion_transition transition;
-    for (; step <= end && status == FUSION_OK; step++) {
-        status = fusion_predict_step(predictor, estimate, fusion_step_time(system, step), &transition);
-    }
-    return status;
-}
-
 /* The shortest way, for a linear model. Returns false, having changed nothing, where it does not apply. */
 static bool predict_by_matrices(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch)
 {
@@ -123,8 +109,11 @@ fusion_status fusion_predict(fusion_predictor *predictor, fusion_estimate *estim
     }
     fusion_estimate_copy(estimate, predictor->backup);
     fusion_transition transition;
-    fusion_status status = predictor->layout->depth > 0 ? predict_with_past(predictor, estimate, epoch)
-                                                        : fusion_predict_step(predictor, estimate, epoch, &transition);
+    fusion_status status = FUSION_OK;
+    while (status == FUSION_OK && estimate->time < epoch) {
+        fusion_time stop = fusion_stack_next_stop(predictor->layout, estimate->time, epoch);
+        status = fusion_predict_step(predictor, estimate, stop, &transition);
+    }
     if (status != FUSION_OK) {
         fusion_estimate_copy(predictor->backup, estimate);
     }

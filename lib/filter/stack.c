@@ -92,3 +92,31 @@ void fusion_stack_advance_noise(const fusion_filter_layout *layout, fusion_estim
         fusion_factor_add(layout->space.size, factor, noise->factor[k * m + k], scratch);
     }
 }
+
+void fusion_stack_predict_error(const fusion_filter_layout *layout, const fusion_transition *transition, double *error,
+                                double *scratch)
+{
+    if (layout->depth > 0) {
+        age_vector(layout, error);
+    }
+    map_block(layout->system->core.size, transition->jacobian, error, scratch);
+}
+
+void fusion_stack_advance_error(const fusion_filter_layout *layout, size_t sensor, double *error, double *scratch)
+{
+    const fusion_noise *noise = &layout->system->sensors[sensor].noise;
+    if (layout->noise_at[sensor] != 0) {
+        map_block(noise->size, noise->correlation, error + layout->noise_at[sensor], scratch);
+    }
+}
+
+fusion_time fusion_stack_next_stop(const fusion_filter_layout *layout, fusion_time from, fusion_time epoch)
+{
+    const fusion_system *system = layout->system;
+    if (layout->depth == 0) {
+        return epoch;
+    }
+    int64_t end = fusion_step_at(system, epoch);
+    int64_t step = fusion_later(fusion_step_at(system, from) + 1, end - (int64_t)layout->depth);
+    return step < end ? fusion_step_time(system, step) : epoch;
+}

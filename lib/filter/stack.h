@@ -20,4 +20,13 @@ void fusion_stack_predict(const fusion_filter_layout *layout, fusion_estimate *e
 void fusion_stack_advance_noise(const fusion_filter_layout *layout, fusion_estimate *estimate, size_t sensor,
                                 double *scratch);
 
+/* What those two do to an error of the estimate, apart from adding noise. */
+void fusion_stack_predict_error(const fusion_filter_layout *layout, const fusion_transition *transition, double *error,
+                                double *scratch);
+void fusion_stack_advance_error(const fusion_filter_layout *layout, size_t sensor, double *error, double *scratch);
+
+/* Where a prediction towards a later epoch must stop next. Only the last `depth` steps of a gap stay in the stack, so
+ * all before them is one jump. */
+fusion_time fusion_stack_next_stop(const fusion_filter_layout *layout, fusion_time from, fusion_time epoch);
+
 #endif

@@ -179,6 +179,22 @@ static void recover_observation(fusion_equivalent_measurement *self, const fusio
     }
 }
 
+static void unpack(fusion_equivalent_measurement *self, const fusion_system *system, const fusion_report *report)
+{
+    fusion_estimate_unpack(&system->core, report->values, report->time, self->after);
+    fusion_estimate_unpack(&system->core, report->values + fusion_packed_size(&system->core), report->time,
+                           self->before);
+}
+
+void fusion_equivalent_recover(fusion_equivalent_measurement *equivalent, const fusion_system *system,
+                               const fusion_report *report)
+{
+    unpack(equivalent, system, report);
+    equivalent->observation = equivalent->recovered;
+    recover_observation(equivalent, system,
+                        fusion_min_size(system->core.size, system->sensors[report->sensor].value_count));
+}
+
 fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent, fusion_fuser *fuser, void *state,
                                       const fusion_report *report)
 {
@@ -186,16 +202,14 @@ fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent,
     const fusion_sensor *sensor = &system->sensors[report->sensor];
     const fusion_estimate *fused = fusion_fuser_estimate(state);
     fusion_gate_record *gate = &fusion_fuser_gates(fuser, state)[report->sensor];
-    size_t n = system->core.size;
     fusion_outcome outcome = fusion_outcome_at_node(report);
     if (outcome.verdict != FUSION_USED) {
         return outcome;
     }
-    fusion_estimate_unpack(&system->core, report->values, report->time, equivalent->after);
-    fusion_estimate_unpack(&system->core, report->values + fusion_packed_size(&system->core), report->time,
-                           equivalent->before);
     fusion_updater *updater = fuser->filter->updater;
-    if (equivalent->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
+    if (equivalent->takes_samples && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0 &&
+        !fusion_update_conveys_sample(system, report->values)) {
+        unpack(equivalent, system, report);
         const fusion_measurement *measurement;
         fusion_status status = fusion_linearise(updater, equivalent->before, report->sensor,
                                                 report->values + 2 * fusion_packed_size(&system->core), &measurement);
@@ -205,8 +219,7 @@ fusion_outcome fusion_equivalent_read(fusion_equivalent_measurement *equivalent,
         equivalent->observation = measurement->observation;
         fusion_space_subtract(&system->core, fused->mean, equivalent->before->mean, equivalent->offset);
     } else {
-        equivalent->observation = equivalent->recovered;
-        recover_observation(equivalent, system, fusion_min_size(n, sensor->value_count));
+        fusion_equivalent_recover(equivalent, system, report);
         fusion_space_subtract(&system->core, fused->mean, equivalent->after->mean, equivalent->offset);
     }
     gate->on_trial |= (report->flags & FUSION_REPORT_REOPENED) != 0;

@@ -7,7 +7,7 @@
 
 #include "methods/fuser.h"
 
-typedef struct {
+typedef struct fusion_equivalent_measurement {
     fusion_estimate *after;         /* the node's estimate after the sample */
     fusion_observation observation; /* about after->mean; lasts until the next report */
     double *offset;                 /* the fused mean less after->mean */
@@ -19,10 +19,14 @@ typedef struct {
     double *scratch;
 } fusion_equivalent_measurement;
 
-/* With `takes_samples`, a report that has its sample gives that sample's own rows, which may be more than the states.
- * The observation and the offset are then about before->mean. */
+/* With `takes_samples`, a report whose estimates cannot convey its sample gives that sample's own rows, which may be
+ * more than the states. The observation and the offset are then about before->mean. */
 fusion_equivalent_measurement *fusion_equivalent_new(const fusion_fuser *fuser, bool takes_samples);
 void fusion_equivalent_destroy(void *equivalent);
+
+/* Fills in all but the offset from a report's two estimates. */
+void fusion_equivalent_recover(fusion_equivalent_measurement *equivalent, const fusion_system *system,
+                               const fusion_report *report);
 
 /* Reads a report of FUSION_CONTENT_UPDATE and decides on it. The node's gate has the word, unless that gate was
  * reopened: then the sensor must also pass its gate at the fused estimate, until it has once.

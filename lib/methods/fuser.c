@@ -2,6 +2,8 @@
 
 #include "base/memory.h"
 #include "methods/carry_over.h"
+#include "methods/equivalent_measurement.h"
+#include "methods/rulings.h"
 
 #include <stdlib.h>
 
@@ -16,7 +18,13 @@ fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options
                           method->depth != NULL ? method->depth(options, system) : 0);
     fuser->own_at =
         fusion_estimate_bytes(&fuser->filter->layout.space) + system->sensor_count * sizeof(fusion_gate_record);
-    fuser->state_bytes = fuser->own_at + (method->create != NULL ? method->create(fuser) : 0);
+    fuser->memory_at = fuser->own_at + (method->create != NULL ? method->create(fuser) : 0);
+    /* Where reports are estimates alone, each node has the only monitor that can see its samples. */
+    fusion_monitor_init(&fuser->monitor, fuser->filter,
+                        method->content != FUSION_CONTENT_ESTIMATE ? FUSION_ALL_SENSORS : FUSION_NO_SENSORS);
+    fuser->state_bytes = fuser->memory_at + fuser->monitor.bytes;
+    fuser->equivalent = method->content == FUSION_CONTENT_UPDATE ? fusion_equivalent_new(fuser, false) : NULL;
+    fuser->failures.item_size = (sizeof(fusion_report) + 7) / 8 * 8;
     return fuser;
 }
 
@@ -30,6 +38,11 @@ void fusion_fuser_destroy(fusion_fuser *fuser)
     } else {
         free(fuser->work);
     }
+    if (fuser->equivalent != NULL) {
+        fusion_equivalent_destroy(fuser->equivalent);
+    }
+    fusion_ring_clear(&fuser->failures);
+    fusion_monitor_clear(&fuser->monitor);
     fusion_filter_destroy(fuser->filter);
     free(fuser);
 }
@@ -37,7 +50,8 @@ void fusion_fuser_destroy(fusion_fuser *fuser)
 static void start_from_estimate(fusion_fuser *fuser, void *state)
 {
     size_t estimate_bytes = fusion_estimate_bytes(&fuser->filter->layout.space);
-    memset((char *)state + estimate_bytes, 0, fuser->state_bytes - estimate_bytes);
+    memset((char *)state + estimate_bytes, 0, fuser->memory_at - estimate_bytes);
+    fusion_monitor_open(&fuser->monitor, fusion_fuser_memory(fuser, state));
     if (fuser->options->method->start != NULL) {
         fuser->options->method->start(fuser, state);
     }
@@ -74,30 +88,31 @@ void fusion_fuser_code(fusion_fuser *fuser, const fusion_layout *old, void *stat
         fuser->options->method->code(fuser, old, state, codec);
         fusion_code_end(codec, begun);
     }
+    fusion_code_monitor(codec, 4, &fuser->monitor, fusion_fuser_memory(fuser, state), old != NULL);
 }
 
-/* At most once an epoch, and after its row, so that the row is what the samples gave. */
-static void recover(fusion_fuser *fuser, void *state, const fusion_epoch *epoch)
+void fusion_fuser_copy(const fusion_fuser *fuser, const void *from, void *to)
 {
-    const fusion_method *method = fuser->options->method;
-    fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
-    bool inflate = false;
-    for (size_t i = 0; i < epoch->count; i++) {
-        inflate |= fusion_gate_should_inflate(gates, fuser->system->sensor_count, epoch->reports[i].sensor);
-    }
-    if (inflate && fusion_estimate_inflate(fusion_fuser_estimate(state), FUSION_INFLATION) && method->inflate != NULL) {
-        method->inflate(fuser, state);
-    }
+    memcpy(to, from, fuser->memory_at);
+    fusion_monitor_copy(&fuser->monitor, fusion_fuser_memory(fuser, from), fusion_fuser_memory(fuser, to));
 }
 
 void fusion_fuser_fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
     const fusion_method *method = fuser->options->method;
+    bool is_monitored = fusion_show_epoch(fuser, state, epoch);
     method->fuse(fuser, state, epoch, sink);
-    if (!method->own_rows && sink->row != NULL) {
+    if (is_monitored) {
+        fusion_rule_on_epoch(fuser, state, epoch->time, sink);
+    }
+    if (method->own_rows) {
+        method->write_rows(fuser, state, sink);
+    } else if (sink->row != NULL) {
         sink->row(sink->context, &(fusion_row){.time = epoch->time, .estimate = fusion_fuser_estimate(state)});
     }
-    recover(fuser, state, epoch);
+    if (method->feeds_back) {
+        fusion_inflate_if_blind(fuser, state, epoch, sink);
+    }
 }
 
 void fusion_fuser_flush(fusion_fuser *fuser, void *state, const fusion_sink *sink)
@@ -114,6 +129,7 @@ void fusion_fuser_retime(const fusion_fuser *fuser, void *state, fusion_time epo
     for (size_t i = 0; i < fuser->system->sensor_count; i++) {
         gates[i].last = epoch;
     }
+    fusion_monitor_close(&fuser->monitor, fusion_fuser_memory(fuser, state));
 }
 
 void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, fusion_status cause,
@@ -134,14 +150,16 @@ void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, c
     }
 }
 
-void fusion_fuser_settle(const fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
+void fusion_fuser_settle(fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
                          const fusion_sink *sink)
 {
     if (outcome.verdict != FUSION_FAILED) {
         fusion_gate_note(&fusion_fuser_gates(fuser, state)[report->sensor], report->time,
                          outcome.verdict == FUSION_GATED);
     }
-    if (sink->outcome != NULL) {
+    if (fuser->defers_failures && outcome.status == FUSION_NOT_FINITE) {
+        *(fusion_report *)fusion_ring_append(&fuser->failures) = *report;
+    } else if (sink->outcome != NULL) {
         sink->outcome(sink->context, report, &outcome);
     }
 }
@@ -161,12 +179,4 @@ void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate 
         }
         fusion_fuser_settle(fuser, state, report, outcome, sink);
     }
-}
-
-fusion_outcome fusion_outcome_at_node(const fusion_report *report)
-{
-    if ((report->flags & FUSION_REPORT_FAILED) != 0) {
-        return (fusion_outcome){.verdict = FUSION_FAILED, .status = FUSION_NOT_FINITE};
-    }
-    return (fusion_outcome){.verdict = (report->flags & FUSION_REPORT_GATED) != 0 ? FUSION_GATED : FUSION_USED};
 }

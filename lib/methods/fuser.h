@@ -6,8 +6,10 @@
 #ifndef FUSION_METHODS_FUSER_H
 #define FUSION_METHODS_FUSER_H
 
+#include "base/ring.h"
 #include "filter/filter.h"
-#include "filter/recovery.h"
+#include "filter/monitor.h"
+#include "filter/ruling.h"
 #include "methods/options.h"
 #include "methods/report.h"
 
@@ -38,6 +40,7 @@ typedef struct {
     void (*row)(void *context, const fusion_row *row);
     void (*outcome)(void *context, const fusion_report *report, const fusion_outcome *outcome);
     void (*restart)(void *context, fusion_time epoch, fusion_status cause); /* the estimate starts anew */
+    void (*ruling)(void *context, const fusion_ruling *ruling);
 } fusion_sink;
 
 typedef struct {
@@ -46,7 +49,8 @@ typedef struct {
     const fusion_report *reports; /* in the order of the sensors, and each sensor's in its own order */
 } fusion_epoch;
 
-/* A state is the fused estimate, then a gate record per sensor, then whatever else the method keeps. */
+/* A state is the fused estimate, then a gate record per sensor, then whatever else the method keeps, and then the
+ * monitor's memory. */
 typedef struct {
     const fusion_system *system;
     const fusion_options *options;
@@ -54,6 +58,11 @@ typedef struct {
     size_t state_bytes;
     size_t own_at; /* where the method's own part of a state begins */
     void *work;    /* the method's own workspace */
+    size_t memory_at;
+    fusion_monitor monitor;
+    struct fusion_equivalent_measurement *equivalent; /* the monitor's; NULL unless nodes send updates */
+    bool defers_failures; /* to the end of the epoch, when a fit of the start may have used the samples */
+    fusion_ring failures; /* of fusion_report */
 } fusion_fuser;
 
 #define FUSION_SENSOR_GONE SIZE_MAX
@@ -98,7 +107,8 @@ struct fusion_method {
     void (*destroy)(void *work);                     /* free() if NULL */
     void (*start)(fusion_fuser *fuser, void *state); /* fills in its own part, from zeros and the state's estimate */
     void (*fuse)(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
-    void (*inflate)(fusion_fuser *fuser, void *state); /* follows the fused covariance's inflation */
+    void (*follow)(fusion_fuser *fuser, void *state); /* the monitor has replaced the fused estimate */
+    void (*write_rows)(fusion_fuser *fuser, void *state, const fusion_sink *sink); /* after an epoch, with own_rows */
     void (*flush)(fusion_fuser *fuser, void *state, const fusion_sink *sink);
     /* Writes or reads the fields of its own part, which a reader has started. `old` is NULL unless they were written
      * under other sensors. A method that has such a part must have this. */
@@ -121,6 +131,9 @@ void fusion_fuser_start(fusion_fuser *fuser, void *state);
  * they were written under, and then carries the state over to the present sensors; otherwise `old` is NULL. */
 void fusion_fuser_code(fusion_fuser *fuser, const fusion_layout *old, void *state, fusion_codec *codec);
 
+/* Copies as much of a state as is in use. */
+void fusion_fuser_copy(const fusion_fuser *fuser, const void *from, void *to);
+
 /* Epochs come in rising order. Gives the sink one outcome for each report, and the rows that are now complete. */
 void fusion_fuser_fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
 
@@ -140,6 +153,11 @@ static inline fusion_gate_record *fusion_fuser_gates(const fusion_fuser *fuser, 
     return (fusion_gate_record *)((char *)state + fusion_estimate_bytes(&fuser->filter->layout.space));
 }
 
+static inline void *fusion_fuser_memory(const fusion_fuser *fuser, const void *state)
+{
+    return (char *)state + fuser->memory_at;
+}
+
 /* For the methods' own use. */
 
 static inline void *fusion_fuser_own(const fusion_fuser *fuser, void *state)
@@ -155,7 +173,7 @@ void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, f
                           const fusion_sink *sink);
 
 /* Records what became of a report, for the sink and for gate recovery. */
-void fusion_fuser_settle(const fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
+void fusion_fuser_settle(fusion_fuser *fuser, void *state, const fusion_report *report, fusion_outcome outcome,
                          const fusion_sink *sink);
 
 /* Updates the fused estimate by each sample of the epoch, as fusion_update does with this `at`. */
@@ -163,6 +181,12 @@ void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate 
                               const fusion_sink *sink);
 
 /* The outcome that a node's flags stand for. */
-fusion_outcome fusion_outcome_at_node(const fusion_report *report);
+static inline fusion_outcome fusion_outcome_at_node(const fusion_report *report)
+{
+    if ((report->flags & FUSION_REPORT_FAILED) != 0) {
+        return (fusion_outcome){.verdict = FUSION_FAILED, .status = FUSION_NOT_FINITE};
+    }
+    return (fusion_outcome){.verdict = (report->flags & FUSION_REPORT_GATED) != 0 ? FUSION_GATED : FUSION_USED};
+}
 
 #endif

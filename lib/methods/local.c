@@ -5,10 +5,6 @@
 
 #include <stdlib.h>
 
-/* A pivot of the prior at or below either share has lost too many digits to say what a sample has added. */
-#define LEAST_SHARE_OF_VARIANCE 1e-10
-#define LEAST_SHARE_OF_SQUARED_MEAN 1e-20
-
 fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusion_filter *shared)
 {
     const fusion_sensor *model = &system->sensors[sensor];
@@ -18,7 +14,10 @@ fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusio
     local->filter = local->owns_filter
                         ? fusion_filter_new(system, sensor, model->tap_count > 0 ? model->tap_count - 1 : 0)
                         : shared;
-    local->state_bytes = sizeof(fusion_local_state) + fusion_estimate_bytes(&local->filter->layout.space);
+    fusion_monitor_init(&local->monitor, local->filter, sensor);
+    local->memory_at = sizeof(fusion_local_state) + fusion_estimate_bytes(&local->filter->layout.space);
+    local->state_bytes = local->memory_at + local->monitor.bytes;
+    local->aside = fusion_doubles(2 * model->value_count);
     local->record_size = 2 * fusion_packed_size(&system->core) + fusion_sample_size(model);
     return local;
 }
@@ -26,15 +25,38 @@ fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusio
 void fusion_local_destroy(fusion_local *local)
 {
     if (local != NULL) {
+        fusion_monitor_clear(&local->monitor);
         fusion_filter_destroy(local->owns_filter ? local->filter : NULL);
+        free(local->aside);
         free(local);
     }
 }
 
+static void *memory_of(const fusion_local *local, const fusion_local_state *state)
+{
+    return (char *)state + local->memory_at;
+}
+
 void fusion_local_start(const fusion_local *local, fusion_local_state *state)
 {
-    state->gate = (fusion_gate_record){0};
+    *state = (fusion_local_state){.young = local->monitor.starter != NULL ? FUSION_YOUNG_SAMPLES : 0};
     fusion_estimate_copy(local->filter->layout.prior, fusion_local_estimate(state));
+    fusion_monitor_open(&local->monitor, memory_of(local, state));
+}
+
+void fusion_local_copy(const fusion_local *local, const fusion_local_state *from, fusion_local_state *to)
+{
+    memcpy(to, from, local->memory_at);
+    fusion_monitor_copy(&local->monitor, memory_of(local, from), memory_of(local, to));
+}
+
+void fusion_local_retime(const fusion_local *local, fusion_local_state *state, fusion_time epoch)
+{
+    if (fusion_local_estimate(state)->time > epoch) {
+        fusion_local_estimate(state)->time = epoch;
+        fusion_monitor_close(&local->monitor, memory_of(local, state));
+    }
+    state->gate.last = fusion_earlier(state->gate.last, epoch);
 }
 
 void fusion_code_local(fusion_codec *codec, unsigned field, const fusion_local *local, fusion_local_state *state)
@@ -45,41 +67,110 @@ void fusion_code_local(fusion_codec *codec, unsigned field, const fusion_local *
     size_t begun = fusion_code_begin(codec, field);
     fusion_code_estimate(codec, 1, fusion_local_estimate(state), local->filter->layout.depth);
     fusion_code_gate(codec, 2, &state->gate);
+    state->sent_along = (uint32_t)fusion_code_unsigned(codec, 3, state->sent_along, INT32_MAX);
+    state->young =
+        (uint32_t)fusion_code_unsigned(codec, 4, fusion_codec_reads(codec) ? 0 : state->young, FUSION_YOUNG_SAMPLES);
+    fusion_code_monitor(codec, 5, &local->monitor, memory_of(local, state), false);
     fusion_code_end(codec, begun);
 }
 
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed)
 {
-    state->gate = (fusion_gate_record){0}; /* the fuser decides on inflation while its feedback arrives */
+    state->gate = (fusion_gate_record){0}; /* the fuser's monitor decides while its feedback arrives */
+    fusion_monitor_close(&local->monitor, memory_of(local, state));
     fusion_estimate_unpack(&local->filter->layout.space, packed, time, fusion_local_estimate(state));
 }
 
+/* Until a sample passes, each report tells that the estimate has given way to the sensor. */
 static uint32_t settle_gate(fusion_local_state *state, bool accepted)
 {
+    uint32_t flags = state->gate.inflations > 0 ? FUSION_REPORT_REOPENED : 0;
+    fusion_gate_note(&state->gate, fusion_local_estimate(state)->time, !accepted);
+    return flags | (accepted ? 0 : FUSION_REPORT_GATED);
+}
+
+/* A recovery comes before the next sample, so that each record is a true update. */
+static bool recover(fusion_local *local, fusion_local_state *state)
+{
+    size_t sensor;
+    if (!fusion_monitor_recover(&local->monitor, memory_of(local, state), &state->gate, fusion_local_estimate(state),
+                                &sensor)) {
+        return false;
+    }
+    state->gate.refusals = 0;
+    state->gate.inflations = 1;
+    return true;
+}
+
+/* The filter's own step. Returns whether the monitor has seen the sample. */
+static bool filter(fusion_local *local, fusion_local_state *state, fusion_time epoch, const double *sample,
+                   double *before, fusion_local_result *result)
+{
     fusion_estimate *estimate = fusion_local_estimate(state);
-    bool inflated = state->gate.inflations > 0;
-    fusion_gate_note(&state->gate, estimate->time, !accepted);
-    if (accepted) {
-        return inflated ? FUSION_REPORT_REOPENED : 0;
+    void *memory = memory_of(local, state);
+    bool is_monitored = fusion_monitor_begin(&local->monitor, memory, estimate, epoch,
+                                             state->gate.refusals >= FUSION_REFUSALS_FOR_CASE);
+    if (is_monitored) {
+        fusion_monitor_show(&local->monitor, memory, &(fusion_evidence){local->sensor, .sample = sample}, &state->gate);
     }
-    if (fusion_gate_should_inflate(&state->gate, 1, 0)) {
-        fusion_estimate_inflate(estimate, FUSION_INFLATION);
+    result->prediction = fusion_predict_or_restart(local->filter->predictor, estimate, epoch);
+    if (result->prediction != FUSION_OK) {
+        fusion_monitor_open(&local->monitor, memory);
     }
-    return FUSION_REPORT_GATED;
+    fusion_estimate_pack(estimate, &local->filter->layout.system->core, before);
+    result->update = fusion_update(local->filter->updater, estimate, NULL, local->sensor, sample, &result->innovation);
+    return is_monitored;
+}
+
+/* The monitor uses the updater too, so the innovation's arrays are first put aside. */
+static void check_start(fusion_local *local, fusion_local_state *state, fusion_local_result *result)
+{
+    fusion_innovation *innovation = &result->innovation;
+    size_t count = local->filter->layout.system->sensors[local->sensor].value_count;
+    if (result->update == FUSION_OK) {
+        innovation->residuals = memcpy(local->aside, innovation->residuals, count * sizeof(double));
+        innovation->variances =
+            memcpy(local->aside + count, innovation->variances, innovation->degrees * sizeof(double));
+    }
+    fusion_start_result start =
+        fusion_monitor_check_start(&local->monitor, memory_of(local, state), fusion_local_estimate(state));
+    result->refitted = start.replaced;
+    result->rival = start.ambiguous ? start.fit.rival : NULL;
+}
+
+/* Whether the fuser's start may still be open, by the rule of filter/start.h. Counts the sample. */
+static bool is_young(const fusion_local *local, fusion_local_state *state, const double *sample)
+{
+    if (state->young == 0) {
+        return false;
+    }
+    state->sent_along++;
+    if (--state->young == 0 && state->sent_along < FUSION_MOST_START_SAMPLES &&
+        fusion_sample_bends(local->filter->layout.system, fusion_local_estimate(state), local->sensor, sample)) {
+        state->young = FUSION_YOUNG_SAMPLES;
+    }
+    return true;
 }
 
 fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *state, fusion_time epoch,
                                       const double *sample, double *record)
 {
-    const fusion_system *system = local->filter->layout.system;
-    fusion_estimate *estimate = fusion_local_estimate(state);
-    const fusion_space *core = &system->core;
+    const fusion_space *core = &local->filter->layout.system->core;
     size_t packed = fusion_packed_size(core);
-    fusion_local_result result = {.prediction = fusion_predict_or_restart(local->filter->predictor, estimate, epoch)};
-    fusion_estimate_pack(estimate, core, record + packed);
-    result.update = fusion_update(local->filter->updater, estimate, NULL, local->sensor, sample, &result.innovation);
-    result.flags = result.update == FUSION_OK ? settle_gate(state, result.innovation.accepted) : FUSION_REPORT_FAILED;
-    fusion_estimate_pack(estimate, core, record);
+    fusion_local_result result = {.recovered = recover(local, state)};
+    if (filter(local, state, epoch, sample, record + packed, &result)) {
+        check_start(local, state, &result);
+    }
+    fusion_estimate_pack(fusion_local_estimate(state), core, record);
+    if (result.refitted) {
+        fusion_copy(packed, record, record + packed);
+    }
+    bool is_used = result.refitted || result.innovation.accepted;
+    result.flags = is_used || result.update == FUSION_OK ? settle_gate(state, is_used) : FUSION_REPORT_FAILED;
+    if (is_young(local, state, sample) || (result.flags & FUSION_REPORT_GATED) != 0) {
+        result.flags |= FUSION_REPORT_WITH_SAMPLE;
+    }
+
     fusion_copy(local->record_size - 2 * packed, sample, record + 2 * packed);
     return result;
 }
@@ -89,34 +180,14 @@ const double *fusion_record_part(const fusion_system *system, const double *reco
     return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(&system->core) : record;
 }
 
-/* A state that is known exactly gains nothing, here as at the fuser. But without state.time, the fuser's filter may
- * have started earlier, and know it less well. */
-static bool is_nearly_singular(const fusion_system *system, const double *packed)
-{
-    size_t n = system->core.size;
-    const double *triangle = packed + system->core.mean_size;
-    for (size_t i = 0; i < n; i++) {
-        const double *row = triangle + fusion_triangle_size(i);
-        double variance = row[i];
-        for (size_t j = 0; j < i; j++) {
-            variance += row[j] * row[j] * triangle[fusion_triangle_size(j) + j];
-        }
-        bool is_known = variance == 0 && system->start != FUSION_TIME_NONE;
-        if (!is_known &&
-            row[i] <= LEAST_SHARE_OF_VARIANCE * variance + LEAST_SHARE_OF_SQUARED_MEAN * packed[i] * packed[i]) {
-            return true;
-        }
-    }
-    return false;
-}
-
 uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content)
 {
     if (content == FUSION_CONTENT_SAMPLE) {
         return flags & FUSION_REPORT_REVISION;
     }
-    bool adds_sample = content == FUSION_CONTENT_UPDATE &&
-                       (flags & (FUSION_REPORT_GATED | FUSION_REPORT_FAILED | FUSION_REPORT_UNFILTERED)) == 0 &&
-                       is_nearly_singular(system, record + fusion_packed_size(&system->core));
+    if (content == FUSION_CONTENT_ESTIMATE || (flags & FUSION_REPORT_UNFILTERED) != 0) {
+        return flags & ~(uint32_t)FUSION_REPORT_WITH_SAMPLE;
+    }
+    bool adds_sample = (flags & FUSION_REPORT_FAILED) == 0 && !fusion_update_conveys_sample(system, record);
     return flags | (adds_sample ? FUSION_REPORT_WITH_SAMPLE : 0);
 }

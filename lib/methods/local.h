@@ -6,20 +6,26 @@
 #define FUSION_METHODS_LOCAL_H
 
 #include "filter/filter.h"
-#include "filter/recovery.h"
+#include "filter/monitor.h"
 #include "methods/report.h"
 
 typedef struct {
     size_t sensor;
     fusion_filter *filter;
     bool owns_filter;
+    fusion_monitor monitor;
+    double *aside;
+    size_t memory_at; /* in a state */
     size_t state_bytes;
     size_t record_size; /* numbers: the packed estimate after the sample, the one before it, and the sample */
 } fusion_local;
 
-/* A local filter's state: `state_bytes` that can be copied and saved. The estimate follows this header. */
+/* A local filter's state: `state_bytes` that can be copied and saved. The estimate follows this header, and then the
+ * monitor's memory. */
 typedef struct {
     fusion_gate_record gate;
+    uint32_t sent_along; /* samples that have gone to the fuser with the estimates, for its fit of the start */
+    uint32_t young;      /* and how many more will */
 } fusion_local_state;
 
 typedef struct {
@@ -27,6 +33,9 @@ typedef struct {
     fusion_status prediction; /* unless FUSION_OK, the filter has started anew from the prior */
     fusion_status update;
     fusion_innovation innovation;
+    bool recovered;      /* before the sample, the estimate gave way to those that the gate had refused */
+    bool refitted;       /* after it, the estimate was replaced by a fit of the start. The record has that twice */
+    const double *rival; /* NULL, or the states of another solution that fits the start as well */
 } fusion_local_result;
 
 /* `system` is borrowed. So is `shared`, a filter of FUSION_PLAIN_SENSORS or NULL: many nodes in one process stay within
@@ -44,6 +53,12 @@ void fusion_local_start(const fusion_local *local, fusion_local_state *state);
 /* The state as a record in this field. Reading starts it first, so what the record lacks is as in a new state. */
 void fusion_code_local(fusion_codec *codec, unsigned field, const fusion_local *local, fusion_local_state *state);
 
+/* Copies as much of a state as is in use. */
+void fusion_local_copy(const fusion_local *local, const fusion_local_state *from, fusion_local_state *to);
+
+/* The sensor's clock was set back: a state from after this epoch now holds at it. */
+void fusion_local_retime(const fusion_local *local, fusion_local_state *state, fusion_time epoch);
+
 /* Feedback: replaces the estimate by a packed fused one. */
 void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fusion_time time, const double *packed);
 
@@ -54,7 +69,8 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
 /* The part of a record that a report of this content carries. */
 const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
 
-/* The flags that go with that part. They add the sample where the estimates are too near to singular to convey it. */
+/* The flags that go with that part. They add the sample where the estimates do not convey it, as when it was refused,
+ * and while the fuser may need it to fit the track's start. */
 uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content);
 
 #endif

@@ -118,10 +118,10 @@ static double epoch_cost(const fusion_options *options, const fusion_system *sys
     return 2 * pow((double)(system->sensor_count * system->core.size), 3);
 }
 
-static void inflate(fusion_fuser *fuser, void *state)
+static void follow(fusion_fuser *fuser, void *state)
 {
-    const joint *self = fuser->work;
-    fusion_scale(self->size, FUSION_INFLATION, (double *)fusion_fuser_own(fuser, state) + self->size);
+    memset(fusion_fuser_own(fuser, state), 0, fuser->memory_at - fuser->own_at);
+    start(fuser, state);
 }
 
 static void load(joint *self, const double *own)
@@ -378,6 +378,6 @@ const fusion_method fusion_matrix_weighted = {
     .destroy = destroy,
     .start = start,
     .fuse = fuse,
-    .inflate = inflate,
+    .follow = follow,
     .code = code,
 };

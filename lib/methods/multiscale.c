@@ -168,7 +168,6 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
         own->next_row = 0;
     }
     fusion_fuser_use_samples(fuser, state, NULL, epoch, sink);
-    write_complete_rows(fuser, state, sink);
 }
 
 const fusion_method fusion_multiscale = {
@@ -183,6 +182,7 @@ const fusion_method fusion_multiscale = {
     .create = create,
     .start = start,
     .fuse = fuse,
+    .write_rows = write_complete_rows,
     .flush = flush,
     .code = code,
 };

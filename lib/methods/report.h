@@ -15,7 +15,7 @@ typedef enum {
 enum {
     FUSION_REPORT_GATED = 1,
     FUSION_REPORT_FAILED = 2,
-    FUSION_REPORT_REOPENED = 4,     /* accepted only after the local filter inflated its covariance */
+    FUSION_REPORT_REOPENED = 4,     /* the local filter has given way to samples that its gate refused */
     FUSION_REPORT_REVISION = 8,     /* replaces an earlier report of this epoch, because an older sample turned up */
     FUSION_REPORT_UNFILTERED = 16,  /* only the sample is valid, as when it was too old for the local filter */
     FUSION_REPORT_NO_ROOM = 32,     /* unfiltered, because the node has no room for its track */
@@ -40,5 +40,9 @@ size_t fusion_content_room(const fusion_system *system, size_t sensor, fusion_co
 
 /* Whether values from outside, of the right count, can be fused. */
 bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_content content, const double *values);
+
+/* Whether the two estimates of FUSION_CONTENT_UPDATE show what the sample has added. They don't if the one before is
+ * nearly singular, or if both are one fit of the node's start. */
+bool fusion_update_conveys_sample(const fusion_system *system, const double *estimates);
 
 #endif

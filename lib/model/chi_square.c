@@ -31,3 +31,10 @@ double fusion_chi_square_quantile(double probability, size_t degrees)
     }
     return high;
 }
+
+double fusion_chi_square_bound(double deviations, size_t degrees)
+{
+    double variance = 2 / (9 * (double)degrees);
+    double root = 1 - variance + deviations * sqrt(variance);
+    return (double)degrees * root * root * root;
+}

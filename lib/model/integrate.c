@@ -183,7 +183,7 @@ static fusion_status integrate_stretch(fusion_integrator *self, fusion_point poi
 }
 
 fusion_status fusion_integrate(fusion_integrator *integrator, fusion_time from, fusion_time to, double *mean,
-                               fusion_flow *flow)
+                               fusion_flow *flow, size_t *evaluations)
 {
     const fusion_dynamics *dynamics = &integrator->system->dynamics;
     size_t n = integrator->n;
@@ -191,13 +191,14 @@ fusion_status fusion_integrate(fusion_integrator *integrator, fusion_time from, 
     fusion_copy(n, mean, solution);
     fusion_identity(n, solution + n);
     fusion_zero(n * n, solution + n + n * n);
-    integrator->steps_left = larger(1e4, WORK_LIMIT / (STAGES * (double)(2 * n * n * n + 300)));
+    double allowed = integrator->steps_left = larger(1e4, WORK_LIMIT / (STAGES * (double)(2 * n * n * n + 300)));
     while (from < to) {
         fusion_time until;
         fusion_point point = {.controls = fusion_controls_at(&dynamics->controls, from, &until),
                               .time = fusion_seconds(from)};
         until = dynamics->traits.uses_controls ? fusion_earlier(until, to) : to;
         fusion_status status = integrate_stretch(integrator, point, fusion_seconds(until - from));
+        *evaluations = (size_t)(allowed - integrator->steps_left + 0.5) * STAGES;
         if (status != FUSION_OK) {
             return status;
         }

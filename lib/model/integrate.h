@@ -14,8 +14,9 @@ typedef struct fusion_integrator fusion_integrator;
 fusion_integrator *fusion_integrator_new(const fusion_system *system, const double *intensity);
 void fusion_integrator_destroy(fusion_integrator *integrator);
 
-/* Moves `mean` from one time to a later one, and sets the flow's transition and noise. Does not allocate. */
+/* Moves `mean` from one time to a later one, and sets the flow's transition and noise, and how often it has evaluated
+ * the model. Does not allocate. */
 fusion_status fusion_integrate(fusion_integrator *integrator, fusion_time from, fusion_time to, double *mean,
-                               fusion_flow *flow);
+                               fusion_flow *flow, size_t *evaluations);
 
 #endif

@@ -203,7 +203,8 @@ static const split_flow *propagate_linear(fusion_propagator *self, fusion_time f
     return linear_flow(self, span_between(system, from, to));
 }
 
-static fusion_status step_through(fusion_propagator *self, fusion_time from, fusion_time to, fusion_flow *flow)
+static fusion_status step_through(fusion_propagator *self, fusion_time from, fusion_time to, fusion_flow *flow,
+                                  size_t *evaluations)
 {
     const fusion_system *system = self->system;
     size_t n = self->n;
@@ -213,7 +214,7 @@ static fusion_status step_through(fusion_propagator *self, fusion_time from, fus
         return FUSION_GAP_TOO_LONG;
     }
     fusion_copy(n * n, self->noise, flow->noise);
-    for (int64_t step = first; step < end; step++) {
+    for (int64_t step = first; step < end; step++, ++*evaluations) {
         fusion_point point = fusion_point_at(system, self->mean, fusion_step_time(system, step));
         fusion_evaluate_dynamics(system, &point, self->next, step == first ? flow->transition : self->matrix);
         if (!fusion_all_finite(n, self->next)) {
@@ -232,14 +233,16 @@ fusion_status fusion_propagate(fusion_propagator *propagator, const double *x0, 
 {
     const fusion_dynamics *dynamics = &propagator->system->dynamics;
     const split_flow *split = &propagator->flows[0];
+    size_t evaluations = transition->evaluations = 0;
     fusion_copy(propagator->n, x0, propagator->mean);
     if (runs_as_matrices(dynamics)) {
         split = propagate_linear(propagator, from, to);
     } else {
         fusion_flow *flow = &propagator->flows[0].flow;
-        fusion_status status = dynamics->discrete
-                                   ? step_through(propagator, from, to, flow)
-                                   : fusion_integrate(propagator->integrator, from, to, propagator->mean, flow);
+        fusion_status status = dynamics->discrete ? step_through(propagator, from, to, flow, &evaluations)
+                                                  : fusion_integrate(propagator->integrator, from, to, propagator->mean,
+                                                                     flow, &evaluations);
+        transition->evaluations = evaluations;
         if (status != FUSION_OK) {
             return status;
         }
@@ -249,8 +252,8 @@ fusion_status fusion_propagate(fusion_propagator *propagator, const double *x0, 
         return FUSION_NOT_FINITE;
     }
     fusion_space_wrap(&propagator->system->space, propagator->mean);
-    *transition = (fusion_transition){propagator->mean, split->flow.transition, split->rank,
-                                      split->vectors,   split->weights,         &split->step};
+    *transition = (fusion_transition){propagator->mean, split->flow.transition, split->rank, split->vectors,
+                                      split->weights,   &split->step,           evaluations};
     return FUSION_OK;
 }
 

@@ -20,6 +20,7 @@ typedef struct {
     const double *noise_vectors; /* v_k, a row each */
     const double *noise_weights;
     const fusion_step *step; /* the same Jacobian and noise, for the kernels */
+    size_t evaluations;      /* of the model, that it took; set even after a failure */
 } fusion_transition;
 
 /* `system` is borrowed. */

@@ -83,6 +83,7 @@ typedef struct {
     double *initial;
     double *covariance; /* positive semi-definite */
     fusion_time start;  /* when the prior holds; FUSION_TIME_NONE for each filter's first sample */
+    bool trusts_prior;  /* state.start is `prior`: the start is not checked against the first samples */
     fusion_dynamics dynamics;
     size_t sensor_count;
     fusion_sensor *sensors;

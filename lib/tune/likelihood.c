@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "filter/filter.h"
-#include "filter/recovery.h"
+#include "filter/gate_record.h"
 #include "linalg/dense.h"
 
 #include <math.h>

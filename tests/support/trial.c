@@ -90,6 +90,9 @@ static void keep_row(void *context, const fusion_result *result)
 static void count_restart(void *context, const fusion_notice *notice)
 {
     ((trial *)context)->rows.restarts += notice->kind == FUSION_NOTICE_RESTARTED ? 1 : 0;
+    if (notice->ruling != NULL) {
+        ((trial *)context)->rows.rulings[notice->ruling->kind]++;
+    }
 }
 
 beliefs run_system(const fusion_config *config, readings list)

@@ -3,6 +3,7 @@
 #define TESTS_SUPPORT_TRIAL_H
 
 #include "config/config.h"
+#include "filter/ruling.h"
 #include "support/check.h"
 #include "support/matrix.h"
 
@@ -34,6 +35,7 @@ typedef struct {
     belief *at;
     fusion_counts counts; /* of all sensors */
     size_t restarts;
+    size_t rulings[FUSION_INFLATED + 1]; /* by their kind */
 } beliefs;
 
 void add_belief(beliefs *list, belief row);

@@ -21,8 +21,8 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
         queue->gated_in_a_row++;
     } else {
         queue->counts.dropped++;
-        fusion_engine_notify(engine,
-                             (fusion_notice){FUSION_NOTICE_FAILED, report->sensor, report->time, 1, outcome->status});
+        fusion_engine_notify(
+            engine, (fusion_notice){FUSION_NOTICE_FAILED, report->sensor, report->time, 1, .status = outcome->status});
     }
     if (outcome->innovation != NULL) {
         fusion_innovation_stats_add(&queue->stats, outcome->innovation);
@@ -41,11 +41,19 @@ static void on_restart(void *context, fusion_time epoch, fusion_status cause)
     fusion_engine_notify(context, (fusion_notice){.kind = FUSION_NOTICE_RESTARTED, .time = epoch, .status = cause});
 }
 
+static void on_ruling(void *context, const fusion_ruling *ruling)
+{
+    fusion_engine *engine = context;
+    fusion_notice_kind kind = (fusion_notice_kind)(FUSION_NOTICE_REFITTED + ruling->kind);
+    fusion_engine_notify(
+        engine, (fusion_notice){kind, ruling->sensor, ruling->epoch, .track = engine->fusing->name, .ruling = ruling});
+}
+
 static fusion_sink sink_for(fusion_engine *engine, fusion_track *track)
 {
     engine->fusing = track;
     fusion_contributors_reset(&engine->contributors);
-    return (fusion_sink){engine, on_row, on_outcome, on_restart};
+    return (fusion_sink){engine, on_row, on_outcome, on_restart, on_ruling};
 }
 
 static void flush_track(fusion_engine *engine, fusion_track *track)

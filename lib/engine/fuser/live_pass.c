@@ -253,7 +253,7 @@ static void work_out(fusion_live_pass *live_pass, live_track *live, size_t known
         if (before == NULL || fusion_tracks_expired(live_pass->tracks, fusion_fuser_estimate(before)->time, time)) {
             fusion_fuser_start(live_pass->fuser, state);
         } else {
-            memcpy(state, before, live_pass->fuser->state_bytes);
+            fusion_fuser_copy(live_pass->fuser, before, state);
         }
         size_t end = fuse_epoch(live_pass, live, next, state);
         drop_state(live_pass, entry_at(live, end - 1));

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "engine/node/tracker_state.h"
 #include "linalg/dense.h"
+#include "methods/fuser.h"
 
 #include <stdlib.h>
 
@@ -95,7 +96,8 @@ void fusion_local_tracker_notify(const fusion_local_tracker *tracker, fusion_not
                                  fusion_status status)
 {
     if (tracker->sink.notice != NULL) {
-        tracker->sink.notice(tracker->sink.context, &(fusion_notice){kind, tracker->local->sensor, epoch, 1, status});
+        tracker->sink.notice(tracker->sink.context,
+                             &(fusion_notice){kind, tracker->local->sensor, epoch, 1, .status = status});
     }
 }
 
@@ -193,7 +195,7 @@ static void filter(fusion_local_tracker *self, fusion_track *track, fusion_time 
                             flags | result.flags,
                             self->record,
                             fusion_local_estimate(track->state),
-                            direct && !restarted,
+                            direct && !restarted && !result.recovered && !result.refitted,
                             result.update == FUSION_OK ? &result.innovation : NULL};
     if (restarted) {
         fusion_local_tracker_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
@@ -201,7 +203,14 @@ static void filter(fusion_local_tracker *self, fusion_track *track, fusion_time 
     if (is_row) {
         fusion_innovation_stats_add(&self->stats, &result.innovation);
     }
-    if (is_reported(self, track, &record, restarted)) {
+    /* Under the other methods the fuser sees the samples, and speaks for itself. */
+    if (result.rival != NULL && is_row && self->sink.notice != NULL &&
+        self->setup.options->method->content == FUSION_CONTENT_ESTIMATE) {
+        fusion_ruling ruling = {FUSION_AMBIGUOUS, epoch, record.estimate, .rival = result.rival};
+        self->sink.notice(self->sink.context, &(fusion_notice){FUSION_NOTICE_AMBIGUOUS, self->local->sensor, epoch,
+                                                               .track = track->name, .ruling = &ruling});
+    }
+    if (is_reported(self, track, &record, restarted || result.refitted)) {
         self->sink.record(self->sink.context, &record);
     } else if (is_row) {
         fusion_counts *counts = &self->counts;
@@ -220,7 +229,7 @@ static void remember(fusion_local_tracker *self, size_t index, fusion_track *tra
     *past = (past_sample){epoch, track};
     track->holds++;
     fusion_copy(sample_size(self), values, past->values);
-    memcpy(state_before(self, past), track->state, self->local->state_bytes);
+    fusion_local_copy(self->local, track->state, state_before(self, past));
 }
 
 static void forget_oldest(fusion_local_tracker *self, size_t keep)
@@ -259,12 +268,12 @@ static void rewind_for(fusion_local_tracker *self, fusion_track *track, fusion_t
         pass_unfiltered(self, track->name, epoch, values, 0);
         return;
     }
-    memcpy(track->state, state_before(self, past_at(self, index)), self->local->state_bytes);
+    fusion_local_copy(self->local, state_before(self, past_at(self, index)), track->state);
     remember(self, index, track, epoch, values);
     for (size_t i = index; i < self->history.count; i++) {
         past_sample *past = past_at(self, i);
         if (past->track == track) {
-            memcpy(state_before(self, past), track->state, self->local->state_bytes);
+            fusion_local_copy(self->local, track->state, state_before(self, past));
             filter(self, track, past->epoch, past->values, i > index ? FUSION_REPORT_REVISION : 0, false);
         }
     }
@@ -367,7 +376,7 @@ static void undo_jump(fusion_local_tracker *self, fusion_track *track, fusion_ti
     past_sample *past = past_at(self, index);
     fusion_time before = fusion_local_estimate(state_before(self, past))->time;
     if (before != FUSION_TIME_NONE && before <= epoch && past->epoch - before > tolerance) {
-        memcpy(track->state, state_before(self, past), self->local->state_bytes);
+        fusion_local_copy(self->local, state_before(self, past), track->state);
     }
 }
 
@@ -381,8 +390,7 @@ void fusion_local_tracker_step_back(fusion_local_tracker *tracker, fusion_time t
         if (fusion_local_estimate(state)->time > epoch + fusion_jump_tolerance(&tracker->setup)) {
             restart_if_idle(tracker, track, tracker->newest); /* on the clock as it was */
         }
-        fusion_local_estimate(state)->time = fusion_earlier(fusion_local_estimate(state)->time, epoch);
-        state->gate.last = fusion_earlier(state->gate.last, epoch);
+        fusion_local_retime(tracker->local, state, epoch);
         fusion_tracks_touch(&tracker->tracks, track, fusion_earlier(track->last, epoch));
     }
     forget_oldest(tracker, 0);

@@ -33,7 +33,15 @@ static fusion_sample sample_at(size_t step, double *value)
 
 static void assert_comes_back(const fusion_tracks *tracks, fusion_fuser *fuser, const fusion_local *local)
 {
-    void *states[] = {fusion_tracks_find(tracks, "")->state, fusion_alloc(1, tracks->state_bytes)};
+    const char *kept = fusion_tracks_find(tracks, "")->state;
+    void *states[] = {fusion_alloc(1, tracks->state_bytes), fusion_alloc(1, tracks->state_bytes)};
+    if (fuser != NULL) { /* a copy leaves out the bytes that are not in use */
+        fusion_fuser_copy(fuser, kept, states[0]);
+    } else {
+        fusion_local_copy(local, (const void *)kept, states[0]);
+        memcpy((char *)states[0] + local->state_bytes, kept + local->state_bytes,
+               tracks->state_bytes - local->state_bytes);
+    }
     fusion_bytes bytes = {0};
     for (size_t reads = 0; reads < 2; reads++) {
         fusion_codec codec = reads ? fusion_codec_reader(bytes.data, bytes.size) : fusion_codec_writer(&bytes);
@@ -45,6 +53,7 @@ static void assert_comes_back(const fusion_tracks *tracks, fusion_fuser *fuser, 
         assert_int_equal(fusion_codec_finish(&codec), FUSION_CODEC_OK);
     }
     assert_memory_equal(states[0], states[1], tracks->state_bytes);
+    free(states[0]);
     free(states[1]);
     fusion_bytes_clear(&bytes);
 }
