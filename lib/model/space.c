@@ -76,26 +76,9 @@ void fusion_space_add(const fusion_space *space, double *x, double scale, const 
     }
 }
 
-static double wrap(double angle)
-{
-    return fabs(angle) <= M_PI ? angle : remainder(angle, 2 * M_PI);
-}
-
-double fusion_space_reduce(const fusion_space *space, size_t index, double value)
-{
-    return space->kinds[index] == FUSION_CIRCLE ? wrap(value) : value;
-}
-
 double fusion_space_unwrap(const fusion_space *space, size_t index, double value, double near)
 {
-    return space->kinds[index] == FUSION_CIRCLE ? near + wrap(value - near) : value;
-}
-
-void fusion_space_wrap(const fusion_space *space, double *x)
-{
-    for (size_t i = 0; space->angle_count > 0 && i < space->mean_size; i++) {
-        x[i] = fusion_space_reduce(space, i, x[i]);
-    }
+    return space->kinds[index] == FUSION_CIRCLE ? near + fusion_space_reduce(space, index, value - near) : value;
 }
 
 static void subtract(const fusion_space *space, const double *a, const double *b, bool wraps, double *difference)

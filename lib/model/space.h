@@ -5,6 +5,7 @@
 #ifndef FUSION_MODEL_SPACE_H
 #define FUSION_MODEL_SPACE_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -35,17 +36,27 @@ static inline bool fusion_space_is_flat(const fusion_space *space)
 /* x = x [+] scale * correction. Angles are not wrapped, so that several corrections can add up to more than a turn. */
 void fusion_space_add(const fusion_space *space, double *x, double scale, const double *correction);
 
-/* Brings a point's angles into [-pi, pi]. */
-void fusion_space_wrap(const fusion_space *space, double *x);
-
 /* difference = a [-] b: the smallest correction that takes b to a. */
 void fusion_space_subtract(const fusion_space *space, const double *a, const double *b, double *difference);
 
 /* The same with whole turns kept, for an `a` that was reached from `b` without wrapping. */
 void fusion_space_displacement(const fusion_space *space, const double *a, const double *b, double *difference);
 
-/* For one number that is on a line or a circle: the equivalent that is nearest to 0, and nearest to `near`. */
-double fusion_space_reduce(const fusion_space *space, size_t index, double value);
+/* For one number that is on a line or a circle: the equivalent that is nearest to 0. */
+static inline double fusion_space_reduce(const fusion_space *space, size_t index, double value)
+{
+    return space->kinds[index] == FUSION_CIRCLE && fabs(value) > M_PI ? remainder(value, 2 * M_PI) : value;
+}
+
+/* Brings a point's angles into [-pi, pi]. */
+static inline void fusion_space_wrap(const fusion_space *space, double *x)
+{
+    for (size_t i = 0; space->angle_count > 0 && i < space->mean_size; i++) {
+        x[i] = fusion_space_reduce(space, i, x[i]);
+    }
+}
+
+/* For one such number, the equivalent that is nearest to another. */
 double fusion_space_unwrap(const fusion_space *space, size_t index, double value, double near);
 
 #endif
