@@ -9,6 +9,7 @@
 
 #define LARGEST_ESTIMATE 256 /* entries */
 #define MOST_FITS 32
+#define NEEDLESS_FIT 5      /* counts as so many more: the misfit lies in the noise levels, not in the start */
 #define FIRST_REVIEW 32     /* samples */
 #define CLOSE_RIVAL 30.0    /* a solution whose misfit is within this of the best may yet win */
 #define SUSPECT 3.5         /* standard deviations */
@@ -97,19 +98,22 @@ static void add_residuals(fusion_starter *self, fusion_kept_samples *kept, const
 }
 
 /* Whether, since the last fit, the newest samples of a sensor of this epoch have been explained worse than chance
- * allows. */
+ * allows. Once the start has been reviewed, one outlier at a gate is no cause. */
 static bool is_suspect(const fusion_system *system, const fusion_start_memory *memory, fusion_time epoch)
 {
     const fusion_kept_samples *kept = &memory->kept;
     for (size_t newest = kept->count; newest-- > 0 && fusion_kept_at(kept, newest)->epoch == epoch;) {
         uint32_t sensor = fusion_kept_at(kept, newest)->sensor;
+        bool excuses = memory->next_review == 0 && system->sensors[sensor].gate > 0;
         double misfit = 0;
+        double worst = 0;
         size_t degrees = 0;
         for (size_t i = newest + 1; i-- > 0 && fusion_kept_at(kept, i)->epoch > memory->fitted_at;) {
             if (fusion_kept_at(kept, i)->sensor == sensor) {
                 misfit += fusion_kept_at(kept, i)->misfit;
                 degrees += system->sensors[sensor].value_count;
-                if (misfit > (double)degrees && misfit > fusion_chi_square_bound(SUSPECT, degrees)) {
+                worst = excuses ? fmax(worst, fusion_kept_at(kept, i)->misfit) : 0;
+                if (misfit - worst > (double)degrees && misfit - worst > fusion_chi_square_bound(SUSPECT, degrees)) {
                     return true;
                 }
             }
@@ -118,10 +122,16 @@ static bool is_suspect(const fusion_system *system, const fusion_start_memory *m
     return false;
 }
 
+static bool curves(const fusion_starter *self, const fusion_start_memory *memory, const fusion_estimate *estimate,
+                   fusion_curvature kind)
+{
+    bool states[FUSION_MAX_STATES] = {0};
+    return fusion_estimate_curves(self->filter->layout.system, estimate, &memory->kept, kind, states);
+}
+
 static bool bends(const fusion_starter *self, const fusion_start_memory *memory, const fusion_estimate *estimate)
 {
-    bool states[FUSION_MAX_STATES];
-    return fusion_estimate_bends(self->filter->layout.system, estimate, &memory->kept, states);
+    return curves(self, memory, estimate, FUSION_BENDS);
 }
 
 /* Two right estimates from the same samples agree. From thinned ones the fit has noise of its own, and more of it if
@@ -176,9 +186,9 @@ static fusion_start_result refit(fusion_starter *self, fusion_start_memory *memo
     const fusion_start_fit *fit = &result.fit;
     memory->fits++;
     memory->fitted_at = estimate->time;
-    memory->next_fit = memory->seen + (uint32_t)pow(1.25, memory->fits - 8.0);
+    memory->next_fit = memory->seen + memory->fits;
     memory->next_review = reviews ? 0 : memory->next_review;
-    if (!fusion_fit_start(self->fitter, memory->since, &memory->kept, estimate, &result.fit)) {
+    if (!fusion_fit_start(self->fitter, memory->since, &memory->kept, estimate, reviews, &result.fit)) {
         return result;
     }
     result.replaced = is_better(self, memory, fit, estimate);
@@ -188,8 +198,12 @@ static fusion_start_result refit(fusion_starter *self, fusion_start_memory *memo
             fusion_kept_at(&memory->kept, i)->misfit = fit->misfits[i];
         }
     }
-    bool is_settled = reviews && !bends(self, memory, fit->last);
-    result.ambiguous = is_settled && fit->rival_excess < FUSION_EQUAL_FIT && !memory->ambiguous;
+    bool is_settled = !bends(self, memory, fit->last);
+    if (is_settled && !result.replaced && !reviews) {
+        memory->fits = (uint16_t)fusion_min_size(memory->fits + NEEDLESS_FIT, MOST_FITS);
+    }
+    memory->next_fit = memory->seen + (uint32_t)pow(1.25, memory->fits - 8.0);
+    result.ambiguous = reviews && is_settled && fit->rival_excess < FUSION_EQUAL_FIT && !memory->ambiguous;
     memory->ambiguous |= result.ambiguous;
     if (reviews && (!is_settled || fit->rival_excess < CLOSE_RIVAL) && memory->seen < FUSION_YOUNG_SAMPLES) {
         memory->next_review = FUSION_YOUNG_SAMPLES;
@@ -205,7 +219,7 @@ static bool is_due_for_review(fusion_starter *self, fusion_start_memory *memory,
         return false;
     }
     const fusion_estimate *prior = self->filter->layout.prior;
-    memory->next_review = bends(self, memory, prior) ? memory->next_review : 0;
+    memory->next_review = curves(self, memory, prior, FUSION_FOLDS) ? memory->next_review : 0;
     return memory->next_review != 0;
 }
 

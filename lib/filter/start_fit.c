@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/random.h"
 #include "linalg/dense.h"
-#include "model/curvature.h"
+#include "model/chi_square.h"
 
 #include <stdlib.h>
 
@@ -13,6 +13,7 @@
 #define SHORTEST_STEP 1e-3
 #define CONVERGED 1e-5 /* the squared length of a step, in standard deviations */
 #define MOST_WORK 3e8  /* operations of one fit; a few tenths of a second */
+#define NEARBY 1.0
 #define FAR_APART 25.0 /* squared standard deviations between two solutions */
 #define RECENT_SAMPLES 16
 
@@ -87,23 +88,22 @@ bool fusion_sample_bends(const fusion_system *system, const fusion_estimate *est
     double deviations[FUSION_MAX_STATES];
     bool bends[FUSION_MAX_STATES] = {0};
     fusion_spread spread = spread_of(system, estimate, deviations);
-    fusion_dynamics_curvature(system, spread, bends);
-    fusion_sensor_curvature(system, sensor, sample, spread, bends);
+    fusion_dynamics_curvature(system, spread, FUSION_BENDS, bends);
+    fusion_sensor_curvature(system, sensor, sample, spread, FUSION_BENDS, bends);
     return memchr(bends, true, system->state_count) != NULL;
 }
 
-bool fusion_estimate_bends(const fusion_system *system, const fusion_estimate *estimate,
-                           const fusion_kept_samples *kept, bool *bends)
+bool fusion_estimate_curves(const fusion_system *system, const fusion_estimate *estimate,
+                            const fusion_kept_samples *kept, fusion_curvature kind, bool *found)
 {
     double deviations[FUSION_MAX_STATES];
     fusion_spread spread = spread_of(system, estimate, deviations);
-    memset(bends, false, system->state_count);
-    fusion_dynamics_curvature(system, spread, bends);
+    fusion_dynamics_curvature(system, spread, kind, found);
     for (size_t i = kept->count - fusion_min_size(kept->count, RECENT_SAMPLES); i < kept->count; i++) {
-        fusion_sensor_curvature(system, fusion_kept_at(kept, i)->sensor, fusion_kept_at(kept, i)->values, spread,
-                                bends);
+        const fusion_kept_sample *sample = fusion_kept_at(kept, i);
+        fusion_sensor_curvature(system, sample->sensor, sample->values, spread, kind, found);
     }
-    return memchr(bends, true, system->state_count) != NULL;
+    return memchr(found, true, system->state_count) != NULL;
 }
 
 double fusion_start_distance(fusion_start_fitter *self, const fusion_estimate *a, const fusion_estimate *b)
@@ -133,8 +133,29 @@ static double step_length(fusion_start_fitter *self)
     return fusion_factor_distance(unknowns(self), self->stage.factor, self->scratch);
 }
 
-/* Gauss-Newton from `u`, which is left at the lowest cost that was seen. Returns whether that is a minimum. */
-static bool descend(fusion_start_fitter *self, double *u, fusion_loss loss, double tolerance)
+/* Whether the step from the trial leads to a solution that has been found before. */
+static bool leads_to_known(fusion_start_fitter *self)
+{
+    size_t n = unknowns(self);
+    double *difference = self->scratch;
+    bool known = false;
+    for (size_t i = 0; i < self->count && !known; i++) {
+        for (size_t j = 0; j < n; j++) {
+            difference[j] = self->trial[j] + self->stage.step[j] - self->solutions[i].u[j];
+        }
+        known = self->solutions[i].converged && fusion_factor_distance(n, self->stage.factor, difference) < NEARBY;
+    }
+    return known;
+}
+
+typedef enum {
+    DESCENT_FRUITLESS, /* nothing finite, or nothing new */
+    DESCENT_STOPPED,
+    DESCENT_CONVERGED, /* and the last pass was at the minimum */
+} descent_end;
+
+/* Gauss-Newton from `u`, which is left at the lowest cost that was seen. */
+static descent_end descend(fusion_start_fitter *self, double *u, fusion_loss loss)
 {
     size_t n = unknowns(self);
     double lowest = INFINITY;
@@ -144,17 +165,18 @@ static bool descend(fusion_start_fitter *self, double *u, fusion_loss loss, doub
     for (size_t i = 0; i < MOST_PASSES && share >= SHORTEST_STEP && self->stage.work < MOST_WORK; i++) {
         fusion_two_stage_shorten(&self->stage, self->trial);
         bool finite = pass(self, self->trial, loss);
+        if (finite ? leads_to_known(self) : isinf(lowest)) {
+            return DESCENT_FRUITLESS;
+        }
         if (finite && self->stage.cost < lowest) {
             lowest = self->stage.cost;
             fusion_copy(n, self->trial, u);
             fusion_copy(n, self->stage.step, self->best_step);
-            if (step_length(self) < tolerance) {
-                return true;
+            if (step_length(self) < (loss == FUSION_LOSS_HUBER && self->stage.has_outliers ? NEARBY : CONVERGED)) {
+                return DESCENT_CONVERGED;
             }
             share = fmin(1, 3 * share);
             uphill = 0;
-        } else if (isinf(lowest)) {
-            return false;
         } else if (finite && share == 1 && uphill++ < PATIENCE) {
             fusion_add_scaled(n, 1, self->stage.step, self->trial);
             continue;
@@ -164,7 +186,7 @@ static bool descend(fusion_start_fitter *self, double *u, fusion_loss loss, doub
         fusion_copy(n, u, self->trial);
         fusion_add_scaled(n, share, self->best_step, self->trial);
     }
-    return share < SHORTEST_STEP;
+    return DESCENT_STOPPED;
 }
 
 static bool is_apart(fusion_start_fitter *self, const fusion_estimate *a, const fusion_estimate *b)
@@ -172,35 +194,49 @@ static bool is_apart(fusion_start_fitter *self, const fusion_estimate *a, const 
     return fusion_start_distance(self, a, b) > FAR_APART;
 }
 
-/* From the guess in the next solution's `u`. */
+/* From the guess in the next solution's `u`. Without outliers, the two losses are the same. */
 static void solve(fusion_start_fitter *self)
 {
     solution *next = &self->solutions[self->count];
-    descend(self, next->u, FUSION_LOSS_HUBER, 0.1);
-    next->converged = descend(self, next->u, FUSION_LOSS_LOGARITHMIC, CONVERGED);
-    if (pass(self, next->u, FUSION_LOSS_LOGARITHMIC)) {
+    descent_end end = descend(self, next->u, FUSION_LOSS_HUBER);
+    if (end != DESCENT_FRUITLESS && self->stage.has_outliers) {
+        end = descend(self, next->u, FUSION_LOSS_LOGARITHMIC);
+    }
+    if (end == DESCENT_CONVERGED || (end == DESCENT_STOPPED && pass(self, next->u, FUSION_LOSS_LOGARITHMIC))) {
         next->misfit = self->stage.misfit + fusion_dot(unknowns(self), next->u, next->u);
-        next->converged &= step_length(self) < 1;
+        next->converged = step_length(self) < NEARBY;
         fusion_two_stage_last(&self->stage, next->last);
         self->count += fusion_estimate_finite(next->last) ? 1 : 0;
     }
 }
 
-/* Only the states in which the equations bend need other guesses. Some draws are much nearer than the prior's spread,
- * since a vague prior is often far wider than the scene. */
-static void search(fusion_start_fitter *self, const fusion_estimate *running)
+static bool has_good_solution(const fusion_start_fitter *self)
+{
+    bool good = false;
+    for (size_t i = 0; i < self->count; i++) {
+        good |=
+            self->solutions[i].converged && self->solutions[i].misfit < fusion_chi_square_bound(2, self->stage.degrees);
+    }
+    return good;
+}
+
+/* Other guesses are needed only if the equations fold, and only in the states where they do or bend. Some draws are
+ * much nearer than the prior's spread, since a vague prior is often far wider than the scene. */
+static void search(fusion_start_fitter *self, const fusion_estimate *running, bool thorough)
 {
     static const double scales[] = {1, 0.3, 1, 0.03, 1.5, 0.003};
     const fusion_system *system = self->filter->layout.system;
     size_t n = unknowns(self);
-    bool bends[FUSION_MAX_STATES];
-    bool any = fusion_estimate_bends(system, self->stage.prior, self->kept, bends);
+    bool bends[FUSION_MAX_STATES] = {0};
+    bool any = fusion_estimate_curves(system, self->stage.prior, self->kept, FUSION_FOLDS, bends);
+    fusion_estimate_curves(system, self->stage.prior, self->kept, FUSION_BENDS, bends);
     self->count = 0;
     fusion_two_stage_whiten(&self->stage, running->mean, self->solutions[0].u);
     solve(self);
     fusion_zero(n, self->solutions[self->count].u);
     solve(self);
-    for (size_t i = 0; any && i < GUESSES - 2 && self->stage.work < MOST_WORK; i++) {
+    for (size_t i = 0; any && (thorough || !has_good_solution(self)) && i < GUESSES - 2 && self->stage.work < MOST_WORK;
+         i++) {
         fusion_random random = fusion_random_seeded(self->kept->count, i / 2);
         double *u = self->solutions[self->count].u;
         for (size_t j = 0; j < n; j++) {
@@ -230,7 +266,7 @@ static const solution *choose(fusion_start_fitter *self)
 }
 
 bool fusion_fit_start(fusion_start_fitter *self, fusion_time since, const fusion_kept_samples *kept,
-                      const fusion_estimate *running, fusion_start_fit *fit)
+                      const fusion_estimate *running, bool thorough, fusion_start_fit *fit)
 {
     fusion_two_stage *stage = &self->stage;
     const fusion_filter_layout *layout = &self->filter->layout;
@@ -243,7 +279,7 @@ bool fusion_fit_start(fusion_start_fitter *self, fusion_time since, const fusion
         fusion_predict(self->filter->predictor, stage->prior, fusion_kept_at(kept, 0)->epoch) != FUSION_OK) {
         return false;
     }
-    search(self, running);
+    search(self, running, thorough);
     if (self->count == 0) {
         return false;
     }

@@ -3,6 +3,7 @@
 #define FUSION_FILTER_START_FIT_H
 
 #include "filter/two_stage.h"
+#include "model/curvature.h"
 
 /* Its pointers last until the next fit. */
 typedef struct {
@@ -26,16 +27,17 @@ fusion_start_fitter *fusion_start_fitter_new(fusion_filter *filter, size_t room)
 void fusion_start_fitter_destroy(fusion_start_fitter *self);
 
 /* The prior holds at `since`, and `running` is the filter's estimate after the samples, of which there is at least one.
+ * Unless `thorough`, it stops at the first solution that explains them.
  * Takes bounded time, and does not allocate. Returns false if it finds nothing. */
 bool fusion_fit_start(fusion_start_fitter *self, fusion_time since, const fusion_kept_samples *kept,
-                      const fusion_estimate *running, fusion_start_fit *fit);
+                      const fusion_estimate *running, bool thorough, fusion_start_fit *fit);
 
-/* Sets, per state, whether the model or the newest samples' sensors bend over its spread in this estimate
- * (model/curvature.h). Returns whether any does. */
-bool fusion_estimate_bends(const fusion_system *system, const fusion_estimate *estimate,
-                           const fusion_kept_samples *kept, bool *bends);
+/* Sets found[j] for the states whose spread in this estimate makes the model, or the newest samples' sensors, bend or
+ * fold (model/curvature.h). Returns whether any is set. */
+bool fusion_estimate_curves(const fusion_system *system, const fusion_estimate *estimate,
+                            const fusion_kept_samples *kept, fusion_curvature kind, bool *found);
 
-/* Whether any does, for the model and one sample. */
+/* Whether any state makes the model, or this sample's sensor, bend. */
 bool fusion_sample_bends(const fusion_system *system, const fusion_estimate *estimate, size_t sensor,
                          const double *sample);
 

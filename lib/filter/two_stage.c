@@ -159,6 +159,7 @@ static bool use_sample(fusion_two_stage *self, const fusion_kept_sample *sample,
     }
     *misfit = (float)fmin(fusion_capped_misfit(sensor, innovation.nis), FLT_MAX);
     self->misfit += *misfit;
+    self->has_outliers |= excess > 1;
     self->degrees += innovation.degrees;
     update(self, &measurement->observation, weight);
     return true;
@@ -171,6 +172,7 @@ bool fusion_two_stage_pass(fusion_two_stage *self, const fusion_kept_samples *ke
     self->cost = fusion_dot(n, u, u);
     self->misfit = 0;
     self->degrees = 0;
+    self->has_outliers = false;
     fusion_identity(n, self->factor);
     fusion_copy(n, u, self->step);
     fusion_scale(n, -1, self->step);

@@ -18,13 +18,14 @@ typedef enum {
 typedef struct {
     fusion_estimate *prior; /* the caller sets it */
     /* what a pass has found */
-    double cost;    /* |u|^2 and the samples' loss */
-    double misfit;  /* the samples' NIS, each capped by fusion_capped_misfit */
-    size_t degrees; /* of freedom in that */
-    float *misfits; /* per sample */
-    double *step;   /* to the best u, if all were linear */
-    double *factor; /* of that u's covariance */
-    double work;    /* roughly the operations of all passes; the caller may reset it */
+    double cost;       /* |u|^2 and the samples' loss */
+    double misfit;     /* the samples' NIS, each capped by fusion_capped_misfit */
+    size_t degrees;    /* of freedom in that */
+    bool has_outliers; /* some sample was beyond its gate */
+    float *misfits;    /* per sample */
+    double *step;      /* to the best u, if all were linear */
+    double *factor;    /* of that u's covariance */
+    double work;       /* roughly the operations of all passes; the caller may reset it */
     /* private */
     fusion_filter *filter;
     fusion_estimate *given; /* the first stage's estimate */

@@ -11,11 +11,18 @@ typedef struct {
     const double *deviations; /* per state */
 } fusion_spread;
 
-/* Each sets bends[j] if a standard deviation of state j changes some gradient by more than a quarter, or if a gradient
- * does not exist. Neither clears any. */
-void fusion_dynamics_curvature(const fusion_system *system, fusion_spread spread, bool *bends);
+/* What moving one state does to the equations. */
+typedef enum {
+    /* Over its standard deviation, a gradient changes by a quarter, or so that a sensor could tell; or none exists. */
+    FUSION_BENDS,
+    /* A derivative changes its sign, so two states may look alike, as mirror images do. */
+    FUSION_FOLDS,
+} fusion_curvature;
+
+/* Each sets found[j] for the states that do this, and clears none. */
+void fusion_dynamics_curvature(const fusion_system *system, fusion_spread spread, fusion_curvature kind, bool *found);
 void fusion_sensor_curvature(const fusion_system *system, size_t sensor, const double *sample, fusion_spread spread,
-                             bool *bends);
+                             fusion_curvature kind, bool *found);
 
 /* Whether the system is nonlinear, and has not asked for the plain filter. */
 bool fusion_starts_from_data(const fusion_system *system);

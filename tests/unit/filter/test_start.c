@@ -223,9 +223,9 @@ static void a_filter_that_is_right_keeps_its_rows_and_gets_no_ruling(void **stat
 static beliefs run_under_ceiling(double z, double variance, const char *method, const char *more)
 {
     static const double at[4][2] = {{0, 0}, {8, 0}, {8, 6}, {0, 6}};
-    const char *text = pool_text("state: {initial: {x: 4, y: 3, z: %g}, covariance: [100, 100, %g]}\n"
+    const char *text = pool_text("state: {initial: {x: 4, y: 3, z: %g}, covariance: [%g, %g, %g]}\n"
                                  "model: {step: 0.1, next: {}, noise: {std: 0.001}}\nsensors:\n",
-                                 z, variance);
+                                 z, 4 * variance, 4 * variance, variance);
     readings data = {0};
     fusion_random random = fusion_random_seeded(1, 0);
     for (size_t i = 0; i < 4; i++) {
@@ -248,7 +248,8 @@ static void of_two_solutions_it_takes_the_one_nearer_the_prior_and_says_so(void 
         double variance;
         double distance; /* of the result from the ceiling; either side if NaN */
         size_t said;
-    } cases[] = {{2.99, 100, -2, 1}, {3.01, 100, 2, 1}, {-40, 1e4, -2, 1}, {3, 100, NAN, 1}, {1.5, 0.25, -2, 0}};
+    } cases[] = {{2.99, 100, -2, 1}, {3.01, 100, 2, 1}, {-40, 1e4, -2, 1},
+                 {3, 100, NAN, 1},   {3, 0.5, NAN, 1},  {1.5, 0.25, -2, 0}};
     for (size_t i = 0; i < 3 * FUSION_COUNT(cases); i++) {
         beliefs rows = run_under_ceiling(cases[i / 3].prior, cases[i / 3].variance, method_names[i % 3], NULL);
         double above = (double)AT(last_of(rows).mean, 2, 0) - 3;
