@@ -108,7 +108,7 @@ void fusion_monitor_show(fusion_monitor *self, void *memory, const fusion_eviden
                           status == FUSION_OK ? innovation.nis : INFINITY);
     }
     if (((fusion_case *)memory)->open && status == FUSION_OK && innovation.degrees > 0) {
-        fusion_case_hear(&self->recovery, memory, evidence, gate, self->shadow, &innovation);
+        fusion_case_hear(&self->recovery, memory, evidence, gate, self->shadow, sighting.observation, &innovation);
     }
 }
 

@@ -4,6 +4,8 @@
 #include "model/chi_square.h"
 #include "model/evaluate.h"
 
+#include <float.h>
+
 #define IMPLAUSIBLE 4.75 /* standard deviations: once in a million samples */
 #define LONG_RUN 32      /* refusals */
 #define HEALING 0.26     /* growth of log det S, by 30%, while a run of refusals doubles */
@@ -55,11 +57,19 @@ static double implausible(const fusion_innovation *innovation)
 }
 
 /* Healthy data has runs of refusals too, while the truth is just outside the gate. Those end by themselves as the
- * uncertainty grows. A lockout is a run with a sample far outside, or a long one in which the uncertainty stands. */
-static void note_refusal(fusion_testimony *own, const fusion_innovation *innovation)
+ * uncertainty grows. A lockout is a run that is implausible, or a long one in which the uncertainty stands. */
+static void note_refusal(fusion_testimony *own, const fusion_observation *observation,
+                         const fusion_innovation *innovation)
 {
+    float nis = (float)fmin(innovation->nis, FLT_MAX);
+    own->least_nis = own->refusals == 0 ? nis : fminf(own->least_nis, nis);
     own->refusals += own->refusals < UINT32_MAX ? 1 : 0;
-    own->locked_out |= innovation->nis > implausible(innovation);
+    double noise_share = 1; /* of S. Over k samples, that part averages down to 1/k */
+    for (size_t k = 0; k < innovation->degrees; k++) {
+        noise_share = fmin(noise_share, observation->variances[k] / innovation->variances[k]);
+    }
+    double run_nis = own->least_nis / (1 - noise_share + noise_share / own->refusals);
+    own->locked_out |= fmax(innovation->nis, run_nis) > implausible(innovation);
     if ((own->refusals & (own->refusals - 1)) == 0) {
         float spread = (float)fusion_innovation_log_determinant(innovation);
         own->locked_out |= own->refusals >= LONG_RUN && spread < own->spread + HEALING;
@@ -134,7 +144,7 @@ static bool may_open(const fusion_recovery *self, const fusion_case *memory, con
 
 void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fusion_evidence *evidence,
                       const fusion_gate_record *gate, const fusion_estimate *estimate,
-                      const fusion_innovation *innovation)
+                      const fusion_observation *observation, const fusion_innovation *innovation)
 {
     fusion_testimony *own = &fusion_case_testimonies(memory)[evidence->sensor - self->first_sensor];
     fusion_estimate *challenger = fusion_case_challenger(self, memory);
@@ -143,7 +153,7 @@ void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fu
         own->refusals = own->locked_out = own->openings = own->misses = 0;
     } else if (gate->refusals >= FUSION_REFUSALS_FOR_CASE) {
         own->agreements = own->locked_out ? own->agreements : 0;
-        note_refusal(own, innovation);
+        note_refusal(own, observation, innovation);
     }
     bool is_new =
         own->locked_out && (memory->opened_at == FUSION_TIME_NONE || own->openings >= OPENINGS_OF_ONE_CHALLENGER);
@@ -264,6 +274,7 @@ void fusion_case_code(const fusion_recovery *self, fusion_case *memory, fusion_c
         own->misses = (uint8_t)fusion_code_unsigned(codec, 5, own->misses, UINT8_MAX);
         own->openings = (uint8_t)fusion_code_unsigned(codec, 6, own->openings, UINT8_MAX);
         own->locked_out = (uint8_t)fusion_code_unsigned(codec, 7, own->locked_out, 1);
+        own->least_nis = (float)fusion_code_number(codec, 8, own->least_nis);
         fusion_code_end(codec, begun);
     }
     if (memory->opened_at != FUSION_TIME_NONE) {

@@ -17,6 +17,7 @@
 typedef struct {
     float dissent;       /* how much worse it has lately fitted the challenger than the estimate, as a sum of NIS */
     float spread;        /* log det S, when `refusals` was last a power of two */
+    float least_nis;     /* in its run of refusals */
     uint32_t refusals;   /* by the estimate, running */
     uint16_t agreements; /* since the challenger was last opened: if locked out, samples that passed there; else all */
     uint8_t misses;      /* by the challenger, running */
@@ -46,10 +47,11 @@ fusion_estimate *fusion_case_challenger(const fusion_recovery *self, const fusio
 /* Opens the case unless it is, and brings it to this epoch. */
 void fusion_case_advance(const fusion_recovery *self, fusion_case *memory, fusion_time epoch);
 
-/* Hears a report, which has given this innovation at `estimate`. `gate` is its sensor's record before the epoch. */
+/* Hears a report, which has given this observation and innovation at `estimate`. `gate` is its sensor's record before
+ * the epoch. */
 void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fusion_evidence *evidence,
                       const fusion_gate_record *gate, const fusion_estimate *estimate,
-                      const fusion_innovation *innovation);
+                      const fusion_observation *observation, const fusion_innovation *innovation);
 
 /* After an epoch: if the challenger has won, copies it to `estimate`, and returns true with the first of the sensors
  * that were locked out. Closes a case that is over. `gates` has a record per sensor that takes part. */

@@ -53,7 +53,7 @@ static void log_ruling(fusion_log_limit *limit, const fusion_system *system, con
                            differing_states(system, ruling, ruling->rival).text, time.text);
     } else if (ruling->kind == FUSION_RECOVERED) {
         fusion_log_limited(
-            limit, FUSION_LOG_WARNING,
+            limit, FUSION_LOG_INFO,
             "%sat time %s the estimate jumps to follow sensor %s: its gate had refused samples that agree with each "
             "other, and no other sensor vouches for the old estimate; the rows just before are wrong",
             track, time.text, system->sensors[ruling->sensor].name);

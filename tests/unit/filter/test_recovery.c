@@ -120,6 +120,23 @@ static void two_good_sensors_come_back_beside_one_that_stays_broken(void **state
     assert_near(mean_at(rows, 17, 0), 5, 0.1);
 }
 
+/* Each sample is only four standard deviations out, but their mean is far more. */
+static void a_small_step_that_all_sensors_see_is_followed_at_once(void **state)
+{
+    (void)state;
+    fusion_random random = fusion_random_seeded(7, 0);
+    readings data = {0};
+    for (size_t k = 0; k < 400; k++) {
+        size_t step = k / 2;
+        add_reading(&data, k % 2, 5 * (double)step,
+                    COLUMN((step >= 100 ? 0.85 : 0) + 0.02 * fusion_random_normal(&random)));
+    }
+    beliefs rows = run_text("state: {initial: {c: 0}, covariance: 1}\nmodel: {rate: {}, noise: {covariance: 2e-5}}\n"
+                            "sensors: {a: &s {measures: {z: c}, noise: {std: 0.2}, gate: 0.997}, b: *s}\n",
+                            "sequential", data);
+    assert_near(mean_at(rows, 5 * 108, 0), 0.85, 0.1);
+}
+
 /* A first sample 4 standard deviations from the prior is not implausible, but a constant's uncertainty never grows. */
 static void a_narrow_miss_that_cannot_heal_is_let_in(void **state)
 {
@@ -184,6 +201,7 @@ int main(void)
         pool_test(a_sensor_that_can_see_it_vouches_however_slow_or_noisy),
         pool_test(samples_that_disagree_with_each_other_stay_out),
         pool_test(two_good_sensors_come_back_beside_one_that_stays_broken),
+        pool_test(a_small_step_that_all_sensors_see_is_followed_at_once),
         pool_test(a_narrow_miss_that_cannot_heal_is_let_in),
         pool_test(healthy_data_almost_never_reopens_a_gate),
     };
