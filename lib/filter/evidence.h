@@ -32,7 +32,10 @@ static inline fusion_status fusion_sight(fusion_filter *filter, fusion_estimate 
         fusion_space_subtract(&filter->layout.space, estimate->mean, evidence->about, offset);
         *sighting = (fusion_sighting){evidence->observation, .offset = offset};
     }
-    sighting->nis_limit = filter->layout.system->sensors[evidence->sensor].gate_limits[sighting->observation->count];
+    if (status == FUSION_OK) {
+        sighting->nis_limit =
+            filter->layout.system->sensors[evidence->sensor].gate_limits[sighting->observation->count];
+    }
     return status;
 }
 

@@ -10,6 +10,8 @@
 #define LONG_RUN 32      /* refusals */
 #define HEALING 0.26     /* growth of log det S, by 30%, while a run of refusals doubles */
 
+#define LENIENCE                                                                                                       \
+    9.0 /* a sample also agrees if its NIS is so many times lower than at the estimate, and at most as many gates */
 #define AGREEMENTS_ALONE 4
 #define AGREEMENTS_IN_COMPANY 2
 #define PATIENCE (2 * FUSION_SECOND) /* a lone sensor's shorter burst stays out */
@@ -165,8 +167,11 @@ void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fu
     }
     fusion_sighting sighting;
     fusion_innovation there;
-    if (fusion_sight(self->filter, challenger, evidence, self->offset, &sighting) != FUSION_OK ||
-        fusion_use_sighting(self->filter, challenger, &sighting, &there) != FUSION_OK) {
+    fusion_status status = fusion_sight(self->filter, challenger, evidence, self->offset, &sighting);
+    if (own->locked_out) { /* its noise level may be set too low, which is how many lockouts begin */
+        sighting.nis_limit = fmax(sighting.nis_limit, fmin(innovation->nis / LENIENCE, LENIENCE * sighting.nis_limit));
+    }
+    if (status != FUSION_OK || fusion_use_sighting(self->filter, challenger, &sighting, &there) != FUSION_OK) {
         memory->opened_at = FUSION_TIME_NONE;
         return;
     }
