@@ -21,7 +21,9 @@
 #define MOST_DISSENT 30.0F
 #define VETO 4.0F
 
-#define GENTLE_OPENINGS 2 /* later ones doubt the whole estimate */
+#define MOST_DOUBT 1e4
+#define WIDEST_ANGLE 1.0 /* rad */
+#define OPENINGS_IN_A_TIE 3
 #define OPENINGS_OF_ONE_CHALLENGER 8
 
 size_t fusion_case_bytes(const fusion_recovery *self)
@@ -84,6 +86,27 @@ static bool is_state(const fusion_filter_layout *layout, size_t entry)
     return entry < layout->system->space.size || entry >= layout->past_at;
 }
 
+/* Whatever has gone wrong may have spoilt any state, such as the heading with the position. So P = S P S, where S
+ * scales each state's deviation by the root of `factor`, but an angle's only so far as a linearisation can follow. */
+static void doubt(const fusion_filter_layout *layout, fusion_estimate *estimate, double factor)
+{
+    size_t size = estimate->size;
+    double scales[FUSION_MAX_ESTIMATE];
+    for (size_t i = 0; i < size; i++) {
+        scales[i] = is_state(layout, i) ? sqrt(factor) : 1;
+        if (layout->space.kinds[i] == FUSION_CIRCLE) {
+            scales[i] = fmax(1, fmin(scales[i], WIDEST_ANGLE / fusion_estimate_deviation(estimate, i)));
+        }
+    }
+    for (size_t j = 0; j < size; j++) {
+        double *column = fusion_estimate_factor(estimate) + j * size;
+        column[j] *= scales[j] * scales[j];
+        for (size_t i = j + 1; i < size; i++) {
+            column[i] *= scales[i] / scales[j];
+        }
+    }
+}
+
 /* Adds noise to the states that a row measures, enough for its residual. The noise is independent, so that a jump of
  * the position is not put down to a bias that happens to be correlated with it. */
 static void loosen(const fusion_recovery *self, fusion_estimate *estimate, const double *h, double residual)
@@ -108,6 +131,19 @@ static void loosen(const fusion_recovery *self, fusion_estimate *estimate, const
     }
 }
 
+/* No derivative leads away from an angle that is half a turn off. So a challenger that keeps failing tries the other
+ * thirds of the circle, for each angle that the sample has left in doubt. */
+static void turn_angles(const fusion_recovery *self, fusion_estimate *estimate)
+{
+    const fusion_space *space = &self->filter->layout.space;
+    double turns[FUSION_MAX_ESTIMATE];
+    for (size_t i = 0; i < space->size; i++) {
+        turns[i] = space->kinds[i] == FUSION_CIRCLE && fusion_estimate_deviation(estimate, i) > WIDEST_ANGLE / 4;
+    }
+    fusion_space_add(space, estimate->mean, 2 * M_PI / 3, turns);
+    fusion_space_wrap(space, estimate->mean);
+}
+
 /* Makes the challenger take a sample that it has refused. */
 static void open_challenger(const fusion_recovery *self, fusion_case *memory, fusion_testimony *own,
                             fusion_sighting sighting, double nis)
@@ -115,7 +151,8 @@ static void open_challenger(const fusion_recovery *self, fusion_case *memory, fu
     fusion_estimate *challenger = fusion_case_challenger(self, memory);
     const fusion_observation *observation = sighting.observation;
     size_t size = challenger->size;
-    fusion_estimate_inflate(challenger, own->openings++ < GENTLE_OPENINGS ? FUSION_INFLATION : fmin(nis, 100));
+    own->openings++;
+    doubt(&self->filter->layout, challenger, fmin(nis, MOST_DOUBT));
     for (size_t k = 0; k < observation->count; k++) {
         const double *h = observation->rows + k * size;
         double moved = sighting.offset != NULL ? fusion_dot(size, h, sighting.offset) : 0;
@@ -123,6 +160,9 @@ static void open_challenger(const fusion_recovery *self, fusion_case *memory, fu
     }
     fusion_innovation innovation;
     fusion_use_sighting(self->filter, challenger, &sighting, &innovation);
+    if (own->openings % 2 == 0) {
+        turn_angles(self, challenger);
+    }
     bool is_sound = innovation.accepted && fusion_estimate_finite(challenger);
     memory->opened_at = is_sound ? challenger->time : FUSION_TIME_NONE;
     fusion_testimony *all = fusion_case_testimonies(memory);
@@ -141,7 +181,7 @@ static bool may_open(const fusion_recovery *self, const fusion_case *memory, con
     for (size_t i = 0; i < self->sensor_count; i++) {
         balance += all[i].locked_out ? (all[i].misses > 0 ? 1 : -1) : 0;
     }
-    return balance > 0 || (balance == 0 && own->openings <= GENTLE_OPENINGS + 1);
+    return balance > 0 || (balance == 0 && own->openings <= OPENINGS_IN_A_TIE);
 }
 
 void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fusion_evidence *evidence,

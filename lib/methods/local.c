@@ -108,8 +108,9 @@ static bool filter(fusion_local *local, fusion_local_state *state, fusion_time e
 {
     fusion_estimate *estimate = fusion_local_estimate(state);
     void *memory = memory_of(local, state);
-    bool is_monitored = fusion_monitor_begin(&local->monitor, memory, estimate, epoch,
-                                             state->gate.refusals >= FUSION_REFUSALS_FOR_CASE);
+    bool is_refused = state->gate.refusals >= FUSION_REFUSALS_FOR_CASE;
+    bool is_monitored = (is_refused || fusion_monitor_is_busy(&local->monitor, memory)) &&
+                        fusion_monitor_begin(&local->monitor, memory, estimate, epoch, is_refused);
     if (is_monitored) {
         fusion_monitor_show(&local->monitor, memory, &(fusion_evidence){local->sensor, .sample = sample}, &state->gate);
     }

@@ -85,6 +85,36 @@ static void a_sensor_that_can_see_it_vouches_however_slow_or_noisy(void **state)
     }
 }
 
+/* While there is no fix, a robot is turned without its gyro noticing. */
+static void a_lost_heading_is_found_again_with_the_position(void **state)
+{
+    (void)state;
+    for (int turn = -3; turn <= 3; turn++) {
+        fusion_random random = fusion_random_seeded(8, (uint64_t)turn);
+        readings data = {0};
+        double x[] = {0, 0, 0.3};
+        for (size_t k = 0; k <= 700; k++) {
+            double time = 0.1 * (double)k;
+            add_reading(&data, 0, time, COLUMN(1.5 + 0.03 * fusion_random_normal(&random)));
+            if (k % 10 == 0 && (k < 300 || k >= 500)) {
+                add_reading(
+                    &data, 1, time,
+                    COLUMN(x[0] + 0.5 * fusion_random_normal(&random), x[1] + 0.5 * fusion_random_normal(&random)));
+            }
+            x[0] += 0.15 * cos(x[2]);
+            x[1] += 0.15 * sin(x[2]);
+            x[2] += k == 350 ? turn : 0;
+        }
+        beliefs rows = run_text("state: {initial: {x: 0, y: 0, h: 0.3, v: 1.5}, angles: [h], covariance: 0.01}\n"
+                                "model: {rate: {x: v*cos(h), y: v*sin(h)}, noise: {std: [0.01, 0.01, 0.002, 0.1]}}\n"
+                                "sensors:\n  wheel: {measures: {v: v}, noise: {std: 0.03}}\n"
+                                "  gps: {measures: {x: x, y: y}, noise: {std: 0.5}, gate: 0.997}\n",
+                                "sequential", data);
+        assert_near(hypot(mean_at(rows, 70, 0) - x[0], mean_at(rows, 70, 1) - x[1]), 0, 1.5);
+        assert_near(remainder(mean_at(rows, 70, 2) - x[2], 2 * M_PI), 0, 0.15);
+    }
+}
+
 static void samples_that_disagree_with_each_other_stay_out(void **state)
 {
     (void)state;
@@ -199,6 +229,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         pool_test(sensors_that_cannot_see_the_error_do_not_keep_a_good_one_out),
         pool_test(a_sensor_that_can_see_it_vouches_however_slow_or_noisy),
+        pool_test(a_lost_heading_is_found_again_with_the_position),
         pool_test(samples_that_disagree_with_each_other_stay_out),
         pool_test(two_good_sensors_come_back_beside_one_that_stays_broken),
         pool_test(a_small_step_that_all_sensors_see_is_followed_at_once),
