@@ -20,7 +20,7 @@ static fusion_name_list differing_states(const fusion_system *system, const fusi
     fusion_name_list list = {0};
     double difference[FUSION_MAX_STATES];
     fusion_space_subtract(&system->space, ruling->rival, ruling->estimate->mean, difference);
-    for (double least = 3; list.count == 0 && least >= 0; least -= 3) {
+    for (int least = 3; list.count == 0 && least >= 0; least -= 3) {
         for (size_t i = 0; i < system->state_count; i++) {
             char text[FUSION_MAX_NAME + 32];
             snprintf(text, sizeof text, "%s = %.6g", system->state_names[i], states[i]);
