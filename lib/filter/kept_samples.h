@@ -13,7 +13,7 @@ typedef struct {
 
 /* One block without pointers, of fusion_kept_bytes. The samples follow, in the order in which they were fused. */
 typedef struct {
-    uint32_t count;
+    _Alignas(double) uint32_t count;
     uint32_t room;
     uint32_t width;   /* numbers in the longest sample */
     uint32_t thinned; /* some were left out */
