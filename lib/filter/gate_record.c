@@ -23,6 +23,30 @@ void fusion_gate_note(fusion_gate_record *record, fusion_time time, bool refused
     }
 }
 
+static uint32_t kind_of(const fusion_sensor *sensor, const double *sample)
+{
+    return sample != NULL ? fusion_sample_kind(sensor, sample) : 0;
+}
+
+bool fusion_gate_watches(const fusion_gate_record *record, const fusion_sensor *sensor, const double *sample)
+{
+    return record->kind_refusals > 0 && record->kind == kind_of(sensor, sample);
+}
+
+void fusion_gate_note_kind(fusion_gate_record *record, const fusion_sensor *sensor, const double *sample, bool refused)
+{
+    if (fusion_gate_watches(record, sensor, sample)) {
+        record->kind_refusals = refused ? (uint8_t)(record->kind_refusals + (record->kind_refusals < UINT8_MAX)) : 0;
+        record->others = 0;
+    } else if (record->kind_refusals > 0) {
+        record->kind_refusals = ++record->others < UINT8_MAX ? record->kind_refusals : 0; /* it may never come again */
+    } else if (refused) {
+        record->kind = kind_of(sensor, sample);
+        record->kind_refusals = 1;
+        record->others = 0;
+    }
+}
+
 bool fusion_gate_present(const fusion_gate_record *record, fusion_time time)
 {
     double interval = record->interval > 0 ? record->interval : UNKNOWN_INTERVAL;
@@ -61,5 +85,10 @@ void fusion_code_gate(fusion_codec *codec, unsigned field, fusion_gate_record *r
     record->refusals = (uint8_t)fusion_code_unsigned(codec, 4, record->refusals, UINT8_MAX);
     record->inflations = (uint8_t)fusion_code_unsigned(codec, 5, record->inflations, UINT8_MAX);
     record->on_trial = (uint8_t)fusion_code_unsigned(codec, 6, record->on_trial, 1);
+    if (fusion_codec_reads(codec) || record->kind_refusals > 0) {
+        record->kind = (uint32_t)fusion_code_unsigned(codec, 7, record->kind, UINT32_MAX);
+        record->kind_refusals = (uint8_t)fusion_code_unsigned(codec, 8, record->kind_refusals, UINT8_MAX);
+        record->others = (uint8_t)fusion_code_unsigned(codec, 9, record->others, UINT8_MAX - 1);
+    }
     fusion_code_end(codec, begun);
 }

@@ -55,9 +55,9 @@ void fusion_case_advance(const fusion_recovery *self, fusion_case *memory, fusio
     }
 }
 
-static double implausible(const fusion_innovation *innovation)
+double fusion_implausible_nis(size_t degrees)
 {
-    return fusion_chi_square_bound(IMPLAUSIBLE, innovation->degrees);
+    return fusion_chi_square_bound(IMPLAUSIBLE, degrees);
 }
 
 /* Healthy data has runs of refusals too, while the truth is just outside the gate. Those end by themselves as the
@@ -73,7 +73,7 @@ static void note_refusal(fusion_testimony *own, const fusion_observation *observ
         noise_share = fmin(noise_share, observation->variances[k] / innovation->variances[k]);
     }
     double run_nis = own->least_nis / (1 - noise_share + noise_share / own->refusals);
-    own->locked_out |= fmax(innovation->nis, run_nis) > implausible(innovation);
+    own->locked_out |= fmax(innovation->nis, run_nis) > fusion_implausible_nis(innovation->degrees);
     if ((own->refusals & (own->refusals - 1)) == 0) {
         float spread = (float)fusion_innovation_log_determinant(innovation);
         own->locked_out |= own->refusals >= LONG_RUN && spread < own->spread + HEALING;
@@ -190,15 +190,21 @@ void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fu
 {
     fusion_testimony *own = &fusion_case_testimonies(memory)[evidence->sensor - self->first_sensor];
     fusion_estimate *challenger = fusion_case_challenger(self, memory);
-    if (innovation->accepted) {
+    const fusion_sensor *sensor = &self->filter->layout.system->sensors[evidence->sensor];
+    bool ends_run = innovation->accepted && (gate->kind_refusals < FUSION_REFUSALS_FOR_CASE ||
+                                             fusion_gate_watches(gate, sensor, evidence->sample));
+    if (ends_run) {
         own->agreements = own->locked_out ? 0 : own->agreements;
         own->refusals = own->locked_out = own->openings = own->misses = 0;
-    } else if (gate->refusals >= FUSION_REFUSALS_FOR_CASE) {
-        own->agreements = own->locked_out ? own->agreements : 0;
+    } else if (!innovation->accepted && fusion_gate_run(gate) >= FUSION_REFUSALS_FOR_CASE) {
+        bool was_locked_out = own->locked_out;
         note_refusal(own, observation, innovation);
+        own->agreements = was_locked_out ? own->agreements : 0;
+        own->dissent = own->locked_out && !was_locked_out ? 0 : own->dissent;
     }
+    bool pleads = own->locked_out && !innovation->accepted; /* what passes is a witness, as another sensor would be */
     bool is_new =
-        own->locked_out && (memory->opened_at == FUSION_TIME_NONE || own->openings >= OPENINGS_OF_ONE_CHALLENGER);
+        pleads && (memory->opened_at == FUSION_TIME_NONE || own->openings >= OPENINGS_OF_ONE_CHALLENGER);
     if (is_new) {
         fusion_estimate_copy(estimate, challenger);
         own->openings = 0;
@@ -208,17 +214,20 @@ void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fu
     fusion_sighting sighting;
     fusion_innovation there;
     fusion_status status = fusion_sight(self->filter, challenger, evidence, self->offset, &sighting);
-    if (own->locked_out) { /* its noise level may be set too low, which is how many lockouts begin */
+    if (pleads) { /* its noise level may be set too low, which is how many lockouts begin */
         sighting.nis_limit = fmax(sighting.nis_limit, fmin(innovation->nis / LENIENCE, LENIENCE * sighting.nis_limit));
     }
     if (status != FUSION_OK || fusion_use_sighting(self->filter, challenger, &sighting, &there) != FUSION_OK) {
         memory->opened_at = FUSION_TIME_NONE;
         return;
     }
-    double far = implausible(innovation);
-    if (!own->locked_out) {
+    double far = fusion_implausible_nis(innovation->degrees);
+    if (!pleads) {
         float worse = (float)(fmin(there.nis, far) - fmin(innovation->nis, far));
         own->dissent = fminf(fmaxf(DISSENT_MEMORY * own->dissent + worse, 0), MOST_DISSENT);
+        if (own->locked_out) {
+            return;
+        }
     }
     if (!own->locked_out || there.accepted) {
         own->agreements = (uint16_t)(own->agreements + (own->agreements < UINT16_MAX));
@@ -268,13 +277,13 @@ static tally count_votes(const fusion_recovery *self, const fusion_case *memory,
         if (!fusion_gate_present(&gates[i], estimate->time)) {
             continue;
         }
-        votes.refused += gates[i].refusals >= FUSION_REFUSALS_FOR_CASE ? 1 : 0;
+        votes.refused += fusion_gate_run(&gates[i]) >= FUSION_REFUSALS_FOR_CASE ? 1 : 0;
         if (memory->opened_at == FUSION_TIME_NONE) {
             continue;
         }
-        if (own->locked_out && own->agreements >= AGREEMENTS_IN_COMPANY) {
+        if (own->locked_out && own->agreements >= AGREEMENTS_IN_COMPANY && own->dissent <= VETO) {
             votes.first = votes.for_it++ == 0 ? i : votes.first;
-        } else if (own->locked_out ? own->misses > 1 : own->dissent > VETO) {
+        } else if (own->dissent > VETO || (own->locked_out && own->misses > 1)) {
             votes.against++;
         } else if (own->agreements < HEARINGS && !votes.is_unheard) {
             votes.is_unheard = can_tell_apart(self->filter->layout.system, self->first_sensor + i, estimate,

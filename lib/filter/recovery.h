@@ -40,6 +40,9 @@ typedef struct {
     double *offset;       /* room for a correction */
 } fusion_recovery;
 
+/* The NIS that chance exceeds once in a million samples. */
+double fusion_implausible_nis(size_t degrees);
+
 size_t fusion_case_bytes(const fusion_recovery *self);
 fusion_testimony *fusion_case_testimonies(const fusion_case *memory);
 fusion_estimate *fusion_case_challenger(const fusion_recovery *self, const fusion_case *memory);

@@ -165,6 +165,9 @@ static inline void *fusion_fuser_own(const fusion_fuser *fuser, void *state)
     return (char *)state + fuser->own_at;
 }
 
+/* The sample that a report is or has with it; NULL if there is none. */
+const double *fusion_fuser_sample(const fusion_fuser *fuser, const fusion_report *report);
+
 /* Predicts the fused estimate to the epoch; where that fails, starts the state anew there. */
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink);
 

@@ -82,10 +82,11 @@ void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fu
 }
 
 /* Until a sample passes, each report tells that the estimate has given way to the sensor. */
-static uint32_t settle_gate(fusion_local_state *state, bool accepted)
+static uint32_t settle_gate(fusion_local_state *state, const fusion_sensor *sensor, const double *sample, bool accepted)
 {
     uint32_t flags = state->gate.inflations > 0 ? FUSION_REPORT_REOPENED : 0;
     fusion_gate_note(&state->gate, fusion_local_estimate(state)->time, !accepted);
+    fusion_gate_note_kind(&state->gate, sensor, sample, !accepted);
     return flags | (accepted ? 0 : FUSION_REPORT_GATED);
 }
 
@@ -97,7 +98,7 @@ static bool recover(fusion_local *local, fusion_local_state *state)
                                 &sensor)) {
         return false;
     }
-    state->gate.refusals = 0;
+    fusion_gate_end_run(&state->gate);
     state->gate.inflations = 1;
     return true;
 }
@@ -108,7 +109,7 @@ static bool filter(fusion_local *local, fusion_local_state *state, fusion_time e
 {
     fusion_estimate *estimate = fusion_local_estimate(state);
     void *memory = memory_of(local, state);
-    bool is_refused = state->gate.refusals >= FUSION_REFUSALS_FOR_CASE;
+    bool is_refused = fusion_gate_run(&state->gate) >= FUSION_REFUSALS_FOR_CASE;
     bool is_monitored = (is_refused || fusion_monitor_is_busy(&local->monitor, memory)) &&
                         fusion_monitor_begin(&local->monitor, memory, estimate, epoch, is_refused);
     if (is_monitored) {
@@ -157,6 +158,7 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
                                       const double *sample, double *record)
 {
     const fusion_space *core = &local->filter->layout.system->core;
+    const fusion_sensor *sensor = &local->filter->layout.system->sensors[local->sensor];
     size_t packed = fusion_packed_size(core);
     fusion_local_result result = {.recovered = recover(local, state)};
     if (filter(local, state, epoch, sample, record + packed, &result)) {
@@ -167,8 +169,9 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
         fusion_copy(packed, record, record + packed);
     }
     bool is_used = result.refitted || result.innovation.accepted;
-    result.flags = is_used || result.update == FUSION_OK ? settle_gate(state, is_used) : FUSION_REPORT_FAILED;
-    if (is_young(local, state, sample) || (result.flags & FUSION_REPORT_GATED) != 0) {
+    result.flags = is_used || result.update == FUSION_OK ? settle_gate(state, sensor, sample, is_used) : FUSION_REPORT_FAILED;
+    bool is_of_a_kind = sensor->gate > 0 && fusion_sample_kind(sensor, sample) != 0;
+    if (is_young(local, state, sample) || is_of_a_kind || (result.flags & FUSION_REPORT_GATED) != 0) {
         result.flags |= FUSION_REPORT_WITH_SAMPLE;
     }
 

@@ -70,7 +70,7 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
 const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
 
 /* The flags that go with that part. They add the sample where the estimates do not convey it, as when it was refused,
- * and while the fuser may need it to fit the track's start. */
+ * and where the fuser needs it to fit the track's start or to tell a gate's kinds of sample apart. */
 uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content);
 
 #endif

@@ -5,12 +5,8 @@
 /* Returns false if the report says nothing about the state. */
 static bool evidence_in(fusion_fuser *fuser, const fusion_report *report, fusion_evidence *evidence)
 {
-    *evidence = (fusion_evidence){report->sensor, .sample = report->values};
-    if (fuser->equivalent == NULL) {
-        return true;
-    }
-    if ((report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
-        evidence->sample += 2 * fusion_packed_size(&fuser->system->core);
+    *evidence = (fusion_evidence){report->sensor, .sample = fusion_fuser_sample(fuser, report)};
+    if (evidence->sample != NULL) {
         return true;
     }
     if (fusion_outcome_at_node(report).verdict != FUSION_USED) {
@@ -28,7 +24,7 @@ bool fusion_show_epoch(fusion_fuser *fuser, void *state, const fusion_epoch *epo
     void *memory = fusion_fuser_memory(fuser, state);
     bool any_refused = false;
     for (size_t i = 0; fuser->monitor.has_cases && i < epoch->count; i++) {
-        any_refused |= gates[epoch->reports[i].sensor].refusals >= FUSION_REFUSALS_FOR_CASE;
+        any_refused |= fusion_gate_run(&gates[epoch->reports[i].sensor]) >= FUSION_REFUSALS_FOR_CASE;
     }
     if (!(any_refused || fusion_monitor_is_busy(&fuser->monitor, memory)) ||
         !fusion_monitor_begin(&fuser->monitor, memory, fusion_fuser_estimate(state), epoch->time, any_refused)) {
@@ -73,7 +69,7 @@ void fusion_rule_on_epoch(fusion_fuser *fuser, void *state, fusion_time epoch, c
     bool recovered = fusion_monitor_recover(&fuser->monitor, memory, gates, estimate, &sensor);
     settle_failures(fuser, start.replaced, sink);
     for (size_t i = 0; (start.replaced || recovered) && i < fuser->system->sensor_count; i++) {
-        gates[i].refusals = 0;
+        fusion_gate_end_run(&gates[i]);
     }
     if ((start.replaced || recovered) && fuser->options->method->follow != NULL) {
         fuser->options->method->follow(fuser, state);

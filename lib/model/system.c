@@ -1,5 +1,6 @@
 #include "model/system.h"
 
+#include "base/hash.h"
 #include "base/memory.h"
 #include "linalg/dense.h"
 #include "linalg/factor.h"
@@ -153,6 +154,19 @@ bool fusion_system_find_sensor(const fusion_system *system, const char *name, si
         }
     }
     return false;
+}
+
+uint32_t fusion_sample_kind(const fusion_sensor *sensor, const double *sample)
+{
+    uint64_t hash = FUSION_HASH_START;
+    for (size_t i = 0; i < sensor->value_count; i++) {
+        if (isnan(sample[i])) {
+            fusion_hash_integer(&hash, i);
+        }
+    }
+    size_t of_measures = sensor->parameter_count - sensor->row_noise.parameter_count;
+    fusion_hash_numbers(&hash, sample + sensor->value_count, of_measures);
+    return hash == FUSION_HASH_START ? 0 : (uint32_t)(hash ^ hash >> 32) | 1;
 }
 
 double fusion_sample_noise(const fusion_sensor *sensor, const double *sample, size_t value)

@@ -110,6 +110,10 @@ static inline size_t fusion_sample_size(const fusion_sensor *sensor)
     return sensor->value_count + sensor->parameter_count;
 }
 
+/* Samples of one kind measure the same thing: they have the same values present, and the same parameters in `measures`,
+ * such as an anchor's place. This is a hash of those, and 0 for a whole sample without such parameters. */
+uint32_t fusion_sample_kind(const fusion_sensor *sensor, const double *sample);
+
 /* Where the noise varies: a value's term for a sample, and its variance, which is NaN unless it is valid. */
 double fusion_sample_noise(const fusion_sensor *sensor, const double *sample, size_t value);
 double fusion_sample_variance(const fusion_sensor *sensor, const double *sample, size_t value);
