@@ -11,6 +11,27 @@ static size_t create(fusion_fuser *fuser)
     return 0;
 }
 
+/* Without feedback, a node gates at its own estimate. That can be so much vaguer than the fused one that a jump passes,
+ * and would drag the fused estimate along by a little for each sample. Such a sensor goes on trial instead. */
+static fusion_outcome add_information(fusion_fuser *fuser, void *state, size_t sensor)
+{
+    const fusion_equivalent_measurement *equivalent = fuser->work;
+    const fusion_sensor *model = &fuser->system->sensors[sensor];
+    size_t degrees = equivalent->observation.count;
+    double limit = INFINITY;
+    if (!fuser->options->method->feeds_back && model->gate > 0 && model->traits.form != FUSION_NONLINEAR && degrees > 0) {
+        limit = fmax(model->gate_limits[degrees], fusion_implausible_nis(degrees));
+    }
+    fusion_innovation innovation;
+    fusion_status status = fusion_linear_update(fuser->filter->updater, fusion_fuser_estimate(state),
+                                                &equivalent->observation, equivalent->offset, limit, &innovation);
+    if (status != FUSION_OK) {
+        return (fusion_outcome){.verdict = FUSION_FAILED, .status = status};
+    }
+    fusion_fuser_gates(fuser, state)[sensor].on_trial |= !innovation.accepted;
+    return (fusion_outcome){.verdict = innovation.accepted ? FUSION_USED : FUSION_GATED};
+}
+
 static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink)
 {
     fusion_equivalent_measurement *equivalent = fuser->work;
@@ -19,10 +40,7 @@ static void fuse(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, co
     for (size_t i = 0; i < epoch->count; i++) {
         fusion_outcome outcome = fusion_equivalent_read(equivalent, fuser, state, &epoch->reports[i]);
         if (outcome.verdict == FUSION_USED) {
-            fusion_innovation innovation;
-            outcome.status = fusion_linear_update(fuser->filter->updater, fused, &equivalent->observation,
-                                                  equivalent->offset, INFINITY, &innovation);
-            outcome.verdict = outcome.status == FUSION_OK ? FUSION_USED : FUSION_FAILED;
+            outcome = add_information(fuser, state, epoch->reports[i].sensor);
         }
         fusion_fuser_settle(fuser, state, &epoch->reports[i], outcome, sink);
     }

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "linalg/dense.h"
 #include "model/chi_square.h"
+#include "model/evaluate.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -17,6 +18,7 @@
 typedef struct {
     const fusion_estimate **members;
     fusion_observation observation;
+    fusion_estimate *loosened;
     double *weights;
     double *offset;
     double *rounding;
@@ -41,6 +43,7 @@ static size_t create(fusion_fuser *fuser)
     self->rounding = self->offset + n;
     self->scratch = self->rounding + n;
     self->observation = fusion_observation_new(n, n);
+    self->loosened = fusion_estimate_new(&fuser->system->core);
     fuser->work = self;
     return nodes * fusion_estimate_bytes(&fuser->system->core);
 }
@@ -50,6 +53,7 @@ static void destroy(void *work)
     intersection *self = work;
     free((void *)self->members);
     fusion_observation_clear(&self->observation);
+    free(self->loosened);
     free(self->weights);
     free(self);
 }
@@ -95,10 +99,54 @@ static void absorb(fusion_fuser *fuser, fusion_estimate *fused, const fusion_est
     fusion_linear_update(fuser->filter->updater, fused, &observation, self->offset, INFINITY, &innovation);
 }
 
-static bool agrees(fusion_fuser *fuser, const fusion_estimate *fused, const fusion_estimate *local, double gate)
+/* Marks the states that an expression depends on, and those that the model lets act on them. */
+static void mark_seen(const fusion_system *system, const fusion_expression *expression, const fusion_point *point, bool *seen)
+{
+    size_t marked[FUSION_MAX_STATES];
+    size_t count = 0;
+    while (expression != NULL) {
+        double gradient[FUSION_MAX_STATES];
+        fusion_zero(system->state_count, gradient);
+        fusion_expression_evaluate(expression, point, gradient);
+        for (size_t j = 0; j < system->state_count; j++) {
+            if (gradient[j] != 0 && !seen[j]) {
+                seen[j] = true;
+                marked[count++] = j;
+            }
+        }
+        expression = count > 0 ? system->dynamics.equations[marked[--count]] : NULL;
+    }
+}
+
+/* Marks the states that a sensor can speak of. For a tier, or with per-row parameters, that may be any. */
+static void mark_seen_by(const fusion_system *system, const fusion_sensor *sensor, const fusion_estimate *at, bool *seen)
+{
+    if (sensor->is_tier || sensor->parameter_count > sensor->row_noise.parameter_count) {
+        memset(seen, true, system->state_count);
+        return;
+    }
+    fusion_point point = fusion_point_at(system, at->mean, at->time);
+    for (size_t i = 0; i < sensor->value_count; i++) {
+        mark_seen(system, sensor->measures[i], &point, seen);
+    }
+}
+
+/* Only in the states that are `seen`: in the others, the node is given a variance far above its difference. */
+static bool agrees(fusion_fuser *fuser, const fusion_estimate *fused, const fusion_estimate *local, const bool *seen, double gate)
 {
     const intersection *self = fuser->work;
-    fusion_observation observation = as_observation(fuser, fused, local, 1);
+    size_t n = local->size;
+    fusion_estimate_copy(local, self->loosened);
+    fusion_space_subtract(&fuser->system->core, fused->mean, local->mean, self->offset);
+    for (size_t j = 0; j < fuser->system->state_count; j++) {
+        if (!seen[j]) {
+            double *axis = self->rounding;
+            fusion_zero(n, axis);
+            axis[j] = 1;
+            fusion_factor_add(n, fusion_estimate_factor(self->loosened), pow(100 * self->offset[j], 2), axis);
+        }
+    }
+    fusion_observation observation = as_observation(fuser, fused, self->loosened, 1);
     fusion_innovation innovation;
     fusion_gate(fuser->filter->updater, fused, &observation, self->offset,
                 fusion_chi_square_quantile(gate, fused->size), &innovation);
@@ -133,29 +181,39 @@ static void combine(fusion_fuser *fuser, void *state)
     fusion_space_wrap(&fuser->filter->layout.space, fused->mean);
 }
 
-/* A node that reopened its gate follows its sensor, broken or not. It stays out until it agrees with the others, or
- * until no other is left to speak against it. */
+/* A node that reopened its gate follows its sensor, broken or not. It stays out until it agrees with the others in what
+ * they can see, or until no other is left to speak against it. */
 static void hold_trials(fusion_fuser *fuser, void *state, fusion_time epoch)
 {
     const fusion_system *system = fuser->system;
     fusion_gate_record *gates = fusion_fuser_gates(fuser, state);
     bool any_on_trial = false;
-    bool any_judge = false;
     for (size_t node = 0; node < system->sensor_count; node++) {
         bool heard = node_estimate(fuser, state, node)->size > 0;
         gates[node].on_trial &= heard;
         any_on_trial |= gates[node].on_trial;
-        any_judge |= heard && !gates[node].on_trial && fusion_gate_present(&gates[node], epoch);
     }
-    if (any_on_trial && any_judge) {
+    if (!any_on_trial) {
+        return;
+    }
+    bool any_judge = false;
+    bool seen[FUSION_MAX_STATES] = {0};
+    for (size_t node = 0; node < system->sensor_count; node++) {
+        const fusion_estimate *local = node_estimate(fuser, state, node);
+        if (local->size > 0 && !gates[node].on_trial && fusion_gate_present(&gates[node], epoch)) {
+            any_judge = true;
+            mark_seen_by(system, &system->sensors[node], local, seen);
+        }
+    }
+    if (any_judge) {
         combine(fuser, state);
     }
-    for (size_t node = 0; any_on_trial && node < system->sensor_count; node++) {
+    for (size_t node = 0; node < system->sensor_count; node++) {
         if (gates[node].on_trial) {
             double gate = system->sensors[node].gate;
             gates[node].on_trial =
                 any_judge && gate > 0 &&
-                !agrees(fuser, fusion_fuser_estimate(state), node_estimate(fuser, state, node), gate);
+                !agrees(fuser, fusion_fuser_estimate(state), node_estimate(fuser, state, node), seen, gate);
         }
     }
 }

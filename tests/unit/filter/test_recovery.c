@@ -115,6 +115,77 @@ static void a_lost_heading_is_found_again_with_the_position(void **state)
     }
 }
 
+/* The GPS's node follows it, and the wheel's has only its prior to say about the position. */
+static void a_slip_is_overcome_under_every_method(void **state)
+{
+    (void)state;
+    static const double slips[] = {15, 150};
+    for (size_t i = 0; i < FUSION_COUNT(slips) * EPOCH_METHODS; i++) {
+        fusion_random random = fusion_random_seeded(9, i);
+        double slip = slips[i / EPOCH_METHODS];
+        readings data = {0};
+        for (size_t k = 0; k < 800; k++) {
+            double time = 0.1 * (double)k;
+            if (k % 10 == 0 && (k < 350 || k >= 450)) {
+                add_reading(&data, 0, time, COLUMN(time - (k >= 400 ? slip : 0) + fusion_random_normal(&random)));
+            }
+            add_reading(&data, 1, time, COLUMN(1 + 0.02 * fusion_random_normal(&random)));
+        }
+        beliefs rows = run_text(MOVING GPS "  wheel: {measures: {v: v}, noise: {std: 0.02}}\n",
+                                method_names[i % EPOCH_METHODS], data);
+        assert_near(mean_at(rows, 79.05, 0), 79 - slip, 2);
+    }
+}
+
+/* One input has the wheel in every row, and a fix in every tenth. */
+static void a_sensors_other_values_do_not_keep_one_out(void **state)
+{
+    (void)state;
+    for (size_t m = 0; m < EPOCH_METHODS; m++) {
+        fusion_random random = fusion_random_seeded(10, m);
+        readings data = {0};
+        for (size_t k = 0; k < 600; k++) {
+            double x = 0.1 * (double)k - (k >= 400 ? 50 : 0) + fusion_random_normal(&random);
+            add_reading(&data, 0, 0.1 * (double)k,
+                        COLUMN(k % 10 == 0 ? x : NAN, 1 + 0.02 * fusion_random_normal(&random)));
+        }
+        beliefs rows = run_text(MOVING "  both: {measures: {x: x, v: v}, noise: {std: [1, 0.02]}, gate: 0.997}\n",
+                                method_names[m], data);
+        assert_near(mean_at(rows, 55.05, 0), 5, 1.5);
+    }
+}
+
+/* Each row names one of four anchors. From 10 s on the tag is at (2, y), and the third anchor's ranges have a bias. */
+static beliefs run_anchors_by_row(const char *method, double y, double bias)
+{
+    static const double anchors[4][2] = {{0, 0}, {10, 0}, {10, 8}, {0, 8}};
+    fusion_random random = fusion_random_seeded(11, 0);
+    readings data = {0};
+    for (size_t k = 0; k < 1200; k++) {
+        const double *at = anchors[k % 4];
+        double range = hypot(2 - at[0], (k >= 400 ? y : 2) - at[1]) + (k >= 400 && k % 4 == 2 ? bias : 0);
+        add_reading(&data, 0, (double)k / 40, COLUMN(range + 0.05 * fusion_random_normal(&random), at[0], at[1]));
+    }
+    return run_text("state: {initial: {y: 2, x: 2}, covariance: 0.1}\nmodel: {rate: {}, noise: {covariance: 1e-4}}\n"
+                    "sensors:\n  uwb: {measures: {r: 'hypot(x - ax, y - ay)'}, noise: {std: 0.05}, gate: 0.997,\n"
+                    "        input: {file: uwb.csv, columns: {ax: ax, ay: ay}}}\n",
+                    method, data);
+}
+
+/* The tag is carried to its mirror image in the wall that has the first two. */
+static void one_sensors_anchors_vouch_only_for_what_they_see(void **state)
+{
+    (void)state;
+    for (size_t m = 0; m < EPOCH_METHODS; m++) {
+        assert_near(mean_at(run_anchors_by_row(method_names[m], -2, 0), 15, 0), -2, 0.1);
+        beliefs biased = run_anchors_by_row(method_names[m], 2, 1.5);
+        assert_int_equal(biased.rulings[FUSION_RECOVERED], 0);
+        for (int time = 10; time <= 30; time++) {
+            assert_near(mean_at(biased, time, 0), 2, 0.1);
+        }
+    }
+}
+
 static void samples_that_disagree_with_each_other_stay_out(void **state)
 {
     (void)state;
@@ -220,7 +291,7 @@ static void healthy_data_almost_never_reopens_a_gate(void **state)
             pool_release(NULL);
         }
         print_message("gate %g: %zu of 60 runs\n", gates[i], runs);
-        assert_true(runs <= 3);
+        assert_int_equal(runs, 0);
     }
 }
 
@@ -230,6 +301,9 @@ int main(void)
         pool_test(sensors_that_cannot_see_the_error_do_not_keep_a_good_one_out),
         pool_test(a_sensor_that_can_see_it_vouches_however_slow_or_noisy),
         pool_test(a_lost_heading_is_found_again_with_the_position),
+        pool_test(a_slip_is_overcome_under_every_method),
+        pool_test(a_sensors_other_values_do_not_keep_one_out),
+        pool_test(one_sensors_anchors_vouch_only_for_what_they_see),
         pool_test(samples_that_disagree_with_each_other_stay_out),
         pool_test(two_good_sensors_come_back_beside_one_that_stays_broken),
         pool_test(a_small_step_that_all_sensors_see_is_followed_at_once),
