@@ -189,6 +189,7 @@ static fusion_start_result refit(fusion_starter *self, fusion_start_memory *memo
     memory->next_fit = memory->seen + memory->fits;
     memory->next_review = reviews ? 0 : memory->next_review;
     if (!fusion_fit_start(self->fitter, memory->since, &memory->kept, estimate, reviews, &result.fit)) {
+        memory->fits = fit->is_too_long ? MOST_FITS : memory->fits;
         return result;
     }
     result.replaced = is_better(self, memory, fit, estimate);

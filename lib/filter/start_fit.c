@@ -12,7 +12,7 @@
 #define PATIENCE 3     /* whole steps that may go uphill, which is the quick way along a curved valley */
 #define SHORTEST_STEP 1e-3
 #define CONVERGED 1e-5 /* the squared length of a step, in standard deviations */
-#define MOST_WORK 3e8  /* operations of one fit; a few tenths of a second */
+#define MOST_WORK 3e8  /* operations after which a fit takes no further step; a few tenths of a second */
 #define NEARBY 1.0
 #define FAR_APART 25.0 /* squared standard deviations between two solutions */
 #define RECENT_SAMPLES 16
@@ -272,6 +272,8 @@ bool fusion_fit_start(fusion_start_fitter *self, fusion_time since, const fusion
     const fusion_filter_layout *layout = &self->filter->layout;
     self->kept = kept;
     stage->work = 0;
+    stage->most_work = 2 * MOST_WORK;
+    *fit = (fusion_start_fit){0};
     fusion_estimate_copy(layout->prior, stage->prior);
     stage->prior->time = since;
     /* A linear model's prediction is exact, and what it adds before the first sample is as vague as the prior. */
@@ -281,9 +283,11 @@ bool fusion_fit_start(fusion_start_fitter *self, fusion_time since, const fusion
     }
     search(self, running, thorough);
     if (self->count == 0) {
+        fit->is_too_long = stage->work > stage->most_work;
         return false;
     }
     const solution *chosen = choose(self);
+    stage->most_work = INFINITY; /* this pass has been made before */
     pass(self, chosen->u, FUSION_LOSS_LOGARITHMIC);
     fusion_two_stage_first(stage, chosen->u, self->first);
     *fit = (fusion_start_fit){self->first,    chosen->last,   chosen->misfit,

@@ -15,6 +15,7 @@ typedef struct {
     const double *rival; /* the last states of another solution, far from this one; NULL if none was found */
     double rival_excess; /* its misfit less this one's. Up to FUSION_EQUAL_FIT, this is the one nearer the prior */
     bool leaves_basin;   /* the running filter is at another solution */
+    bool is_too_long;    /* nothing was found, since the samples span too many steps to be filtered again */
 } fusion_start_fit;
 
 /* Solutions whose misfits differ by less are equally good: the odds are within 20 to 1. */

@@ -86,7 +86,7 @@ static bool predict(fusion_two_stage *self, fusion_time epoch)
         fusion_time stop = fusion_stack_next_stop(layout, self->given->time, epoch);
         fusion_status status = fusion_predict_step(self->filter->predictor, self->given, stop, &transition);
         self->work += (1 + (double)transition.evaluations) * (2 * (double)unknowns(self) * size * size + 300);
-        if (status != FUSION_OK) {
+        if (status != FUSION_OK || self->work > self->most_work) {
             return false;
         }
         for (size_t j = 0; j < unknowns(self); j++) {

@@ -17,6 +17,7 @@ typedef enum {
 
 typedef struct {
     fusion_estimate *prior; /* the caller sets it */
+    double most_work;       /* and this: a pass is given up once `work` is beyond it */
     /* what a pass has found */
     double cost;       /* |u|^2 and the samples' loss */
     double misfit;     /* the samples' NIS, each capped by fusion_capped_misfit */
@@ -37,7 +38,7 @@ typedef struct {
 void fusion_two_stage_init(fusion_two_stage *self, fusion_filter *filter, size_t room);
 void fusion_two_stage_clear(fusion_two_stage *self);
 
-/* Filters the samples from the start that `u` stands for. Returns false if anything is not finite. */
+/* Filters the samples from the start that `u` stands for. Returns false if anything is not finite, or if it is given up. */
 bool fusion_two_stage_pass(fusion_two_stage *self, const fusion_kept_samples *kept, const double *u, fusion_loss loss);
 
 /* After a pass: the estimate from the prior and all samples, at the last one's epoch and at the prior's. */

@@ -2,6 +2,7 @@
  * keeps its rows. */
 #include "base/memory.h"
 #include "base/random.h"
+#include "methods/local.h"
 #include "support/trial.h"
 
 #include <math.h>
@@ -272,6 +273,31 @@ static void windows_and_coloured_noise_start_from_the_data_too(void **state)
     }
 }
 
+/* A fit filters every step since the start again. Here those are too many, so it gives up, once and for all. */
+static void a_fit_that_would_take_too_long_ends_the_start(void **state)
+{
+    (void)state;
+    const char *initial = "x: 0.1";
+    for (size_t i = 0; i < 63; i++) {
+        initial = pool_text("%s, s%zu: 0", initial, i);
+    }
+    fusion_config *config = load_system(pool_text("state: {initial: {%s}, covariance: 4, time: 0}\n"
+                                                  "model: {step: 1, next: {x: x + 1e-6*sin(x)}, noise: {std: 1e-3}}\n"
+                                                  "sensors: {s: {measures: {z: x^3}, noise: {std: 0.1}}}\n",
+                                                  initial),
+                                        "sequential");
+    fusion_local *local = fusion_local_new(&config->system, 0, NULL);
+    fusion_local_state *track = pool_alloc(1, local->state_bytes);
+    double *record = pool_alloc(local->record_size, sizeof(double));
+    for (int steps = 15; steps <= 1500; steps *= 100) {
+        fusion_local_start(local, track);
+        fusion_local_result result = fusion_local_step(local, track, steps * FUSION_SECOND, (double[]){8}, record);
+        assert_int_equal(result.refitted, steps == 15);
+        assert_int_equal(fusion_open_start(&local->monitor, (char *)track + local->memory_at) != NULL, steps == 15);
+    }
+    fusion_local_destroy(local);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -280,6 +306,7 @@ int main(void)
         pool_test(a_filter_that_is_right_keeps_its_rows_and_gets_no_ruling),
         pool_test(of_two_solutions_it_takes_the_one_nearer_the_prior_and_says_so),
         pool_test(windows_and_coloured_noise_start_from_the_data_too),
+        pool_test(a_fit_that_would_take_too_long_ends_the_start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
