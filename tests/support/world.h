@@ -65,6 +65,7 @@ typedef struct world {
     world_node nodes[WORLD_NODES];
     fusion_ring published[FUSION_TOPICS]; /* of world_estimate */
     size_t most_pending;
+    size_t replayed_rulings[FUSION_INFLATED + 1]; /* by their kind, in the newest world_replay */
 
     fusion_ring frames;
     uint32_t connections;
@@ -95,7 +96,7 @@ void world_cut(world *self, size_t node, fusion_time duration, bool reset);
 /* Each lasts until the scene ends: the daemon's output, a replay of the nodes' rows sorted by time, and a replay of
  * the daemon's recording. */
 char *world_rows(const world *self);
-char *world_replay(const world *self);
+char *world_replay(world *self);
 char *world_replay_recording(const world *self);
 
 fusion_counts world_counts(const world *self, size_t node);

@@ -17,6 +17,7 @@ typedef struct {
     fusion_engine *engine;
     fusion_ring sorted[WORLD_NODES];
     size_t cursors[WORLD_NODES];
+    size_t rulings[FUSION_INFLATED + 1];
 } replay;
 
 static void on_final(void *context, const fusion_result *result)
@@ -25,11 +26,19 @@ static void on_final(void *context, const fusion_result *result)
     fusion_format_row(&self->format, &result->row, result->track, &self->text);
 }
 
+static void on_notice(void *context, const fusion_notice *notice)
+{
+    replay *self = context;
+    if (notice->ruling != NULL) {
+        self->rulings[notice->ruling->kind]++;
+    }
+}
+
 static void begin_replay(replay *self, const world *source)
 {
     fusion_setup setup = fusion_config_setup(source->config);
     *self = (replay){.format = fusion_final_format(&setup)};
-    self->engine = fusion_engine_new(&setup, (fusion_engine_sink){self, .final = on_final});
+    self->engine = fusion_engine_new(&setup, (fusion_engine_sink){self, .final = on_final, .notice = on_notice});
     fusion_format_header(&self->format, &self->text);
 }
 
@@ -77,7 +86,7 @@ char *world_rows(const world *self)
     return read_text(self->config->output.file);
 }
 
-char *world_replay(const world *self)
+char *world_replay(world *self)
 {
     replay run;
     begin_replay(&run, self);
@@ -85,6 +94,7 @@ char *world_replay(const world *self)
         sort_rows(&self->config->system, &self->nodes[i].rows, &run.sorted[i]);
     }
     fusion_run_offline(run.engine, next_sample, &run);
+    memcpy(self->replayed_rulings, run.rulings, sizeof run.rulings);
     return end_replay(&run);
 }
 

@@ -10,8 +10,13 @@
 #include <math.h>
 #include <stdlib.h>
 
+#ifdef __SANITIZE_ADDRESS__
+#define DEFAULT_SEEDS 350 /* each takes about four times as long */
+#else
 #define DEFAULT_SEEDS 1050
+#endif
 #define DATA_SECONDS 8.0
+#define JUMP_SECONDS 3.0
 #define FAULT_SECONDS 12.0
 
 static const char *const methods[] = {"centralized",  "sequential",      "feedback",
@@ -23,7 +28,9 @@ typedef struct {
     size_t sensors;
     bool discrete;
     bool nonlinear;
+    bool vague; /* the prior is so wide that the start gets fitted */
     bool gated;
+    bool jumps; /* the truth does, so that the gates lock the sensors out */
     bool coloured;
     bool tracks;
     bool storage;
@@ -60,15 +67,17 @@ static scenario choose_scenario(uint64_t seed, fusion_random *random)
     plan.storage = chance(random, 0.6);
     plan.disordered = chance(random, 0.3);
     plan.thinned = !plan.disordered && chance(random, 0.5);
+    plan.vague = plan.nonlinear && chance(random, 0.5);
+    plan.jumps = plan.gated && chance(random, 0.5);
     return plan;
 }
 
 static char *system_text(const scenario *plan, fusion_random *random)
 {
-    char *text =
-        text_of("state: {initial: {x: 0, v: 0}, covariance: [4, 1]%s}\n"
-                "fusion: {method: %s, max_delay: 300s, block: 2, lag: 1, weights: %s}\n",
-                chance(random, 0.5) ? ", time: 0" : "", plan->method, chance(random, 0.3) ? "min-trace" : "fast");
+    char *text = text_of("state: {initial: {x: %d, v: 0}, covariance: [%d, 1]%s}\n"
+                         "fusion: {method: %s, max_delay: 300s, block: 2, lag: 1, weights: %s}\n",
+                         plan->vague ? 30 : 0, plan->vague ? 900 : 4, chance(random, 0.5) ? ", time: 0" : "",
+                         plan->method, chance(random, 0.3) ? "min-trace" : "fast");
     static const char *const rules[] = {"{every: 3}", "{period: 700ms}", "{threshold: 1.5, every: 8}"};
     text = text_of("%.*s, batch: %dms, report: %s}\n", (int)strlen(text) - 2, text, chance(random, 0.3) ? 400 : 0,
                    plan->thinned ? rules[fusion_random_below(random, 3)] : "null");
@@ -84,7 +93,7 @@ static char *system_text(const scenario *plan, fusion_random *random)
     for (size_t i = 0; i < plan->sensors; i++) {
         text = text_of(
             "%s  s%zu: {measures: {a: %s%s}, noise: {std: 0.3%s}%s%s%s}\n", text, i,
-            plan->nonlinear ? "x + 0.1*sin(x)" : "x", i == 1 ? ", b: v" : "",
+            plan->nonlinear ? (plan->vague ? "x + 0.01*x^3" : "x + 0.1*sin(x)") : "x", i == 1 ? ", b: v" : "",
             plan->coloured && colours_sensors && i == 0 ? ", correlation: 0.5" : "", plan->gated ? ", gate: 0.99" : "",
             is(plan, "multiscale") && i == 2 ? ", window: [0.5, 0.5]" : "", plan->disordered ? ", reorder: 3s" : "");
     }
@@ -110,6 +119,7 @@ static void write_rows(world *w, const scenario *plan, size_t node)
     for (int tick = 1; tick * 0.05 < DATA_SECONDS; tick += (int)(fusion_random_uniform(random) * longest_gap)) {
         double time = tick * 0.05;
         double value = sin(time) + 0.3 * fusion_random_normal(random) + (chance(random, 0.1) ? 5 : 0);
+        value += plan->jumps && time > JUMP_SECONDS ? 20 : 0;
         world_row *row = world_add(w, node, plan->live[node] ? seconds(time) : 0, seconds(time), value);
         row->values[0] = chance(random, 0.03) ? INFINITY : value;
         row->values[1] = chance(random, 0.1) ? NAN : cos(time);
@@ -172,7 +182,8 @@ static bool counts_add_up(const world *w)
     return true;
 }
 
-static bool run_seed(uint64_t seed)
+/* Counts the seeds that had each kind of ruling. */
+static bool run_seed(uint64_t seed, size_t *ruled)
 {
     scenario plan;
     world *w = build_world(seed, &plan);
@@ -187,6 +198,9 @@ static bool run_seed(uint64_t seed)
     const char *expected = world_replay(w);
     bool good = count_lines(expected) > 1 && rows_agree(world_rows(w), expected, tolerance) && counts_add_up(w) &&
                 (!plan.storage || rows_agree(world_replay_recording(w), expected, tolerance));
+    for (size_t kind = 0; kind <= FUSION_INFLATED; kind++) {
+        ruled[kind] += w->replayed_rulings[kind] > 0 ? 1 : 0;
+    }
     if (!good) {
         print_error("seed %" PRIu64 " fails under %s%s%s%s%s; run it alone with SEED=%" PRIu64 "\n", seed, plan.method,
                     plan.any_live ? ", live" : "", plan.storage ? ", storage" : "", plan.tracks ? ", tracks" : "",
@@ -206,11 +220,15 @@ static void every_seed_gives_replays_rows(void **state)
     uint64_t first = only != NULL ? strtoull(only, NULL, 10) : 0;
     uint64_t end = only != NULL ? first + 1 : (count != NULL ? strtoull(count, NULL, 10) : DEFAULT_SEEDS);
     size_t failures = 0;
+    size_t ruled[FUSION_INFLATED + 1] = {0};
     fusion_log_start("world", only != NULL ? FUSION_LOG_INFO : FUSION_LOG_ERROR);
     for (current_seed = first; current_seed < end && failures < 10; current_seed++) {
-        failures += run_seed(current_seed) ? 0 : 1;
+        failures += run_seed(current_seed, ruled) ? 0 : 1;
     }
     assert_int_equal(failures, 0);
+    print_message("%zu seeds had their start fitted, and %zu recovered\n", ruled[FUSION_REFITTED],
+                  ruled[FUSION_RECOVERED]);
+    assert_true(ruled[FUSION_REFITTED] >= (end - first) / 50 && ruled[FUSION_RECOVERED] >= (end - first) / 50);
 }
 
 int main(void)
