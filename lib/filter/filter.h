@@ -7,7 +7,7 @@
 #include "filter/predictor.h"
 #include "filter/updater.h"
 
-typedef struct {
+typedef struct fusion_filter {
     fusion_filter_layout layout;
     fusion_predictor *predictor;
     fusion_updater *updater;

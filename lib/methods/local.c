@@ -169,7 +169,8 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
         fusion_copy(packed, record, record + packed);
     }
     bool is_used = result.refitted || result.innovation.accepted;
-    result.flags = is_used || result.update == FUSION_OK ? settle_gate(state, sensor, sample, is_used) : FUSION_REPORT_FAILED;
+    result.flags =
+        is_used || result.update == FUSION_OK ? settle_gate(state, sensor, sample, is_used) : FUSION_REPORT_FAILED;
     bool is_of_a_kind = sensor->gate > 0 && fusion_sample_kind(sensor, sample) != 0;
     if (is_young(local, state, sample) || is_of_a_kind || (result.flags & FUSION_REPORT_GATED) != 0) {
         result.flags |= FUSION_REPORT_WITH_SAMPLE;
@@ -177,21 +178,4 @@ fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *s
 
     fusion_copy(local->record_size - 2 * packed, sample, record + 2 * packed);
     return result;
-}
-
-const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content)
-{
-    return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(&system->core) : record;
-}
-
-uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content)
-{
-    if (content == FUSION_CONTENT_SAMPLE) {
-        return flags & FUSION_REPORT_REVISION;
-    }
-    if (content == FUSION_CONTENT_ESTIMATE || (flags & FUSION_REPORT_UNFILTERED) != 0) {
-        return flags & ~(uint32_t)FUSION_REPORT_WITH_SAMPLE;
-    }
-    bool adds_sample = (flags & FUSION_REPORT_FAILED) == 0 && !fusion_update_conveys_sample(system, record);
-    return flags | (adds_sample ? FUSION_REPORT_WITH_SAMPLE : 0);
 }

@@ -66,11 +66,4 @@ void fusion_local_adopt(const fusion_local *local, fusion_local_state *state, fu
 fusion_local_result fusion_local_step(fusion_local *local, fusion_local_state *state, fusion_time epoch,
                                       const double *sample, double *record);
 
-/* The part of a record that a report of this content carries. */
-const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
-
-/* The flags that go with that part. They add the sample where the estimates do not convey it, as when it was refused,
- * and where the fuser needs it to fit the track's start or to tell a gate's kinds of sample apart. */
-uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content);
-
 #endif

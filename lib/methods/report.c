@@ -72,3 +72,20 @@ bool fusion_update_conveys_sample(const fusion_system *system, const double *est
     return !is_nearly_singular(system, estimates + size) &&
            memcmp(estimates, estimates + size, size * sizeof(double)) != 0;
 }
+
+const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content)
+{
+    return content == FUSION_CONTENT_SAMPLE ? record + 2 * fusion_packed_size(&system->core) : record;
+}
+
+uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content)
+{
+    if (content == FUSION_CONTENT_SAMPLE) {
+        return flags & FUSION_REPORT_REVISION;
+    }
+    if (content == FUSION_CONTENT_ESTIMATE || (flags & FUSION_REPORT_UNFILTERED) != 0) {
+        return flags & ~(uint32_t)FUSION_REPORT_WITH_SAMPLE;
+    }
+    bool adds_sample = (flags & FUSION_REPORT_FAILED) == 0 && !fusion_update_conveys_sample(system, record);
+    return flags | (adds_sample ? FUSION_REPORT_WITH_SAMPLE : 0);
+}

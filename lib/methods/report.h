@@ -45,4 +45,11 @@ bool fusion_content_valid(const fusion_system *system, size_t sensor, fusion_con
  * nearly singular, or if both are one fit of the node's start. */
 bool fusion_update_conveys_sample(const fusion_system *system, const double *estimates);
 
+/* The part of a node's record (methods/local.h) that a report of this content carries. */
+const double *fusion_record_part(const fusion_system *system, const double *record, fusion_content content);
+
+/* The flags that go with that part. They add the sample where the estimates do not convey it, as when it was refused,
+ * and where the fuser needs it to fit the track's start or to tell a gate's kinds of sample apart. */
+uint32_t fusion_record_flags(const fusion_system *system, const double *record, uint32_t flags, fusion_content content);
+
 #endif

@@ -1,6 +1,7 @@
-#include "methods/fuser.h"
+#include "methods/method.h"
 
 #include "base/memory.h"
+#include "filter/layout.h"
 
 /* A row for each method, which a file of this folder defines. Users see them in this order. */
 // clang-format off

@@ -2,7 +2,7 @@
 #ifndef FUSION_ENGINE_FUSER_CONTRIBUTORS_H
 #define FUSION_ENGINE_FUSER_CONTRIBUTORS_H
 
-#include "methods/fuser.h"
+#include "methods/sink.h"
 
 /* The sensors with a sample in the newest epoch, in the file's order. */
 typedef struct {

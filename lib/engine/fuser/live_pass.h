@@ -7,6 +7,7 @@
 
 #include "engine/fuser/contributors.h"
 #include "engine/tracks.h"
+#include "methods/fuser.h"
 
 typedef struct fusion_live_pass fusion_live_pass;
 

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "engine/node/tracker_state.h"
 #include "linalg/dense.h"
-#include "methods/fuser.h"
+#include "methods/method.h"
 
 #include <stdlib.h>
 

@@ -8,7 +8,9 @@
 #include "engine/settings.h"
 #include "filter/estimate.h"
 #include "filter/innovation_stats.h"
-#include "methods/local.h"
+#include "methods/report.h"
+
+typedef struct fusion_filter fusion_filter;
 
 /* All of it is borrowed for the call that it is given to. */
 typedef struct {

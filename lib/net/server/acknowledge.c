@@ -1,6 +1,6 @@
 #include "net/server/acknowledge.h"
 
-#include "methods/fuser.h"
+#include "methods/method.h"
 #include "net/server/connections.h"
 
 #define PENDING_BUDGET ((size_t)64 << 20) /* bytes of all sensors' pending reports */

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "engine/fuser/feedback.h"
 #include "linalg/dense.h"
-#include "methods/fuser.h"
+#include "methods/method.h"
 #include "net/server/connections.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "net/server/progress.h"
 
-#include "methods/fuser.h"
+#include "methods/method.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "net/server/reports.h"
 
 #include "linalg/dense.h"
-#include "methods/fuser.h"
+#include "methods/method.h"
 #include "net/server/feedback.h"
 
 #include <inttypes.h>
