@@ -142,15 +142,6 @@ void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, f
     }
 }
 
-const double *fusion_fuser_sample(const fusion_fuser *fuser, const fusion_report *report)
-{
-    fusion_content content = fuser->options->method->content;
-    if (content == FUSION_CONTENT_UPDATE && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
-        return report->values + 2 * fusion_packed_size(&fuser->system->core);
-    }
-    return content == FUSION_CONTENT_SAMPLE ? report->values : NULL;
-}
-
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
 {
     fusion_status status = fusion_predict(fuser->filter->predictor, fusion_fuser_estimate(state), epoch);
@@ -167,7 +158,8 @@ void fusion_fuser_settle(fusion_fuser *fuser, void *state, const fusion_report *
         bool refused = outcome.verdict == FUSION_GATED;
         fusion_gate_note(gate, report->time, refused);
         if (refused || gate->kind_refusals > 0) {
-            fusion_gate_note_kind(gate, &fuser->system->sensors[report->sensor], fusion_fuser_sample(fuser, report), refused);
+            fusion_gate_note_kind(gate, &fuser->system->sensors[report->sensor], fusion_fuser_sample(fuser, report),
+                                  refused);
         }
     }
     if (fuser->defers_failures && outcome.status == FUSION_NOT_FINITE) {

@@ -72,7 +72,14 @@ static inline void *fusion_fuser_own(const fusion_fuser *fuser, void *state)
 }
 
 /* The sample that a report is or has with it; NULL if there is none. */
-const double *fusion_fuser_sample(const fusion_fuser *fuser, const fusion_report *report);
+static inline const double *fusion_fuser_sample(const fusion_fuser *fuser, const fusion_report *report)
+{
+    fusion_content content = fuser->options->method->content;
+    if (content == FUSION_CONTENT_UPDATE && (report->flags & FUSION_REPORT_WITH_SAMPLE) != 0) {
+        return report->values + 2 * fusion_packed_size(&fuser->system->core);
+    }
+    return content == FUSION_CONTENT_SAMPLE ? report->values : NULL;
+}
 
 /* Predicts the fused estimate to the epoch; where that fails, starts the state anew there. */
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink);
