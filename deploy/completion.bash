@@ -29,7 +29,7 @@ _fusion() {
             if (words[2] == option || words[count - 1] == option) print words[count]
         }' <<<"$help")
     case $argument in
-    FILE | PATH | DIR) ;;
+    FILE | PATH | DIR | CSV) ;;
     "") [[ $word == -* ]] && _fusion_offer "$(sed -n 's/^  \(-., \|    \)\(--[a-z0-9-]\+\).*/\2/p' <<<"$help")" "$word" ;;
     *) compopt +o default 2>/dev/null ;;
     esac

@@ -128,7 +128,8 @@ int data_open(data_set *data, const fusion_config *config)
         data->series[i].item_size = sizeof(series_item) + fusion_sample_size(&system->sensors[i]) * sizeof(double);
     }
     fusion_error error;
-    if (!truth_choose_states(data, &error) || (data->truth_path != NULL && !truth_read(data, &error))) {
+    if (!truth_choose_states(data, &error) ||
+        (data->truth_path != NULL && !truth_read(data->truth_path, system, &data->scored, &data->truth, &error))) {
         return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
     if (data->is_simulated) {

@@ -2,17 +2,9 @@
 #ifndef FUSION_CTL_COMPARE_DATA_H
 #define FUSION_CTL_COMPARE_DATA_H
 
-#include "base/ring.h"
+#include "ctl/truth_file.h"
+
 #include "config/config.h"
-#include "eval/score.h"
-
-#define MAX_NUMBERS 100000000 /* of one run */
-
-/* An item of a series, which is a fusion_ring in the order of time. */
-typedef struct {
-    fusion_time time;
-    double values[];
-} series_item;
 
 /* A time at which every set-up is scored. */
 typedef struct {
@@ -44,11 +36,6 @@ typedef struct {
     uint64_t *samples; /* per sensor, over the runs so far */
     double *seconds;   /* likewise: how long it was sampling */
 } data_set;
-
-static inline const series_item *series_at(const fusion_ring *series, size_t index)
-{
-    return fusion_ring_at(series, index);
-}
 
 static inline bool data_has_truth(const data_set *data)
 {

@@ -4,9 +4,8 @@
 
 #include "ctl/compare/data.h"
 
-/* Each fills its part of the data: `scored`; `truth`, from its file; and `points`, once a run is loaded. */
+/* Each fills its part of the data: `scored`, and `points`, once a run is loaded. */
 bool truth_choose_states(data_set *data, fusion_error *error);
-bool truth_read(data_set *data, fusion_error *error);
 bool truth_choose_points(data_set *data, fusion_error *error);
 
 #endif

@@ -2,13 +2,13 @@
 
 #include "os/log.h"
 #include "text/columns.h"
+#include "tune/persistence.h"
 
 #include <math.h>
 
 #define OUTLIERS_WORTH_A_GATE 0.005
 #define TOO_MANY_OUTLIERS 0.2
-#define NIS_TOLERANCE 0.15        /* beyond the three standard errors of chance */
-#define CORRELATION_TOLERANCE 0.1 /* likewise */
+#define NIS_TOLERANCE 0.15 /* beyond the three standard errors of chance */
 
 typedef struct {
     const fusion_system *system;
@@ -141,6 +141,34 @@ static void print_sensors(const report *self)
         "Outliers aside, the NIS per value should be near 1, and the correlation of successive innovations near 0.\n");
 }
 
+static void print_thinning(const report *self)
+{
+    fusion_columns table = {.alignment = "lrrr"};
+    for (size_t i = 0; i < self->system->sensor_count; i++) {
+        const fusion_sensor_finding *sensor = &self->tuning->sensors[i];
+        if (sensor->thinning.factor == 1) {
+            continue;
+        }
+        if (table.cells.size == 0) {
+            fprintf(stderr,
+                    "\nThe errors of these sensors last from one sample to the next, so they don't average out:\n");
+            fusion_columns_add_titles(&table, "sensor|thinned to|samples left|variance times");
+        }
+        fusion_columns_add(&table, "%s", self->system->sensors[i].name);
+        add_unless_nan(&table, sensor->thinning.spacing > 0 ? fusion_seconds(sensor->thinning.spacing) : NAN, 3, " s");
+        fusion_columns_add(&table, "%.0f", sensor->taken);
+        fusion_columns_add(&table, "%.1f", sensor->thinning.factor);
+    }
+    if (table.cells.size > 0) {
+        fusion_columns_print(&table, stderr);
+        fprintf(
+            stderr,
+            "Their noise is fitted on thinned samples, which also give the NIS after and the correlation. It is then\n"
+            "multiplied as shown, so a replay of all samples has a NIS well below 1, and that is as it should be.\n"
+            "The factors are rough, and an error that all sensors share cannot be seen without a known track.\n");
+    }
+}
+
 static void print_group(const report *self, size_t group)
 {
     const fusion_tuning *tuning = self->tuning;
@@ -206,7 +234,7 @@ static void warn_of_sensor(const fusion_sensor *sensor, const fusion_sensor_find
         fusion_log(FUSION_LOG_WARNING, "%s has outliers and no gate; with \"gate: 0.999\" the filter keeps them out",
                    sensor->name);
     }
-    if (!explained && fabs(finding->nis_after - 1) > NIS_TOLERANCE + 3 * sqrt(2 / (double)finding->samples)) {
+    if (!explained && fabs(finding->nis_after - 1) > NIS_TOLERANCE + 3 * sqrt(2 / finding->taken)) {
         if (sensor->row_noise.varies) {
             fusion_log(FUSION_LOG_WARNING, "the noise that the rows of %s state is too %s; it is not tuned",
                        sensor->name, finding->nis_after > 1 ? "low" : "high");
@@ -223,24 +251,23 @@ static void warn_of_correlation(const report *self)
     fusion_bytes names = {0};
     for (size_t i = 0; i < self->system->sensor_count; i++) {
         const fusion_sensor_finding *sensor = &self->tuning->sensors[i];
-        if (sensor->correlation > CORRELATION_TOLERANCE + 3 * M_PI_2 / sqrt((double)sensor->samples)) {
+        if (fusion_errors_persist(sensor->correlation, sensor->taken)) {
             fusion_bytes_printf(&names, "%s%s", names.size > 0 ? ", " : "", self->system->sensors[i].name);
         }
     }
     if (names.size > 0) {
-        fusion_log(
-            FUSION_LOG_WARNING,
-            "the errors of %.600s persist from sample to sample, as an offset or a drift does. The tuned file may then "
-            "trust the sensors too much and be less accurate than the old one: check it against a known track, "
-            "or add the offsets as states",
-            (const char *)names.data);
+        fusion_log(FUSION_LOG_WARNING,
+                   "the errors of %.600s persist for longer than tuning could allow for, as an offset or a delay makes "
+                   "them do. The standard deviations may still be too small: --delays and --truth fit fixed delays and "
+                   "offsets, and a drifting offset needs a state",
+                   (const char *)names.data);
     }
     fusion_bytes_clear(&names);
 }
 
-static void warn(const report *self, bool keeps_layout)
+void warn_of_tuning(const fusion_config *config, const fusion_tuning *tuning, const fusion_tuned_file *file)
 {
-    const fusion_tuning *tuning = self->tuning;
+    const report *self = &(report){&config->system, tuning, file->is_std};
     if (tuning->kept_values_misfit) {
         fusion_log(FUSION_LOG_WARNING, "the values that were left do not fit the data; set them as the list above "
                                        "suggests, and tune again");
@@ -258,7 +285,7 @@ static void warn(const report *self, bool keeps_layout)
     if (!tuning->kept_values_misfit) {
         warn_of_correlation(self);
     }
-    if (!keeps_layout) {
+    if (!file->keeps_layout) {
         fusion_log(FUSION_LOG_WARNING, "the file could not be edited in place, so it is written without its comments");
     }
 }
@@ -275,6 +302,10 @@ void print_tuning(const fusion_config *config, const fusion_samples *samples, co
     print_values(&self);
     fprintf(stderr, "\n");
     print_sensors(&self);
+    print_thinning(&self);
+    if (tuning->jumps > 0) {
+        fprintf(stderr, "\nJumps of the estimate, which are followed as in a replay and not put down to noise: %zu\n",
+                tuning->jumps);
+    }
     print_undetermined(&self);
-    warn(&self, file->keeps_layout);
 }

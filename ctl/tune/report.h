@@ -7,5 +7,6 @@
 
 void print_tuning(const fusion_config *config, const fusion_samples *samples, const fusion_tuning *tuning,
                   const fusion_tuned_file *file);
+void warn_of_tuning(const fusion_config *config, const fusion_tuning *tuning, const fusion_tuned_file *file);
 
 #endif

@@ -1,6 +1,8 @@
 #include "ctl/commands.h"
 #include "ctl/inputs.h"
+#include "ctl/tune/known_track.h"
 #include "ctl/tune/report.h"
+#include "ctl/tune/shifts.h"
 
 #include "base/memory.h"
 #include "config/command_line.h"
@@ -12,6 +14,13 @@
 
 #define DEFAULT_SAMPLES 200000
 #define MOST_SAMPLES 5000000
+
+typedef struct {
+    const char *windows; /* each NULL if not given */
+    const char *delays;
+    const char *truth;
+    uint64_t most;
+} request;
 
 typedef struct {
     system_inputs inputs;
@@ -54,13 +63,28 @@ static int read_samples(const fusion_config *config, size_t most, fusion_samples
     return self.inputs.status;
 }
 
-static int tune_samples(const fusion_config *config, const fusion_command *command, const fusion_samples *samples,
-                        bool windows)
+/* `known` may be NULL. */
+static int tune_samples(const fusion_config *config, const fusion_command *command, const request *asked,
+                        const fusion_samples *samples, const known_track *known)
 {
     fusion_progress progress = fusion_progress_start();
-    fusion_tuning *tuning = fusion_tune(&config->system, samples, windows, (fusion_tune_watcher){&progress, on_tick});
+    fusion_tune_watcher watcher = {&progress, on_tick};
+    double stated[FUSION_MAX_SENSORS];
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        stated[i] = fusion_seconds(config->inputs[i].delay);
+    }
+    fusion_alignment *alignment =
+        asked->delays != NULL || known != NULL
+            ? fusion_align(&config->system, stated, samples, known != NULL ? &known->sensor : NULL, watcher)
+            : NULL;
+    const fusion_samples *aligned = alignment != NULL ? &alignment->samples : samples;
+    fusion_tuning *tuning = fusion_tune(&config->system, aligned, asked->windows != NULL, watcher);
     fusion_progress_clear();
-    fusion_tuned_file file = {command->settings, command->setting_count, tuning->tuned,
+    fusion_tuned_file file = {command->settings,
+                              command->setting_count,
+                              tuning->tuned,
+                              alignment != NULL ? alignment->delays : NULL,
+                              alignment != NULL ? alignment->offsets : NULL,
                               .is_std = fusion_alloc(config->system.sensor_count + 1, sizeof(bool))};
     fusion_error error;
     bool good = (tuning->failures < samples->count ||
@@ -69,38 +93,65 @@ static int tune_samples(const fusion_config *config, const fusion_command *comma
     if (good) {
         fflush(stdout); /* on a terminal, the report comes last */
         print_tuning(config, samples, tuning, &file);
+        if (alignment != NULL) {
+            print_shifts(config, alignment);
+        }
+        if (known != NULL) {
+            known_track_judge(known, config, samples, tuning->tuned, aligned);
+        }
+        warn_of_tuning(config, tuning, &file);
     } else {
         fusion_log_error("%s", error.text);
     }
     free(file.is_std);
     fusion_tuning_destroy(tuning);
+    fusion_alignment_destroy(alignment);
     return good ? FUSION_EXIT_DONE : FUSION_EXIT_FAILED;
 }
 
-static int tune_system(const fusion_config *config, const fusion_command *command, bool windows, size_t most)
+static int read_and_tune(const fusion_config *config, const fusion_command *command, const request *asked,
+                         known_track *known)
 {
-    fusion_error error;
-    if (!fusion_tune_check(&config->system, windows, &error)) {
-        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
-    }
-    if (windows && fusion_window_depth(&config->system) == 0) {
-        fusion_log(FUSION_LOG_WARNING, "--windows has nothing to fit: no sensor has a window of two taps or more");
-    }
     fusion_samples samples = {0};
-    int status = read_samples(config, most, &samples);
+    fusion_error error;
+    int status = read_samples(config, (size_t)asked->most, &samples);
+    if (status == FUSION_EXIT_DONE && known != NULL && !known_track_select(known, &config->system, &samples, &error)) {
+        status = fusion_exit_with(FUSION_EXIT_USAGE, &error);
+    }
     if (status == FUSION_EXIT_DONE) {
-        status = tune_samples(config, command, &samples, windows);
+        status = tune_samples(config, command, asked, &samples, known);
     }
     fusion_samples_clear(&samples);
     return status;
 }
 
+static int tune_system(const fusion_config *config, const fusion_command *command, const request *asked)
+{
+    fusion_error error;
+    bool has_truth = asked->truth != NULL;
+    if (!fusion_tune_check(&config->system, asked->windows != NULL, &error) ||
+        ((has_truth || asked->delays != NULL) && !fusion_align_check(&config->system, &error))) {
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
+    }
+    if (asked->windows != NULL && fusion_window_depth(&config->system) == 0) {
+        fusion_log(FUSION_LOG_WARNING, "--windows has nothing to fit: no sensor has a window of two taps or more");
+    }
+    known_track known = {.path = asked->truth};
+    int status = has_truth && !known_track_read(&known, config, &error)
+                     ? fusion_exit_with(FUSION_EXIT_USAGE, &error)
+                     : read_and_tune(config, command, asked, has_truth ? &known : NULL);
+    known_track_clear(&known);
+    return status;
+}
+
 int command_tune(int argc, char **argv)
 {
-    const char *windows = NULL;
+    request asked = {.most = DEFAULT_SAMPLES};
     const char *samples = NULL;
     const fusion_flag flags[] = {
-        {"windows", 0, NULL, "also fit the taps of the coarse sensors' windows", &windows},
+        {"windows", 0, NULL, "also fit the taps of the coarse sensors' windows", &asked.windows},
+        {"delays", 0, NULL, "also fit the sensors' delays against each other", &asked.delays},
+        {"truth", 0, "CSV", "fit their delays and offsets against this: time, and any of the states", &asked.truth},
         {"samples", 0, "N", "use the first N samples of all sensors together; default 200000", &samples},
         {0},
     };
@@ -110,11 +161,10 @@ int command_tune(int argc, char **argv)
                               "Its paths stay as they are, so save it beside FILE, under another name.",
                               flags, .takes_file = true};
     int status;
-    uint64_t most = DEFAULT_SAMPLES;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL) {
-        status = fusion_flag_integer("samples", samples, 1, MOST_SAMPLES, &most)
-                     ? tune_system(config, &command, windows != NULL, (size_t)most)
+        status = fusion_flag_integer("samples", samples, 1, MOST_SAMPLES, &asked.most)
+                     ? tune_system(config, &command, &asked)
                      : FUSION_EXIT_USAGE;
     }
     fusion_config_destroy(config);

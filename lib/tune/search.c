@@ -221,6 +221,23 @@ static void settle(fusion_search *search, bool fits_shares)
     free(gradient);
 }
 
+fusion_search fusion_search_new(fusion_problem *problem)
+{
+    size_t n = problem->unknowns.count;
+    problem->outlier_shares = fusion_doubles(problem->unknowns.system->sensor_count);
+    return (fusion_search){problem, memset(fusion_alloc(n, sizeof(bool)), true, n * sizeof(bool)), fusion_doubles(n),
+                           .information = fusion_doubles(n * n)};
+}
+
+void fusion_search_clear(fusion_search *search)
+{
+    free(search->is_free);
+    free(search->point);
+    free(search->information);
+    free(search->problem->outlier_shares);
+    free(search->problem->course);
+}
+
 void fusion_search_nearby(fusion_search *search)
 {
     settle(search, false);
@@ -260,7 +277,7 @@ static void search_from_above(fusion_search *search)
     other_problem.outlier_shares = fusion_doubles(sensors);
     fusion_search other = {&other_problem, search->is_free, fusion_doubles(n), .information = fusion_doubles(n * n)};
     for (size_t i = 0; i < n; i++) {
-        other.point[i] = problem->unknowns.items[i].is_tap ? 0 : search->point[i] + ESCAPE;
+        other.point[i] = problem->unknowns.items[i].is_tap ? 0 : search->point[i] + (search->is_free[i] ? ESCAPE : 0);
     }
     stride_and_settle(&other);
     problem->round = other_problem.round;

@@ -4,7 +4,7 @@
 
 #include "tune/likelihood.h"
 
-/* The caller owns the arrays, which have an entry per unknown, or a row and a column. */
+/* The arrays have an entry per unknown, or a row and a column. */
 typedef struct {
     fusion_problem *problem; /* the search sets its outlier shares */
     bool *is_free;
@@ -13,6 +13,11 @@ typedef struct {
     fusion_cost cost;
     bool converged;
 } fusion_search;
+
+/* At the system as given, with every unknown free. Also gives the problem its outlier shares. Clearing frees
+ * those, and any course. */
+fusion_search fusion_search_new(fusion_problem *problem);
+void fusion_search_clear(fusion_search *search);
 
 /* From anywhere. */
 void fusion_search_widely(fusion_search *search);

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "linalg/dense.h"
-#include "tune/search.h"
+#include "tune/persistence.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -152,29 +152,48 @@ static void keep_undetermined(fusion_tuning *tuning, fusion_search *search)
     free(unbent);
 }
 
-static void compare_fits(fusion_tuning *tuning, const fusion_search *search, const bool *is_outlier)
+static double mean_nis(const fusion_tally *tally)
+{
+    return tally->degrees > 0 ? tally->nis / (double)tally->degrees : NAN;
+}
+
+/* On all samples, after the search on them. */
+static void assess_before(fusion_tuning *tuning, const fusion_search *search, bool *is_outlier)
 {
     const fusion_problem *problem = search->problem;
     size_t count = tuning->unknowns.system->sensor_count;
+    fusion_cost cost = fusion_cost_at(problem, search->point, (fusion_pass){.is_outlier = is_outlier});
+    tuning->failures = cost.failures;
+    tuning->jumps = cost.jumps;
     double *origin = fusion_doubles(tuning->unknowns.count);
-    fusion_tally *before = fusion_alloc(2 * count, sizeof *before);
-    fusion_tally *after = before + count;
-    fusion_cost_at(problem, origin, (fusion_pass){.skipped = is_outlier, .tallies = before});
-    fusion_cost_at(problem, search->point, (fusion_pass){.skipped = is_outlier, .tallies = after});
+    fusion_tally *tallies = fusion_alloc(count, sizeof *tallies);
+    fusion_cost_at(problem, origin, (fusion_pass){.skipped = is_outlier, .tallies = tallies});
     for (size_t i = 0; i < count; i++) {
-        tuning->sensors[i].nis_before = before[i].degrees > 0 ? before[i].nis / (double)before[i].degrees : NAN;
-        tuning->sensors[i].nis_after = after[i].degrees > 0 ? after[i].nis / (double)after[i].degrees : NAN;
-        /* for Gaussians, the mean product of the signs is (2 / pi) asin(correlation) */
-        tuning->sensors[i].correlation =
-            after[i].pairs > 0 ? sin(M_PI_2 * after[i].agreement / (double)after[i].pairs) : NAN;
+        tuning->sensors[i].nis_before = mean_nis(&tallies[i]);
     }
     for (size_t i = 0; i < problem->samples->count; i++) {
         fusion_sensor_finding *sensor = &tuning->sensors[problem->samples->items[i].sensor];
         sensor->samples++;
         sensor->outliers += is_outlier[i] ? 1 : 0;
     }
-    free(before);
+    free(tallies);
     free(origin);
+}
+
+static void assess_after(fusion_tuning *tuning, const fusion_search *search, const fusion_thinning *thinning,
+                         const bool *is_outlier)
+{
+    size_t count = tuning->unknowns.system->sensor_count;
+    fusion_tally *tallies = fusion_alloc(count, sizeof *tallies);
+    fusion_cost_at(search->problem, search->point, (fusion_pass){.skipped = is_outlier, .tallies = tallies});
+    for (size_t i = 0; i < count; i++) {
+        fusion_sensor_finding *sensor = &tuning->sensors[i];
+        sensor->thinning = thinning[i];
+        sensor->taken = fusion_thinned_count(search->problem->samples, i, thinning[i].spacing);
+        sensor->nis_after = mean_nis(&tallies[i]);
+        sensor->correlation = fusion_tally_correlation(&tallies[i]);
+    }
+    free(tallies);
 }
 
 fusion_tuning *fusion_tune(const fusion_system *system, const fusion_samples *samples, bool windows,
@@ -185,26 +204,23 @@ fusion_tuning *fusion_tune(const fusion_system *system, const fusion_samples *sa
     size_t n = tuning->unknowns.count;
     tuning->findings = fusion_alloc(n, sizeof *tuning->findings);
     tuning->sensors = fusion_alloc(system->sensor_count, sizeof *tuning->sensors);
-    fusion_problem problem = {tuning->unknowns, samples, watcher,
-                              .outlier_shares = fusion_doubles(system->sensor_count)};
-    fusion_search search = {&problem, fusion_alloc(n, sizeof(bool)), fusion_doubles(n),
-                            .information = fusion_doubles(n * n)};
+    fusion_problem problem = {tuning->unknowns, samples, .watcher = watcher};
+    fusion_search search = fusion_search_new(&problem);
     bool *is_outlier = fusion_alloc(samples->count, sizeof(bool));
-    memset(search.is_free, true, n * sizeof(bool));
+    fusion_thinning *thinning = fusion_alloc(system->sensor_count, sizeof *thinning);
 
     fusion_search_widely(&search);
+    assess_before(tuning, &search, is_outlier);
+    fusion_search_thinned(&search, thinning);
     tuning->converged = search.converged;
-    tuning->failures = fusion_cost_at(&problem, search.point, (fusion_pass){.is_outlier = is_outlier}).failures;
     find(tuning, &search);
     keep_undetermined(tuning, &search);
-    compare_fits(tuning, &search, is_outlier);
+    assess_after(tuning, &search, thinning, is_outlier);
     tuning->tuned = fusion_variant_new(&tuning->unknowns, search.point);
 
+    free(thinning);
     free(is_outlier);
-    free(search.is_free);
-    free(search.point);
-    free(search.information);
-    free(problem.outlier_shares);
+    fusion_search_clear(&search);
     return tuning;
 }
 

@@ -30,8 +30,10 @@ typedef struct {
     size_t outliers;
     double nis_before;
     double nis_after;
-    double correlation;      /* of each value's successive innovations, after; 0 if the errors are as the model says */
-    double newest_tap_error; /* the standard error of the tap that is no unknown itself */
+    double correlation;       /* of each value's successive innovations, after; 0 if the errors are as the model says */
+    double taken;             /* samples, after thinning */
+    fusion_thinning thinning; /* the NIS after, and the correlation, are of the samples that this takes */
+    double newest_tap_error;  /* the standard error of the tap that is no unknown itself */
 } fusion_sensor_finding;
 
 typedef struct {
@@ -40,6 +42,7 @@ typedef struct {
     fusion_sensor_finding *sensors; /* per sensor */
     fusion_system *tuned;           /* a variant (tune/unknowns.h) */
     size_t failures;                /* samples that the filter could not use */
+    size_t jumps;                   /* of the estimate, which were not put down to noise */
     bool converged;
     bool kept_values_misfit; /* the data speak against what was left as it was */
 } fusion_tuning;

@@ -27,6 +27,8 @@ typedef struct {
     const char *const *settings; /* those that the config was loaded with */
     size_t setting_count;
     const fusion_system *tuned; /* the config's system, but for its noise covariances and taps */
+    const double *delays;       /* s to add to each sensor's; may be NULL */
+    const double *offsets;      /* to add to its values', FUSION_MAX_VALUES apart; NULL if `delays` is */
     /* results */
     bool *is_std;      /* the caller's array: per sensor and then for the model, whether its noise is given as `std` */
     bool keeps_layout; /* if not, the comments are dropped and the aliases written out */

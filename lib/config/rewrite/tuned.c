@@ -1,4 +1,4 @@
-/* A system file with other noise levels and windows, each in the form that the user chose for it. */
+/* A system file with other noise levels, windows, delays and offsets, each in the form that the user chose for it. */
 #include "config/rewrite/rewrite.h"
 
 #include "base/memory.h"
@@ -149,9 +149,48 @@ static const fusion_yaml_node *with_window(fusion_tree *tree, const fusion_yaml_
                       "window", list);
 }
 
-static const fusion_yaml_node *with_tuning(fusion_tree *tree, const fusion_system *old, const fusion_system *tuned,
-                                           bool *is_std)
+/* The same as with_value, for a map that may lack the key, or be absent. */
+static const fusion_yaml_node *with_added(fusion_tree *tree, const fusion_yaml_node *map, const char *key,
+                                          const fusion_yaml_node *value)
 {
+    if (map == NULL || fusion_yaml_node_is_null(map)) {
+        map = fusion_yaml_node_new(tree, FUSION_YAML_MAP, tree->root->mark);
+    }
+    return with_entry(tree, map, fusion_yaml_node_is_null(fusion_yaml_value_at(map, key)) ? "" : key, key, value);
+}
+
+static const fusion_yaml_node *with_shifts(fusion_tree *tree, const fusion_yaml_node *map, const fusion_sensor *sensor,
+                                           const fusion_input_spec *spec, double delay, const double *offsets)
+{
+    for (size_t i = 0; i < sensor->value_count; i++) {
+        if (offsets[i] == 0) {
+            continue;
+        }
+        const fusion_yaml_node *input = fusion_yaml_value_at(map, "input");
+        if (!fusion_yaml_node_is_null(input) && input->kind == FUSION_YAML_SCALAR) { /* the short form */
+            input = with_added(tree, NULL, "file", input);
+        }
+        const fusion_yaml_node *all = with_added(tree, fusion_yaml_value_at(input, "offset"), sensor->value_names[i],
+                                                 number_node(tree, spec->columns[i].offset + offsets[i], 12));
+        map = with_added(tree, map, "input", with_added(tree, input, "offset", all));
+    }
+    if (delay == 0) {
+        return map;
+    }
+    fusion_time total = spec->delay + llround(delay * 1e9);
+    bool is_short = llabs(total) < FUSION_SECOND;
+    char text[64];
+    snprintf(text, sizeof text, "%s%s", fusion_time_format(is_short ? 1000 * total : total).text,
+             is_short ? "ms" : "s");
+    return with_added(tree, map, "delay", plain_node(tree, text));
+}
+
+static const fusion_yaml_node *with_tuning(fusion_tree *tree, const fusion_config *config,
+                                           const fusion_tuned_file *file)
+{
+    const fusion_system *old = &config->system;
+    const fusion_system *tuned = file->tuned;
+    bool *is_std = file->is_std;
     const fusion_yaml_node *sensors = fusion_yaml_value_at(tree->root, "sensors");
     for (size_t i = 0; i < tuned->sensor_count; i++) {
         const fusion_sensor *sensor = &tuned->sensors[i];
@@ -159,6 +198,10 @@ static const fusion_yaml_node *with_tuning(fusion_tree *tree, const fusion_syste
                                                  &old->sensors[i].noise, &sensor->noise, &is_std[i]);
         if (differ(sensor->tap_count, old->sensors[i].taps, sensor->taps)) {
             map = with_window(tree, map, sensor);
+        }
+        if (file->delays != NULL) {
+            map = with_shifts(tree, map, sensor, &config->inputs[i], file->delays[i],
+                              file->offsets + i * FUSION_MAX_VALUES);
         }
         sensors = with_value(tree, sensors, sensor->name, map);
     }
@@ -186,8 +229,7 @@ bool fusion_rewrite_tuned(const fusion_config *config, fusion_tuned_file *file, 
     for (size_t i = 0; good && i < file->setting_count; i++) {
         good = fusion_tree_set(&tree, file->settings[i]);
     }
-    good = good && write_tree(config, with_tuning(&tree, &config->system, file->tuned, file->is_std), stream,
-                              &file->keeps_layout, error);
+    good = good && write_tree(config, with_tuning(&tree, config, file), stream, &file->keeps_layout, error);
     fusion_tree_clear(&tree);
     return good;
 }
