@@ -8,6 +8,7 @@
 #include "output/advice.h"
 #include "output/notices.h"
 #include "output/row_file.h"
+#include "output/warnings.h"
 #include "store/recording.h"
 #include "text/columns.h"
 
@@ -50,7 +51,6 @@ static void print_counts(const fusion_engine *engine)
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         fusion_counts counts = engine->queues[i].counts;
         const uint64_t cells[] = {counts.used, counts.gated, counts.late, counts.malformed, counts.dropped};
-        fusion_log_disagreement(&engine->setup.system->sensors[i], counts.used, counts.gated);
         fusion_columns_add(&table, "%s", engine->setup.system->sensors[i].name);
         for (size_t k = 0; k < sizeof cells / sizeof cells[0]; k++) {
             fusion_columns_add(&table, "%" PRIu64, cells[k]);
@@ -105,13 +105,19 @@ static int replay_system(const fusion_config *config, const char *recording, con
     int status = recording != NULL ? feed_recording(recording, engine) : feed_inputs(config, engine);
     fusion_progress_clear();
     report_set_counts(report, engine);
+    fusion_warnings warnings = {.engine = engine, .inputs = config->inputs};
+    fusion_warnings_conclude(&warnings);
+    report_set_warnings(report, &warnings);
     if (status == FUSION_EXIT_DONE && !(fusion_row_file_flush(self.rows, &error) && report_write(report, &error))) {
         fusion_log_error("%s", error.text);
         status = FUSION_EXIT_FAILED;
     }
     if (status == FUSION_EXIT_DONE) {
+        fusion_warnings_log(&warnings);
         print_counts(engine);
+        status = fusion_warnings_check_run(&warnings, &error) ? status : fusion_exit_with(FUSION_EXIT_FAILED, &error);
     }
+    fusion_warnings_clear(&warnings);
     fusion_engine_destroy(engine);
     fusion_row_file_destroy(self.rows);
     report_destroy(report);

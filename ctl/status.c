@@ -132,6 +132,16 @@ static void print_tracks(const json_t *estimates, double count, const fusion_sys
     }
 }
 
+static void print_warnings(const json_t *warnings)
+{
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        fusion_columns line = {.alignment = "l"};
+        fusion_columns_add(&line, "warning: %s", text_at(json_array_get(warnings, i), "text"));
+        printf("%s", i == 0 ? "\n" : "");
+        fusion_columns_print(&line, stdout);
+    }
+}
+
 static void print_status(const json_t *status, const fusion_config *config)
 {
     const json_t *estimates = json_object_get(status, "estimates");
@@ -148,6 +158,7 @@ static void print_status(const json_t *status, const fusion_config *config)
     fusion_columns_print(&title, stdout);
     printf("\n");
     print_sensors(json_object_get(status, "sensors"));
+    print_warnings(json_object_get(status, "warnings"));
     if (json_array_size(estimates) > 1) {
         print_tracks(estimates, number_at(status, "tracks"), &config->system);
     } else if (json_array_size(estimates) == 1) {

@@ -1,6 +1,7 @@
 #include "ctl/commands.h"
 
 #include "ctl/check/inputs.h"
+#include "ctl/check/rehearsal.h"
 #include "ctl/check/steady.h"
 
 #include "base/memory.h"
@@ -111,7 +112,7 @@ static void add_values(fusion_columns *table, const fusion_sensor *sensor)
     fusion_name_list values = {0};
     for (size_t i = 0; i < sensor->value_count; i++) {
         char name[FUSION_MAX_NAME + sizeof " (angle)"];
-        snprintf(name, sizeof name, "%s%s", sensor->value_names[i], sensor->is_angle[i] ? " (angle)" : "");
+        snprintf(name, sizeof name, "%s%s", sensor->value_names[i], sensor->space.kinds[i] == FUSION_CIRCLE ? " (angle)" : "");
         fusion_name_list_add(&values, name);
     }
     begin_row(table, "values");
@@ -361,7 +362,7 @@ int command_check(int argc, char **argv)
 {
     const fusion_flag flags[] = {{0}};
     fusion_command command = {"fusionctl check", "FILE [OPTION]...",
-                              "Validates a system file and each input that is on this host.\n"
+                              "Validates a system file and each input that is on this host, and tries the inputs out.\n"
                               "Describes the system on stdout. Warnings go to stderr, and leave the exit status 0.",
                               flags, .takes_file = true};
     int status;
@@ -371,6 +372,7 @@ int command_check(int argc, char **argv)
         status = check_inputs(config, summaries) ? FUSION_EXIT_DONE : FUSION_EXIT_USAGE;
         if (status == FUSION_EXIT_DONE) {
             describe(config, summaries);
+            rehearse(config, summaries);
         }
         free_summaries(config, summaries);
     }

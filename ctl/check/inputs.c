@@ -14,7 +14,6 @@
 #include <sys/stat.h>
 
 #define INTERVALS_KEPT 1000
-#define DATES_FROM (315532800 * FUSION_SECOND) /* 1980; earlier times seldom count from 1970 */
 
 typedef struct {
     fusion_name_list absent; /* the sensors whose file does not exist */
@@ -173,36 +172,6 @@ static bool check_input(const fusion_input_spec *spec, const char *sensor, input
     return fits;
 }
 
-static fusion_iso_text show_time(fusion_time time)
-{
-    fusion_iso_text shown = fusion_iso_time(time);
-    if (time < DATES_FROM) {
-        snprintf(shown.text, sizeof shown.text, "%s s", fusion_time_format(time).text);
-    }
-    return shown;
-}
-
-/* All spans overlap unless the one that ends first does so before the last one begins. */
-static void warn_of_separate_spans(const fusion_config *config, const input_summary *summaries)
-{
-    const input_summary *early = NULL;
-    const input_summary *late = NULL;
-    for (size_t i = 0; i < config->system.sensor_count; i++) {
-        const input_summary *summary = &summaries[i];
-        if (summary->samples > 0 && config->inputs[i].clock != FUSION_CLOCK_ARRIVAL) {
-            early = early == NULL || summary->last < early->last ? summary : early;
-            late = late == NULL || summary->first > late->first ? summary : late;
-        }
-    }
-    if (early != NULL && late != NULL && early->last < late->first) {
-        fusion_log(FUSION_LOG_WARNING,
-                   "the inputs do not overlap: sensor %s ends at %s, and sensor %s begins at %s; check their "
-                   "time_unit and time_zone, and their clocks",
-                   config->system.sensors[early - summaries].name, show_time(early->last).text,
-                   config->system.sensors[late - summaries].name, show_time(late->first).text);
-    }
-}
-
 bool check_inputs(const fusion_config *config, input_summary *summaries)
 {
     findings found = {0};
@@ -222,7 +191,6 @@ bool check_inputs(const fusion_config *config, input_summary *summaries)
                    "sensors %s: their inputs, such as %s, do not exist on this host, so they were not checked",
                    found.absent.text, found.first_absent);
     }
-    warn_of_separate_spans(config, summaries);
     return fit;
 }
 
@@ -244,19 +212,19 @@ static fusion_columns *titled(fusion_columns *table, const char *sensor, const c
     return table;
 }
 
-static void add_findings(fusion_columns *table, const input_summary *summary)
+static void add_findings(fusion_columns *table, const input_summary *summary, bool drops_repeats)
 {
     fusion_columns_add(titled(table, "", "format"), "%s", (const char *)summary->form.data);
     fusion_columns_add(titled(table, "", "columns"), "%s", (const char *)summary->columns.data);
-    fusion_columns_add(titled(table, "", "rows"), "%zu sample%s, %zu without a value, %zu malformed", summary->samples,
-                       summary->samples == 1 ? "" : "s", summary->empty, summary->malformed);
+    fusion_columns_add(titled(table, "", "rows"), "%zu sample%s, %zu without a value%s, %zu malformed", summary->samples,
+                       summary->samples == 1 ? "" : "s", summary->empty, drops_repeats ? " or repeated" : "", summary->malformed);
     if (summary->period > 0) {
         fusion_columns_add(titled(table, "", "rate"), "%.4g Hz: a sample every %.4g s",
                            1 / fusion_seconds(summary->period), fusion_seconds(summary->period));
     }
     if (summary->samples > 0) {
-        fusion_columns_add(titled(table, "", "span"), "%s to %s (%.6g s)", show_time(summary->first).text,
-                           show_time(summary->last).text, fusion_seconds(summary->last - summary->first));
+        fusion_columns_add(titled(table, "", "span"), "%s to %s (%.6g s)", fusion_show_time(summary->first).text,
+                           fusion_show_time(summary->last).text, fusion_seconds(summary->last - summary->first));
         fusion_columns_add(titled(table, "", "first"), "%s", (const char *)summary->first_sample.data);
     }
 }
@@ -271,7 +239,7 @@ void describe_inputs(const fusion_config *config, const input_summary *summaries
         fusion_columns_add(titled(&table, config->system.sensors[i].name, "source"), "%s%s%s",
                            path != NULL ? path : "none", remark != NULL ? ": " : "", remark != NULL ? remark : "");
         if (remark == NULL) {
-            add_findings(&table, &summaries[i]);
+            add_findings(&table, &summaries[i], config->inputs[i].repeats != FUSION_REPEATS_KEEP);
         }
     }
     fusion_columns_print(&table, stdout);

@@ -52,7 +52,7 @@ struct html_report {
     size_t track_count;
     report_track tracks[REPORT_TRACKS];
     report_sensor *sensors;
-    json_t *given; /* the method, the notes, the load and the comparison */
+    json_t *given; /* the method, the notes, the warnings, the load and the comparison */
 };
 
 #endif

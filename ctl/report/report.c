@@ -87,7 +87,7 @@ html_report *report_open(const char *path, const char *command, const fusion_con
                             .first = FUSION_TIME_NEVER,
                             .last = FUSION_TIME_NONE,
                             .plane_states = fusion_min_size(config->system.state_count, REPORT_PLANE_STATES),
-                            .given = json_pack("{s[]}", "notes")};
+                            .given = json_pack("{s[] s[]}", "notes", "warnings")};
     report_set_method(report, fusion_method_name(config->options.method));
     start_sensors(report);
     return report;
@@ -206,7 +206,7 @@ void report_add_result(html_report *report, const fusion_result *result, const d
 
 void report_add_innovation(html_report *report, size_t sensor, fusion_time time, const fusion_innovation *innovation)
 {
-    if (report == NULL || innovation->residuals == NULL) {
+    if (report == NULL || innovation->residuals == NULL || innovation->is_first) {
         return;
     }
     report_sensor *own = &report->sensors[sensor];
@@ -238,6 +238,13 @@ void report_set_counts(html_report *report, const fusion_engine *engine)
     }
 }
 
+void report_set_warnings(html_report *report, const fusion_warnings *warnings)
+{
+    if (report != NULL) {
+        json_object_set_new(report->given, "warnings", fusion_warnings_json(warnings, false));
+    }
+}
+
 void report_set_method(html_report *report, const char *method)
 {
     if (report != NULL) {
@@ -249,6 +256,7 @@ void report_set_load(html_report *report, json_t *load)
 {
     if (report != NULL && load != NULL) {
         json_object_set(report->given, "load", load);
+        json_object_set(report->given, "warnings", json_object_get(load, "warnings"));
     }
 }
 

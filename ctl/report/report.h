@@ -5,6 +5,7 @@
 
 #include "config/config.h"
 #include "engine/fuser/engine.h"
+#include "output/warnings.h"
 
 #include <jansson.h>
 
@@ -24,11 +25,14 @@ void report_add_result(html_report *report, const fusion_result *result, const d
 void report_add_row(html_report *report, const char *track, fusion_time time, const double *numbers,
                     const double *truth);
 
-/* Call it from the engine sink's `innovation`. */
+/* Call it from the engine sink's `innovation`. A track's first ones are left out. */
 void report_add_innovation(html_report *report, size_t sensor, fusion_time time, const fusion_innovation *innovation);
 
 /* What became of each sensor's samples, from an engine that has finished. */
 void report_set_counts(html_report *report, const fusion_engine *engine);
+
+/* For the top of the page. Under `run` they come with the load. */
+void report_set_warnings(html_report *report, const fusion_warnings *warnings);
 
 /* The method whose rows these are, if not the system file's. */
 void report_set_method(html_report *report, const char *method);

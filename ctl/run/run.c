@@ -7,7 +7,6 @@
 #include "config/command_line.h"
 #include "os/log.h"
 #include "os/process.h"
-#include "output/notices.h"
 #include "text/columns.h"
 
 #include <unistd.h>
@@ -38,21 +37,10 @@ static void print_load(const json_t *load)
     fusion_columns_print(&table, stderr);
 }
 
-static void name_disagreeing(const json_t *load, const fusion_system *system)
-{
-    for (size_t i = 0; i < system->sensor_count; i++) {
-        const json_t *node = json_object_get(json_object_get(load, "nodes"), system->sensors[i].name);
-        const json_t *counts = json_object_get(node, "counts");
-        fusion_log_disagreement(&system->sensors[i], (uint64_t)json_integer_value(json_object_get(counts, "used")),
-                                (uint64_t)json_integer_value(json_object_get(counts, "gated")));
-    }
-}
-
 /* Takes the load over, which may be NULL. */
-static void show_load(json_t *load, const fusion_config *config, html_report *report)
+static void show_load(json_t *load, html_report *report)
 {
     if (load != NULL) {
-        name_disagreeing(load, &config->system);
         print_load(load);
     }
     report_set_load(report, load);
@@ -74,7 +62,7 @@ static int run_with_report(launch_plan plan, html_report *report)
     if (!report_tap_close(tap, &last, &error)) {
         status = fusion_exit_with(FUSION_EXIT_FAILED, &error);
     }
-    show_load(load, plan.config, report);
+    show_load(load, report);
     if (status != FUSION_EXIT_DONE && last == FUSION_TIME_NONE) {
         return status;
     }
@@ -94,7 +82,7 @@ static int run_system(const launch_plan *plan, const char *report_path)
     if (report_path == NULL) {
         json_t *load;
         int status = launch_system(plan, &load);
-        show_load(load, plan->config, NULL);
+        show_load(load, NULL);
         return status;
     }
     fusion_error error;

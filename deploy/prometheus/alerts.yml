@@ -38,6 +38,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Sensor {{ $labels.sensor }} is noisier than the system file says"}
 
+      - alert: FusionWarning
+        expr: fusion_warnings{kind!="recovered"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "fusiond has a warning of the kind {{ $labels.kind }}; fusionctl status shows it"}
+
       - alert: FusionClockOffset
         expr: abs(fusion_sensor_clock_offset_seconds) - fusion_sensor_round_trip_seconds / 2 > 0.05
         for: 5m

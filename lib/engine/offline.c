@@ -84,6 +84,7 @@ static void retire(node *self)
         fusion_tracker_progress progress = fusion_local_tracker_progress(self->tracker);
         fusion_engine_add_counts(self->engine, self->sensor, progress.counts);
         fusion_engine_set_stats(self->engine, self->sensor, progress.stats);
+        fusion_watch_symptoms(progress.watch, &self->engine->evidence[self->sensor].at_node);
         fusion_local_tracker_destroy(self->tracker);
     }
 }

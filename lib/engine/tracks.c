@@ -6,18 +6,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-static fusion_track **bucket_of(const fusion_tracks *tracks, const char *name)
+static uint64_t hash_of(const char *name)
 {
     uint64_t hash = FUSION_HASH_START;
     if (name[0] != '\0') {
         fusion_hash_text(&hash, name);
     }
-    return &tracks->buckets[(hash ^ (hash >> 32)) & (tracks->bucket_count - 1)];
+    return hash ^ (hash >> 32);
+}
+
+static fusion_track **bucket_of(const fusion_tracks *tracks, uint64_t hash)
+{
+    return &tracks->buckets[hash & (tracks->bucket_count - 1)];
 }
 
 static void link_track(fusion_tracks *tracks, fusion_track *track)
 {
-    fusion_track **bucket = bucket_of(tracks, track->name);
+    fusion_track **bucket = bucket_of(tracks, track->hash);
     track->next_in_bucket = *bucket;
     *bucket = track;
 }
@@ -61,7 +66,7 @@ void fusion_tracks_clear(fusion_tracks *tracks)
 
 fusion_track *fusion_tracks_find(const fusion_tracks *tracks, const char *name)
 {
-    fusion_track *track = *bucket_of(tracks, name);
+    fusion_track *track = *bucket_of(tracks, hash_of(name));
     while (track != NULL && (track->name[0] != name[0] || (name[0] != '\0' && strcmp(track->name, name) != 0))) {
         track = track->next_in_bucket;
     }
@@ -77,6 +82,8 @@ fusion_track *fusion_tracks_hold(fusion_tracks *tracks, const char *name)
         }
         track = fusion_alloc(1, sizeof *track);
         memcpy(track->name, name, strnlen(name, FUSION_MAX_NAME));
+        track->hash = hash_of(track->name);
+        track->born = FUSION_TIME_NONE;
         link_track(tracks, track);
     }
     track->holds++;
@@ -88,7 +95,7 @@ void fusion_tracks_release(fusion_tracks *tracks, fusion_track *track)
     if (--track->holds > 0) {
         return;
     }
-    fusion_track **link = bucket_of(tracks, track->name);
+    fusion_track **link = bucket_of(tracks, track->hash);
     while (*link != track) {
         link = &(*link)->next_in_bucket;
     }
@@ -96,6 +103,12 @@ void fusion_tracks_release(fusion_tracks *tracks, fusion_track *track)
     tracks->count--;
     free(track->coasting);
     free(track);
+}
+
+void fusion_track_begin(fusion_track *track, fusion_time epoch)
+{
+    track->born = epoch;
+    memset(track->awaited, 0xff, sizeof track->awaited);
 }
 
 bool fusion_tracks_activate(fusion_tracks *tracks, fusion_track *track)
@@ -143,7 +156,7 @@ fusion_track *fusion_tracks_next(const fusion_tracks *tracks, const fusion_track
         return track->next_in_bucket;
     }
     fusion_track **end = tracks->buckets + tracks->bucket_count;
-    fusion_track **bucket = track != NULL ? bucket_of(tracks, track->name) + 1 : tracks->buckets;
+    fusion_track **bucket = track != NULL ? bucket_of(tracks, track->hash) + 1 : tracks->buckets;
     while (bucket < end && *bucket == NULL) {
         bucket++;
     }

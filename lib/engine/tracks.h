@@ -9,11 +9,17 @@
 
 #define FUSION_TRACK_NAME_SIZE 72 /* room for FUSION_MAX_NAME bytes and the end, in whole words */
 
+/* So many of each sensor's samples are a track's first. */
+#define FUSION_FIRST_SAMPLES 4
+
 struct fusion_track {
     char name[FUSION_TRACK_NAME_SIZE];
     void *state;      /* NULL unless active */
     fusion_time last; /* its newest epoch */
     size_t holds;     /* it stays in the table while it is held or active */
+    uint64_t hash;    /* of its name */
+    fusion_time born; /* when it started from the prior; FUSION_TIME_NONE if that was before a restart */
+    uint64_t awaited[FUSION_FIRST_SAMPLES]; /* a bit for each sensor, modulo 64, whose sample of that rank is to come */
     fusion_track *next_in_bucket;
     TAILQ_ENTRY(fusion_track) by_age;
     fusion_track *next_changed;
@@ -49,6 +55,24 @@ void fusion_tracks_release(fusion_tracks *tracks, fusion_track *track);
 
 /* Gives a track a state of zeros. Returns false at the cap. */
 bool fusion_tracks_activate(fusion_tracks *tracks, fusion_track *track);
+
+/* Notes that a track starts from the prior at this epoch. */
+void fusion_track_begin(fusion_track *track, fusion_time epoch);
+
+/* Counts a sensor's sample. Returns how many it had in the track before, up to FUSION_FIRST_SAMPLES. */
+static inline size_t fusion_track_rank_sample(fusion_track *track, size_t sensor, fusion_time epoch)
+{
+    uint64_t bit = UINT64_C(1) << (sensor % 64);
+    if ((track->awaited[FUSION_FIRST_SAMPLES - 1] & bit) == 0) {
+        return epoch == track->born ? FUSION_FIRST_SAMPLES - 1 : FUSION_FIRST_SAMPLES;
+    }
+    size_t rank = 0;
+    while ((track->awaited[rank] & bit) == 0) {
+        rank++;
+    }
+    track->awaited[rank] &= ~bit;
+    return rank;
+}
 
 /* Notes that an active track's state has changed, at this epoch. */
 void fusion_tracks_touch(fusion_tracks *tracks, fusion_track *track, fusion_time epoch);

@@ -18,6 +18,14 @@ void fusion_innovation_stats_clear(fusion_innovation_stats *stats)
     free(stats->innovations);
 }
 
+void fusion_innovation_stats_reset(fusion_innovation_stats *stats)
+{
+    stats->nis = (fusion_running_mean){0};
+    for (size_t i = 0; i < stats->value_count; i++) {
+        stats->innovations[i] = stats->nis;
+    }
+}
+
 static void add(fusion_running_mean *running, double value)
 {
     if (isfinite(value - running->mean)) {
@@ -28,6 +36,9 @@ static void add(fusion_running_mean *running, double value)
 
 void fusion_innovation_stats_add(fusion_innovation_stats *stats, const fusion_innovation *innovation)
 {
+    if (innovation->is_first) {
+        return;
+    }
     if (innovation->accepted) {
         add(&stats->nis, innovation->nis / (double)innovation->degrees);
     }

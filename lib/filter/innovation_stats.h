@@ -17,6 +17,9 @@ typedef struct {
 
 void fusion_innovation_stats_init(fusion_innovation_stats *stats, size_t value_count);
 void fusion_innovation_stats_clear(fusion_innovation_stats *stats);
+void fusion_innovation_stats_reset(fusion_innovation_stats *stats);
+
+/* Passes over a track's first innovations. */
 void fusion_innovation_stats_add(fusion_innovation_stats *stats, const fusion_innovation *innovation);
 
 #endif

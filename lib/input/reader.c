@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "input/chronology.h"
 #include "input/parser.h"
+#include "input/repeats.h"
 #include "input/sorter.h"
 #include "os/clock.h"
 #include "os/log.h"
@@ -44,6 +45,7 @@ struct fusion_reader {
     fusion_sorter *sorter;
     uint64_t gathered;
     uint64_t empty_rows;
+    fusion_repeats repeats;
     fusion_read_result ending; /* once it has stopped */
     fusion_error cause;        /* of that; or in the first pass, of the first row that a key may mend */
 };
@@ -81,6 +83,7 @@ void fusion_reader_destroy(fusion_reader *reader)
 {
     if (reader != NULL) {
         fusion_sorter_destroy(reader->sorter);
+        fusion_repeats_clear(&reader->repeats);
         fusion_parser_destroy(reader->parser);
         fusion_source_close(&reader->source);
         free(reader);
@@ -252,7 +255,7 @@ static void note_empty(fusion_reader *reader)
     }
 }
 
-fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
+static fusion_read_result next_row(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
 {
     fusion_read_result result = FUSION_READ_END;
     reader->reads_left = reader->source.is_file ? MAX_READS_PER_CALL_OF_FILE : MAX_READS_PER_CALL;
@@ -280,6 +283,14 @@ fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *r
         fusion_chronology_warn_of_days(&reader->chronology, decoder);
     }
     return result;
+}
+
+fusion_read_result fusion_reader_next(fusion_reader *reader, fusion_input_row *row, fusion_error *message)
+{
+    fusion_read_result result = next_row(reader, row, message);
+    bool is_dropped = reader->spec->repeats != FUSION_REPEATS_KEEP && result == FUSION_READ_SAMPLE &&
+                      fusion_repeats_drop(&reader->repeats, reader->spec, row->time, row->track, row->values);
+    return is_dropped ? FUSION_READ_EMPTY : result;
 }
 
 fusion_read_result fusion_reader_next_blocking(fusion_reader *reader, fusion_input_row *row, fusion_error *message)

@@ -15,7 +15,7 @@ typedef enum {
     FUSION_READ_END,
     FUSION_READ_FAILED,   /* the input could not be read; see the message */
     FUSION_READ_MISMATCH, /* the input does not fit the spec, as with a missing column; see the message */
-    FUSION_READ_EMPTY,    /* a row without any of the sensor's values, or a fix marked invalid. Reading can go on */
+    FUSION_READ_EMPTY,    /* a row without any of the sensor's values, an invalid fix, or a dropped repeat */
 } fusion_read_result;
 
 /* Whether the result stands for a row of the input. */

@@ -41,6 +41,13 @@ typedef enum {
     FUSION_INPUT_NMEA,
 } fusion_input_format;
 
+/* What becomes of a row with the same values as the one before. */
+typedef enum {
+    FUSION_REPEATS_KEEP,
+    FUSION_REPEATS_DROP, /* if its time is the same too */
+    FUSION_REPEATS_DROP_UNCHANGED,
+} fusion_repeat_rule;
+
 /* Zeros are the defaults, but for `time` and `time_unit`. */
 typedef struct {
     char *path; /* a form of input/source/address.h; NULL if the file names none */
@@ -50,6 +57,7 @@ typedef struct {
     char delimiter; /* a space stands for any run of spaces and tabs */
     char decimal;
     size_t skip; /* lines at the start */
+    fusion_repeat_rule repeats;
 
     fusion_column time;
     fusion_column time_of_day; /* then `time` holds the date */

@@ -5,6 +5,7 @@
 #include "linalg/dense.h"
 #include "linalg/factor.h"
 #include "model/chi_square.h"
+#include "model/structure.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -74,12 +75,20 @@ void fusion_system_prepare(fusion_system *system)
 {
     fusion_dynamics *dynamics = &system->dynamics;
     dynamics->traits = fusion_expression_traits(system->state_count, dynamics->equations);
+    fusion_controls *controls = &dynamics->controls;
+    for (size_t i = 1; i < controls->row_count; i++) {
+        controls->longest_gap = fusion_later(controls->longest_gap, controls->times[i] - controls->times[i - 1]);
+    }
     system->space = space_of(system->state_count, system->is_angle);
     fusion_space_append_space(&system->core, &system->space);
     fusion_space_append(&system->core, FUSION_LINE, dynamics->noise.correlation != NULL ? dynamics->noise.size : 0);
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_sensor *sensor = &system->sensors[i];
-        sensor->space = space_of(sensor->value_count, sensor->is_angle);
+        bool wraps[FUSION_MAX_VALUES];
+        for (size_t k = 0; k < sensor->value_count; k++) {
+            wraps[k] = sensor->is_angle[k] || fusion_value_follows_angle(system, sensor, k);
+        }
+        sensor->space = space_of(sensor->value_count, wraps);
         sensor->traits = fusion_expression_traits(sensor->value_count, sensor->measures);
     }
     fusion_system_prepare_noise(system);

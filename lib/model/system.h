@@ -34,6 +34,8 @@ typedef struct {
     size_t row_count;
     fusion_time *times; /* rising strictly */
     double *values;     /* row_count x count */
+    /* derived */
+    fusion_time longest_gap; /* between two rows */
 } fusion_controls;
 
 typedef struct {
@@ -61,7 +63,7 @@ typedef struct {
     size_t value_count;
     char **value_names;
     fusion_expression **measures;
-    bool *is_angle; /* per value */
+    bool *is_angle; /* per value, as declared; `space` has all that wrap */
     size_t parameter_count;
     char **parameter_names; /* in the order of their first use in `measures`, then in the noise */
     fusion_noise noise;     /* positive definite; with a variance of 1 where `row_noise` varies */
@@ -70,6 +72,7 @@ typedef struct {
     double gate;      /* chi-square probability; 0 for no gate */
     size_t tap_count; /* 0 for a plain sensor */
     double *taps;     /* the window, oldest first */
+    size_t position_at[2]; /* the places in a sample, from 1, of east and north of frame.origin; 0 for none */
     /* derived */
     fusion_space space; /* of the values */
     fusion_traits traits;

@@ -88,12 +88,3 @@ void fusion_log_notice(fusion_notice_log *log, const fusion_system *system, cons
                        samples, time.text, notice->count > 1 ? "are" : "is", failed ? "dropped: " : "",
                        failed ? fusion_status_text(notice->status) : causes[notice->kind]);
 }
-
-void fusion_log_disagreement(const fusion_sensor *sensor, uint64_t used, uint64_t gated)
-{
-    double samples = (double)used + (double)gated;
-    if (sensor->gate > 0 && (double)gated >= 20 + (1.1 - sensor->gate) * samples) {
-        fusion_log(FUSION_LOG_WARNING, "sensor %s disagrees with the estimate: its gate refused %.0f of %.0f samples",
-                   sensor->name, (double)gated, samples);
-    }
-}

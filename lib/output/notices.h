@@ -12,7 +12,4 @@ typedef struct {
 
 void fusion_log_notice(fusion_notice_log *log, const fusion_system *system, const fusion_notice *notice);
 
-/* At the end of a run: names a sensor whose gate has refused far more than chance explains. */
-void fusion_log_disagreement(const fusion_sensor *sensor, uint64_t used, uint64_t gated);
-
 #endif

@@ -393,3 +393,12 @@ fusion_iso_text fusion_iso_time(fusion_time time)
     snprintf(result.text + length, sizeof result.text - length, "%sZ", &fusion_time_format(fraction).text[1]);
     return result;
 }
+
+fusion_iso_text fusion_show_time(fusion_time time)
+{
+    fusion_iso_text shown = fusion_iso_time(time);
+    if (time < 315532800 * FUSION_SECOND) { /* 1980; earlier times seldom count from 1970 */
+        snprintf(shown.text, sizeof shown.text, "%s s", fusion_time_format(time).text);
+    }
+    return shown;
+}

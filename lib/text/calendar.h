@@ -48,4 +48,7 @@ typedef struct {
 /* 2024-03-01T10:00:00.5Z */
 fusion_iso_text fusion_iso_time(fusion_time time);
 
+/* For a message: as a date, or as "12.5 s" if it is too early to be one. */
+fusion_iso_text fusion_show_time(fusion_time time);
+
 #endif

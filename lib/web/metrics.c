@@ -65,6 +65,11 @@ static void add_daemon(page *self)
     add_single(self, "subscriber_overflows_total", "counter", "Times that a slow subscriber began to miss estimates.",
                (double)view->subscriber_overflows);
     add_single(self, "failed_reloads_total", "counter", "Reloads that were refused.", (double)view->failed_reloads);
+    begin(self, "warnings", "gauge", "Warnings that hold now, by their kind.");
+    for (unsigned kind = 0; kind < FUSION_FINDING_KINDS; kind++) {
+        add_sample(self, LABELS("kind", fusion_finding_kind_name(kind)),
+                   (double)fusion_warnings_count(&view->service->warnings, kind));
+    }
     if (view->upstream != NULL) {
         add_single(self, "upstream_connected", "gauge", "1 while the daemon above takes this one's rows.",
                    view->upstream->runtime.core->client.phase == FUSION_CLIENT_WELCOMED);

@@ -127,7 +127,7 @@ json_t *fusion_status_json(const fusion_view *view, const char *track)
     }
     estimate_list estimates = {system, json_array()};
     fusion_extrapolator_newest(view->service->extrapolator, track, FUSION_STATUS_TRACKS, add_estimate, &estimates);
-    return json_pack("{ss ss ss sf sI so sI sI sI sI so so so so}", "version", FUSION_VERSION, "method",
+    return json_pack("{ss ss ss sf sI so sI sI sI sI so so so so so}", "version", FUSION_VERSION, "method",
                      engine->setup.options->method->name, "listen", view->listen, "uptime",
                      fusion_seconds(view->now.monotonic - view->started_at), "rows", (json_int_t)engine->row_count,
                      "final_time", seconds_or_null(engine->frontier, engine->frontier != FUSION_TIME_NONE),
@@ -136,5 +136,6 @@ json_t *fusion_status_json(const fusion_view *view, const char *track)
                      (json_int_t)view->subscriber_overflows, "failed_reloads", (json_int_t)view->failed_reloads,
                      "tracks",
                      engine->setup.tracks.enabled ? json_integer((json_int_t)engine->tracks.count) : json_null(),
-                     "upstream", upstream_json(view->upstream), "sensors", sensors, "estimates", estimates.list);
+                     "upstream", upstream_json(view->upstream), "sensors", sensors, "estimates", estimates.list,
+"warnings", fusion_warnings_json(&view->service->warnings, true));
 }

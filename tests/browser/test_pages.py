@@ -76,6 +76,14 @@ class Dashboard(PageTest):
         self.assert_clean(self.url)
         self.assert_policy_holds()
 
+    def test_it_shows_a_warning_as_text(self) -> None:
+        self.write(level({HOSTILE: {}}))
+        self.start_daemon()
+        browser.open(self.url)
+        self.start_node(HOSTILE, "time,z\n1,1e3\n2,1e3\n3,1e3\n")
+        browser.wait_for_text("#warnings", f"Warning: sensor {HOSTILE}: its first samples contradict the prior")
+        self.assert_clean(self.url)
+
     def test_the_ellipse_has_the_shape_of_the_covariance(self) -> None:
         self.write_boat()
         self.start_daemon()

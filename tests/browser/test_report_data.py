@@ -38,7 +38,7 @@ class ReportData(Scene):
                 data = self.page_data()
                 east = data["sensors"][0]["values"][0]
                 ((at, residual),) = east["gated"]["records"]
-                self.assertEqual((east["used"]["count"], data["origin"] + at), (39, 20))
+                self.assertEqual((east["used"]["count"], data["origin"] + at), (35, 20))  # less the first four
                 self.assertAlmostEqual(residual, 500, delta=1)
 
     def test_a_long_run_keeps_its_outliers_in_a_small_page(self) -> None:
@@ -79,13 +79,13 @@ class ReportData(Scene):
         words = ["run", "system.yaml", "--pace=50", "--report=report.html"]
         run = self.start("fusionctl", *words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         assert run.stdout is not None
-        lines = [run.stdout.readline() for _ in range(3)]
+        lines = [run.stdout.readline() for _ in range(8)]
         run.send_signal(signal.SIGINT)
         lines += run.stdout.readlines()
         self.assertEqual(run.wait(60), 1)
         data = self.page_data()
         self.assertEqual(data["rows"], len(lines) - 1)
-        self.assertEqual(data["sensors"][0]["values"][0]["used"]["count"], data["rows"])
+        self.assertEqual(data["sensors"][0]["values"][0]["used"]["count"], data["rows"] - 4)
         self.assertIn("stopped", data["notes"][0])
 
     def test_a_stalled_reader_does_not_block_a_stop(self) -> None:

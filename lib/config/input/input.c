@@ -20,7 +20,7 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope)
     scope->columns = columns.node;
     return fusion_field_keys(field, FUSION_NAMES("file", "time", "time_unit", "columns", "where", "scale", "offset",
                                                  "position", "track", "format", "encoding", "delimiter", "decimal",
-                                                 "skip", "time_format", "time_zone", "time_origin", "date")) &&
+                                                 "skip", "time_format", "time_zone", "time_origin", "date", "repeats")) &&
            fusion_field_map(&columns, "names and their columns", FUSION_MAX_COLUMN_KEYS);
 }
 
@@ -105,8 +105,23 @@ static bool read_conditions(const fusion_field *field, fusion_input_spec *spec)
 bool fusion_read_row_keys(const fusion_field *field, fusion_input_spec *spec)
 {
     fusion_field where = fusion_field_get(field, "where");
+    fusion_field repeats = fusion_field_get(field, "repeats");
+    size_t rule = FUSION_REPEATS_KEEP;
     spec->key = fusion_field_key_path(field);
-    return fusion_read_source(field, spec) && fusion_read_times(field, spec) && read_conditions(&where, spec);
+    bool good = fusion_read_source(field, spec) && fusion_read_times(field, spec) && read_conditions(&where, spec) &&
+                fusion_field_choice(&repeats, FUSION_NAMES("keep", "drop", "drop-unchanged"), &rule);
+    spec->repeats = (fusion_repeat_rule)rule;
+    return good;
+}
+
+static void find_position(const fusion_input_spec *spec, fusion_sensor *sensor)
+{
+    for (size_t i = 0; spec->frame != NULL && i < spec->column_count; i++) {
+        int axis = fusion_column_axis(&spec->columns[i]);
+        if ((axis == 0 || axis == 1) && spec->columns[i].scale == 0) {
+            sensor->position_at[axis] = i + 1;
+        }
+    }
 }
 
 bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fusion_input_spec *spec)
@@ -119,7 +134,11 @@ bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fus
         names[i] = i < sensor->value_count ? sensor->value_names[i] : sensor->parameter_names[i - sensor->value_count];
     }
     spec->sensor = sensor;
-    return fusion_read_row_keys(field, spec) && read_columns(&columns, scope, names, spec) &&
+    bool good = fusion_read_row_keys(field, spec) && read_columns(&columns, scope, names, spec) &&
            (!fusion_field_is_set(&track) || fusion_read_column(&track, field, &spec->track)) &&
            fusion_read_conversions(field, scope, names, spec);
+    if (good) {
+        find_position(spec, scope->sensor);
+    }
+    return good;
 }

@@ -51,6 +51,7 @@ void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old)
         sensor->now_at = FUSION_SENSOR_GONE;
         if (fusion_system_find_sensor(engine->setup.system, before->sensors[i].name, &sensor->now_at)) {
             carry_queue(engine, sensor->now_at, &old->queues[i]);
+            engine->evidence[sensor->now_at].at_node = old->evidence[i].at_node;
         }
     }
     carry_tracks(engine, old, &layout);

@@ -15,6 +15,8 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
         .sink = sink,
         .fuser = fusion_fuser_new(system, setup->options),
         .queues = fusion_alloc(system->sensor_count, sizeof(fusion_sensor_queue)),
+        .evidence = fusion_alloc(system->sensor_count, sizeof(fusion_sensor_evidence)),
+        .states_behind = fusion_states_behind_sensors(system),
         .frontier = FUSION_TIME_NONE,
         .open_from = FUSION_TIME_NONE,
         .gathered = {.item_size = sizeof(fusion_report)},
@@ -23,6 +25,7 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
     };
     fusion_tracks_init(&engine->tracks, setup->tracks, engine->fuser->state_bytes);
     fusion_contributors_init(&engine->contributors, system->sensor_count);
+    bool is_linear = fusion_system_is_linear(system);
     for (size_t i = 0; i < system->sensor_count; i++) {
         fusion_sensor_queue *queue = &engine->queues[i];
         queue->value_count = fusion_content_room(system, i, setup->options->method->content);
@@ -30,6 +33,9 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
         queue->watermark = queue->repeats_until = queue->revised_epoch = queue->run_start = FUSION_TIME_NONE;
         queue->cadence = FUSION_CADENCE_START;
         fusion_innovation_stats_init(&queue->stats, system->sensors[i].value_count);
+        fusion_watch_init(&engine->evidence[i].watch, setup, i, is_linear);
+        engine->evidence[i].first = FUSION_TIME_NEVER;
+        engine->evidence[i].last = FUSION_TIME_NONE;
     }
     return engine;
 }
@@ -43,8 +49,11 @@ void fusion_engine_destroy(fusion_engine *engine)
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         fusion_ring_clear(&engine->queues[i].reports);
         fusion_innovation_stats_clear(&engine->queues[i].stats);
+        fusion_watch_clear(&engine->evidence[i].watch);
     }
     free(engine->queues);
+    free(engine->evidence);
+    free(engine->states_behind);
     fusion_tracks_clear(&engine->tracks);
     fusion_ring_clear(&engine->gathered);
     fusion_ring_clear(&engine->grouped);

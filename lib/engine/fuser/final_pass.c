@@ -9,10 +9,45 @@ static void on_row(void *context, const fusion_row *row)
     }
 }
 
+static void observe_sample(fusion_engine *engine, const fusion_report *report, const fusion_innovation *innovation)
+{
+    size_t rank = fusion_track_rank_sample(report->track, report->sensor, report->time);
+    fusion_watch_sample(&engine->evidence[report->sensor].watch, report->track, rank, report->time, report->values, innovation);
+    if (innovation == NULL) {
+        return;
+    }
+    fusion_innovation first;
+    if (rank < FUSION_FIRST_SAMPLES) {
+        first = *innovation;
+        first.is_first = true;
+        innovation = &first;
+    }
+    fusion_innovation_stats_add(&engine->queues[report->sensor].stats, innovation);
+    if (engine->sink.innovation != NULL) {
+        engine->sink.innovation(engine->sink.context, report->sensor, report->time, innovation);
+    }
+}
+
+/* Where nodes filter alone, only their estimates can show that their sensors disagree. */
+static void observe_estimates(fusion_engine *engine, const fusion_epoch *epoch, const fusion_estimate *fused)
+{
+    for (const fusion_report *report = epoch->reports; report < epoch->reports + epoch->count; report++) {
+        bool is_own = !engine->setup.options->method->feeds_back &&
+                      (report->flags & (FUSION_REPORT_GATED | FUSION_REPORT_FAILED)) == 0;
+        fusion_watch_estimate(&engine->evidence[report->sensor].watch, report->time, report->values,
+                              is_own ? fused : NULL, engine->queues[report->sensor].gated_in_a_row > 0);
+    }
+}
+
 static void on_outcome(void *context, const fusion_report *report, const fusion_outcome *outcome)
 {
     fusion_engine *engine = context;
     fusion_sensor_queue *queue = &engine->queues[report->sensor];
+    fusion_sensor_evidence *evidence = &engine->evidence[report->sensor];
+    if (evidence->first == FUSION_TIME_NEVER) {
+        evidence->first = queue->counts.used + queue->counts.gated == 0 ? report->time : FUSION_TIME_NONE;
+    }
+    evidence->last = report->time;
     if (outcome->verdict == FUSION_USED) {
         queue->counts.used++;
         queue->gated_in_a_row = 0;
@@ -24,11 +59,10 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
         fusion_engine_notify(
             engine, (fusion_notice){FUSION_NOTICE_FAILED, report->sensor, report->time, 1, .status = outcome->status});
     }
-    if (outcome->innovation != NULL) {
-        fusion_innovation_stats_add(&queue->stats, outcome->innovation);
-    }
-    if (outcome->innovation != NULL && outcome->verdict != FUSION_FAILED && engine->sink.innovation != NULL) {
-        engine->sink.innovation(engine->sink.context, report->sensor, report->time, outcome->innovation);
+    if (engine->setup.options->method->content == FUSION_CONTENT_SAMPLE) {
+        observe_sample(engine, report, outcome->verdict != FUSION_FAILED ? outcome->innovation : NULL);
+    } else if (outcome->verdict == FUSION_GATED) {
+        fusion_watch_refusal(&evidence->watch, report->time);
     }
     fusion_contributors_add(&engine->contributors, report->sensor, outcome->verdict);
     if (engine->sink.outcome != NULL) {
@@ -45,6 +79,12 @@ static void on_ruling(void *context, const fusion_ruling *ruling)
 {
     fusion_engine *engine = context;
     fusion_notice_kind kind = (fusion_notice_kind)(FUSION_NOTICE_REFITTED + ruling->kind);
+    for (size_t i = 0; ruling->kind == FUSION_REFITTED && i < engine->setup.system->sensor_count; i++) {
+        fusion_misfit_forget(&engine->evidence[i].watch, engine->fusing->born);
+        if (!engine->setup.tracks.enabled && engine->setup.options->method->content == FUSION_CONTENT_SAMPLE) {
+            fusion_innovation_stats_reset(&engine->queues[i].stats);
+        }
+    }
     fusion_engine_notify(
         engine, (fusion_notice){kind, ruling->sensor, ruling->epoch, .track = engine->fusing->name, .ruling = ruling});
 }
@@ -78,10 +118,14 @@ static void fuse_track(fusion_engine *engine, const fusion_epoch *epoch)
     fusion_track *track = epoch->reports[0].track;
     if (track->state == NULL && fusion_tracks_activate(&engine->tracks, track)) {
         fusion_fuser_start(engine->fuser, track->state);
+        fusion_track_begin(track, epoch->time);
     }
     if (track->state != NULL) {
         fusion_sink sink = sink_for(engine, track);
         fusion_fuser_fuse(engine->fuser, track->state, epoch, &sink);
+        if (engine->setup.options->method->content != FUSION_CONTENT_SAMPLE) {
+            observe_estimates(engine, epoch, fusion_fuser_estimate(track->state));
+        }
         fusion_tracks_touch(&engine->tracks, track, epoch->time);
     }
     for (size_t i = 0; track->state == NULL && i < epoch->count; i++) {

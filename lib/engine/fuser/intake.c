@@ -165,6 +165,33 @@ void fusion_engine_set_stats(fusion_engine *engine, size_t sensor, const fusion_
     memcpy(own->innovations, stats->innovations, own->value_count * sizeof *own->innovations);
 }
 
+void fusion_engine_set_symptoms(fusion_engine *engine, size_t sensor, const fusion_symptoms *symptoms)
+{
+    engine->evidence[sensor].at_node = *symptoms;
+}
+
+static bool is_frozen_at(const fusion_symptoms *list, fusion_time time)
+{
+    bool frozen = false;
+    for (const fusion_symptom *spell = list->at; spell < list->at + list->count; spell++) {
+        frozen |= spell->kind == FUSION_SYMPTOM_FROZEN && spell->since <= time && time <= spell->until;
+    }
+    return frozen;
+}
+
+bool fusion_engine_may_be_outvoted(const fusion_engine *engine, size_t sensor)
+{
+    fusion_time time = engine->evidence[sensor].last;
+    for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
+        const fusion_sensor_evidence *other = &engine->evidence[i];
+        if (i != sensor && (is_frozen_at(&other->watch.spells, time) || is_frozen_at(&other->at_node, time)) &&
+            fusion_state_sets_meet(engine->states_behind[i], engine->states_behind[sensor])) {
+            return true;
+        }
+    }
+    return false;
+}
+
 const fusion_setup *fusion_engine_setup(const fusion_engine *engine)
 {
     return &engine->setup;

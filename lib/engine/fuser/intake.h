@@ -6,6 +6,7 @@
 #define FUSION_ENGINE_FUSER_INTAKE_H
 
 #include "engine/fuser/sensor_queue.h"
+#include "engine/watch/symptom.h"
 
 /* The most reports of one sensor in one epoch; a sensor whose clock has stopped would otherwise fill the memory. */
 #define FUSION_MAX_REPORTS_IN_EPOCH 131072
@@ -46,6 +47,12 @@ void fusion_engine_set_finished(fusion_engine *engine, size_t sensor, bool finis
  * a node that gates its own samples, in place of the sensor's. */
 void fusion_engine_add_counts(fusion_engine *engine, size_t sensor, fusion_counts counts);
 void fusion_engine_set_stats(fusion_engine *engine, size_t sensor, const fusion_innovation_stats *stats);
+
+/* Nor does this, which replaces the symptoms that the sensor's node has seen. They are valid. */
+void fusion_engine_set_symptoms(fusion_engine *engine, size_t sensor, const fusion_symptoms *symptoms);
+
+/* Whether another sensor that bears on the same states stands still, and so may be what this one disagrees with. */
+bool fusion_engine_may_be_outvoted(const fusion_engine *engine, size_t sensor);
 
 /* Both last as long as the engine. There is one queue for each sensor. */
 const fusion_setup *fusion_engine_setup(const fusion_engine *engine);

@@ -2,10 +2,12 @@
 #ifndef FUSION_ENGINE_FUSER_STATE_H
 #define FUSION_ENGINE_FUSER_STATE_H
 
+#include "engine/fuser/sensor_evidence.h"
 #include "engine/fuser/live_pass.h"
 #include "engine/fuser/packed_predictor.h"
 #include "engine/fuser/sensor_queue.h"
 #include "engine/notice.h"
+#include "model/structure.h"
 
 /* Any function may be NULL. */
 typedef struct {
@@ -23,6 +25,8 @@ typedef struct fusion_engine {
     fusion_engine_sink sink;
     fusion_fuser *fuser;
     fusion_sensor_queue *queues; /* one per sensor */
+    fusion_sensor_evidence *evidence; /* likewise */
+    fusion_state_set *states_behind; /* likewise */
     fusion_tracks tracks;
     fusion_time frontier;  /* epochs up to this one are final; FUSION_TIME_NONE while none is */
     fusion_time open_from; /* nothing before this epoch is pending or still expected */
@@ -41,6 +45,7 @@ typedef struct fusion_engine {
 
 static inline void fusion_engine_notify(const fusion_engine *engine, fusion_notice notice)
 {
+    fusion_watch_notice(&engine->evidence[notice.sensor].watch, &notice);
     if (engine->sink.notice != NULL) {
         engine->sink.notice(engine->sink.context, &notice);
     }

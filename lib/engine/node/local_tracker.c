@@ -4,6 +4,7 @@
 #include "engine/node/tracker_state.h"
 #include "linalg/dense.h"
 #include "methods/method.h"
+#include "model/structure.h"
 
 #include <stdlib.h>
 
@@ -48,6 +49,7 @@ fusion_local_tracker *fusion_local_tracker_new(const fusion_setup *setup, size_t
     fusion_local_tracker_limit_tracks(self, setup->tracks.idle, setup->tracks.most);
     self->thinner = (fusion_thinner){fusion_rule_for(setup, sensor), .system = setup->system};
     fusion_innovation_stats_init(&self->stats, setup->system->sensors[sensor].value_count);
+    fusion_watch_init(&self->watch, setup, sensor, fusion_system_is_linear(setup->system));
     self->history.item_size = sizeof(past_sample) + sample_size(self) * sizeof(double) + self->local->state_bytes;
     self->history_limit = fusion_min_size(HISTORY_SAMPLES, HISTORY_BYTES / self->history.item_size + 2);
     self->record = fusion_doubles(self->local->record_size);
@@ -63,6 +65,7 @@ void fusion_local_tracker_destroy(fusion_local_tracker *tracker)
     fusion_tracks_clear(&tracker->tracks);
     fusion_thinner_clear(&tracker->thinner);
     fusion_innovation_stats_clear(&tracker->stats);
+    fusion_watch_clear(&tracker->watch);
     fusion_local_destroy(tracker->local);
     free(tracker->record);
     free(tracker);
@@ -92,19 +95,20 @@ void fusion_local_tracker_add_counts(fusion_local_tracker *tracker, fusion_count
     tracker->counts = fusion_counts_sum(tracker->counts, counts);
 }
 
-void fusion_local_tracker_notify(const fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
+void fusion_local_tracker_notify(fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
                                  fusion_status status)
 {
+    fusion_notice notice = {kind, tracker->local->sensor, epoch, 1, .status = status};
+    fusion_watch_notice(&tracker->watch, &notice);
     if (tracker->sink.notice != NULL) {
-        tracker->sink.notice(tracker->sink.context,
-                             &(fusion_notice){kind, tracker->local->sensor, epoch, 1, .status = status});
+        tracker->sink.notice(tracker->sink.context, &notice);
     }
 }
 
 fusion_tracker_progress fusion_local_tracker_progress(const fusion_local_tracker *tracker)
 {
     bool thins = fusion_rule_thins(tracker->thinner.rule);
-    return (fusion_tracker_progress){tracker->counts, &tracker->stats, thins ? tracker->newest : FUSION_TIME_NONE};
+    return (fusion_tracker_progress){tracker->counts, &tracker->stats, thins ? tracker->newest : FUSION_TIME_NONE, &tracker->watch};
 }
 
 const fusion_estimate *fusion_local_tracker_estimate(const fusion_local_tracker *tracker, const char *track)
@@ -137,6 +141,7 @@ static bool restart_if_idle(fusion_local_tracker *self, fusion_track *track, fus
     }
     memset(track->state, 0, self->tracks.state_bytes);
     fusion_local_start(self->local, track->state);
+    fusion_track_begin(track, epoch);
     return true;
 }
 
@@ -163,6 +168,7 @@ static fusion_track *hold_active(fusion_local_tracker *self, const char *name, f
             return NULL;
         }
         fusion_local_start(self->local, track->state);
+        fusion_track_begin(track, epoch);
         track->last = FUSION_TIME_NONE;
     }
     return track;
@@ -183,6 +189,46 @@ static bool is_reported(fusion_local_tracker *self, const fusion_track *track, c
     return fusion_thinner_passes(&self->thinner, last, record->epoch, record->values, forced);
 }
 
+/* Under feedback the fuser's monitor rules, and under non-feedback it sees the first samples. It then speaks for
+ * itself. */
+static void observe_rulings(fusion_local_tracker *self, const fusion_track *track, fusion_time epoch,
+                            const fusion_local_result *result)
+{
+    const fusion_method *method = self->setup.options->method;
+    if (result->refitted) {
+        fusion_misfit_forget(&self->watch, track->born);
+    }
+    if (result->refitted && !self->setup.tracks.enabled) {
+        fusion_innovation_stats_reset(&self->stats);
+    }
+    if (result->recovered && self->revises && !method->feeds_back) {
+        fusion_watch_notice(&self->watch, &(fusion_notice){.kind = FUSION_NOTICE_RECOVERED, .time = epoch});
+    }
+    if (result->rival != NULL && method->content == FUSION_CONTENT_ESTIMATE) {
+        fusion_ruling ruling = {FUSION_AMBIGUOUS, epoch, fusion_local_estimate(track->state), .rival = result->rival};
+        fusion_notice notice = {FUSION_NOTICE_AMBIGUOUS, self->local->sensor, epoch, .track = track->name,
+                                .ruling = &ruling};
+        fusion_watch_notice(&self->watch, &notice);
+        if (self->sink.notice != NULL) {
+            self->sink.notice(self->sink.context, &notice);
+        }
+    }
+}
+
+static void observe(fusion_local_tracker *self, fusion_track *track, fusion_time epoch, const double *values,
+                    fusion_local_result *result)
+{
+    size_t rank = fusion_track_rank_sample(track, 0, epoch);
+    result->innovation.is_first = rank < FUSION_FIRST_SAMPLES;
+    fusion_innovation_stats_add(&self->stats, &result->innovation);
+    if (self->revises) {
+        fusion_watch_sample(&self->watch, track, rank, epoch, values, result->update == FUSION_OK ? &result->innovation : NULL);
+    }
+    if (result->refitted || result->recovered || result->rival != NULL) {
+        observe_rulings(self, track, epoch, result);
+    }
+}
+
 static void filter(fusion_local_tracker *self, fusion_track *track, fusion_time epoch, const double *values,
                    uint32_t flags, bool direct)
 {
@@ -201,14 +247,7 @@ static void filter(fusion_local_tracker *self, fusion_track *track, fusion_time 
         fusion_local_tracker_notify(self, FUSION_NOTICE_RESTARTED, epoch, result.prediction);
     }
     if (is_row) {
-        fusion_innovation_stats_add(&self->stats, &result.innovation);
-    }
-    /* Under the other methods the fuser sees the samples, and speaks for itself. */
-    if (result.rival != NULL && is_row && self->sink.notice != NULL &&
-        self->setup.options->method->content == FUSION_CONTENT_ESTIMATE) {
-        fusion_ruling ruling = {FUSION_AMBIGUOUS, epoch, record.estimate, .rival = result.rival};
-        self->sink.notice(self->sink.context, &(fusion_notice){FUSION_NOTICE_AMBIGUOUS, self->local->sensor, epoch,
-                                                               .track = track->name, .ruling = &ruling});
+        observe(self, track, epoch, values, &result);
     }
     if (is_reported(self, track, &record, restarted || result.refitted)) {
         self->sink.record(self->sink.context, &record);

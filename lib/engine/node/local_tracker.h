@@ -6,6 +6,7 @@
 
 #include "engine/notice.h"
 #include "engine/settings.h"
+#include "engine/watch/watch.h"
 #include "filter/estimate.h"
 #include "filter/innovation_stats.h"
 #include "methods/report.h"
@@ -37,6 +38,7 @@ typedef struct {
     fusion_counts counts;                 /* the rows that gave no record */
     const fusion_innovation_stats *stats; /* lasts as long as the tracker */
     fusion_time thinned_until;            /* its newest epoch if it thins its reports; otherwise FUSION_TIME_NONE */
+    const fusion_watch *watch; /* lasts likewise. It sees no sample that the fuser gets to see */
 } fusion_tracker_progress;
 
 /* `shared` is as for fusion_local_new. */
@@ -57,7 +59,7 @@ void fusion_local_tracker_limit_tracks(fusion_local_tracker *tracker, fusion_tim
 void fusion_local_tracker_add_counts(fusion_local_tracker *tracker, fusion_counts counts);
 
 /* Tells the sink about one sample. */
-void fusion_local_tracker_notify(const fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
+void fusion_local_tracker_notify(fusion_local_tracker *tracker, fusion_notice_kind kind, fusion_time epoch,
                                  fusion_status status);
 
 fusion_tracker_progress fusion_local_tracker_progress(const fusion_local_tracker *tracker);

@@ -16,9 +16,10 @@ struct fusion_local_tracker {
     fusion_counts counts; /* the rows that gave no record */
     fusion_thinner thinner;
     fusion_innovation_stats stats;
+    fusion_watch watch;
     fusion_time newest; /* epoch */
     bool live;
-    bool revises; /* whether the method has any use for revisions */
+    bool revises; /* whether the method takes estimates, and so has a use for revisions */
     /* private */
     fusion_ring history;
     size_t history_limit;

@@ -68,8 +68,10 @@ static fusion_line_result read_position(fusion_row_decoder *decoder, double loca
     if (!fusion_geodetic_valid(point)) {
         fusion_fail(message,
                     "expected a latitude and a longitude in degrees and a height in m, found %.10g, %.10g and %.10g; "
-                    "for other units, set %s.scale",
-                    point.latitude, point.longitude, point.height, fusion_row_decoder_key(decoder));
+                    "for other units, set %s.scale%s",
+                    point.latitude, point.longitude, point.height, fusion_row_decoder_key(decoder),
+                    fusion_geodetic_valid((fusion_geodetic){point.longitude, point.latitude, point.height})
+                        ? "; if the two are swapped, set its position" : "");
         return FUSION_LINE_MALFORMED;
     }
     fusion_frame_local(decoder->spec->frame, point, local);

@@ -18,7 +18,8 @@ static void begin_greeting(fusion_client *client, fusion_time now, fusion_time h
     client->hello_due = hello_due;
     client->retry_since = FUSION_TIME_NONE;
     client->credit = client->echo = client->newest_answer = 0;
-    client->told_end = client->told_stop = false;
+    client->told_end = client->told_stop = client->symptoms_count = false;
+    client->told_changes = 0;
     client->request.due = client->request.open;
     fusion_client_forget_prior(client);
 }

@@ -107,9 +107,45 @@ static void fill_progress(fusion_client *client, Fusion__Wire__Progress *progres
     }
 }
 
+typedef struct {
+    Fusion__Wire__Symptoms message;
+    Fusion__Wire__Symptom items[FUSION_MOST_SYMPTOMS];
+    Fusion__Wire__Symptom *list[FUSION_MOST_SYMPTOMS];
+} symptoms_room;
+
+/* Returns whether any has figures that change with each sample. A healthy sensor at rest has none. */
+static bool fill_symptoms(const fusion_watch *watch, symptoms_room *room)
+{
+    fusion_symptoms symptoms;
+    bool any_counting = false;
+    fusion_watch_symptoms(watch, &symptoms);
+    room->message = (Fusion__Wire__Symptoms)FUSION__WIRE__SYMPTOMS__INIT;
+    room->message.list = room->list;
+    room->message.n_list = symptoms.count;
+    for (size_t i = 0; i < symptoms.count; i++) {
+        const fusion_symptom *symptom = &symptoms.at[i];
+        Fusion__Wire__Symptom *item = room->list[i] = &room->items[i];
+        *item = (Fusion__Wire__Symptom)FUSION__WIRE__SYMPTOM__INIT;
+        item->kind = symptom->kind;
+        item->signs = symptom->signs;
+        item->index = (uint32_t)symptom->index;
+        item->since = symptom->since;
+        item->over = !fusion_symptom_holds(symptom);
+        item->until = item->over ? symptom->until : 0;
+        item->count = symptom->count;
+        item->first = symptom->figures[0];
+        item->second = symptom->figures[1];
+        any_counting |= !item->over && symptom->kind != FUSION_SYMPTOM_FROZEN;
+    }
+    return any_counting;
+}
+
 bool fusion_client_send_due(fusion_client *client, fusion_time wall)
 {
+    const fusion_watch *watch = fusion_local_tracker_progress(client->tracker).watch;
     for (;;) {
+        symptoms_room symptoms;
+        bool is_counting = client->symptoms_count;
         Fusion__Wire__Up up = FUSION__WIRE__UP__INIT;
         Fusion__Wire__Request request = FUSION__WIRE__REQUEST__INIT;
         Fusion__Wire__Progress progress = FUSION__WIRE__PROGRESS__INIT;
@@ -124,10 +160,15 @@ bool fusion_client_send_due(fusion_client *client, fusion_time wall)
             request.track = client->request.track;
             up.request = &request;
         }
-        if (client->echo != 0 || (progress.finished && !client->told_end) ||
+        bool has_news = watch->changes != client->told_changes;
+        if (client->echo != 0 || has_news || (progress.finished && !client->told_end) ||
             (progress.stopping && !client->told_stop)) {
             fill_progress(client, &progress, wall);
             up.progress = &progress;
+            is_counting = fill_symptoms(watch, &symptoms);
+            bool is_due = has_news || is_counting || client->symptoms_count ||
+                          (progress.finished && symptoms.message.n_list > 0);
+            progress.symptoms = is_due ? &symptoms.message : NULL;
         }
         if (up.n_reports == 0 && up.request == NULL && up.progress == NULL) {
             return true;
@@ -137,6 +178,8 @@ bool fusion_client_send_due(fusion_client *client, fusion_time wall)
         }
         client->sent = progress.sent;
         client->echo = 0;
+        client->told_changes = watch->changes;
+        client->symptoms_count = is_counting;
         client->told_end = progress.finished;
         client->told_stop = progress.stopping;
         client->request.due &= up.request == NULL;

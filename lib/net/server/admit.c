@@ -91,6 +91,7 @@ static void take_up_stream(fusion_server *server, size_t sensor, const Fusion__W
         cursor->received = hello->oldest - 1;
     }
     fusion_engine_set_recording(server->engine, sensor, hello->recording);
+    fusion_engine_set_symptoms(server->engine, sensor, &(fusion_symptoms){0}); /* the node tells them anew */
     server->changed = true;
 }
 

@@ -92,6 +92,28 @@ static void take_stats(fusion_server *server, size_t sensor, const Fusion__Wire_
                             &(fusion_innovation_stats){mean_of(progress->fit[0]), count, server->means});
 }
 
+static void take_symptoms(fusion_server *server, size_t sensor, const Fusion__Wire__Symptoms *told)
+{
+    fusion_symptoms symptoms = {0};
+    for (size_t i = 0; i < told->n_list && symptoms.count < FUSION_MOST_SYMPTOMS; i++) {
+        const Fusion__Wire__Symptom *item = told->list[i];
+        fusion_symptom symptom = {item->kind < FUSION_SYMPTOM_KINDS ? item->kind : FUSION_SYMPTOM_KINDS,
+                                  item->signs,
+                                  item->index,
+                                  item->since,
+                                  item->over ? item->until : FUSION_TIME_NEVER,
+                                  item->count,
+                                  {item->first, item->second}};
+        /* A node watches its samples until it hears that the daemon does. */
+        bool is_its_part =
+            server->setup->options->method->content != FUSION_CONTENT_SAMPLE || symptom.kind == FUSION_SYMPTOM_FAILED;
+        if (is_its_part && fusion_symptom_valid(server->setup->system, sensor, &symptom)) {
+            symptoms.at[symptoms.count++] = symptom;
+        }
+    }
+    fusion_engine_set_symptoms(server->engine, sensor, &symptoms);
+}
+
 static void raise_to(uint64_t *count, uint64_t reported, bool *changed)
 {
     *changed |= reported > *count;
@@ -118,6 +140,9 @@ void fusion_server_take_progress(fusion_server *server, fusion_session *session,
     raise_to(&cursor->at_node.gated, progress->gated, &server->changed);
     if (server->setup->options->method->content != FUSION_CONTENT_SAMPLE) {
         take_stats(server, sensor, progress);
+    }
+    if (progress->symptoms != NULL) {
+        take_symptoms(server, sensor, progress->symptoms);
     }
     read_clock(server, session, progress, now);
     session->missed_reports |= progress->sent > cursor->received;

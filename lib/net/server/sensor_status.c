@@ -7,6 +7,9 @@
 #define FIRST_WAIT_NOTICE (2 * FUSION_SECOND)
 #define WAIT_NOTICE_INTERVAL (30 * FUSION_SECOND)
 
+static const char DISAGREES[] = "its samples disagree with the estimate";
+static const char OUTVOTED[] = "the estimate follows another sensor, which stands still and may be stuck";
+
 const char *fusion_sensor_state_name(fusion_sensor_state state)
 {
     static const char *const names[] = {"waiting", "live", "silent", "gated out", "disconnected", "finished"};
@@ -36,7 +39,8 @@ static fusion_sensor_status status_of_connected(const fusion_server *server, con
                                       "its samples are late: its clock is behind, or its delay is above max_delay"};
     }
     if (queue->gated_in_a_row >= GATED_OUT_AFTER) {
-        return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its samples disagree with the estimate"};
+        bool is_outvoted = fusion_engine_may_be_outvoted(server->engine, fusion_server_sensor(server, session));
+        return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, is_outvoted ? OUTVOTED : DISAGREES};
     }
     return (fusion_sensor_status){FUSION_SENSOR_LIVE, session->recording ? "sending a recording" : "sending samples"};
 }
@@ -64,6 +68,8 @@ void fusion_server_review(fusion_server *server, fusion_session *session, fusion
     session->status = status;
     bool trouble = status.state == FUSION_SENSOR_SILENT || status.state == FUSION_SENSOR_GATED_OUT ||
                    status.state == FUSION_SENSOR_DISCONNECTED;
+    /* The warnings speak for these two, and don't depend on where a recording happens to be now. */
+    trouble &= status.reason != OUTVOTED && !(status.reason == DISAGREES && session->recording);
     fusion_log_limited(&session->changes, trouble ? FUSION_LOG_WARNING : FUSION_LOG_INFO, "sensor %s is %s: %s",
                        fusion_server_name(server, session), fusion_sensor_state_name(status.state), status.reason);
 }

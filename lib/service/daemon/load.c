@@ -35,7 +35,8 @@ json_t *fusion_load_json(const fusion_service *service)
     for (size_t i = 0; i < setup->system->sensor_count; i++) {
         json_object_set_new(nodes, setup->system->sensors[i].name, fusion_node_load_json(service, i));
     }
-    return json_pack("{ss so so so so}", "method", setup->options->method->name, "rows",
+    return json_pack("{ss so so so so so}", "method", setup->options->method->name, "rows",
                      count_json(service->engine->row_count), "bad_messages", count_json(service->server->bad_messages),
-                     "refusals", count_json(service->server->refusals), "nodes", nodes);
+                     "refusals", count_json(service->server->refusals), "nodes", nodes, "warnings",
+ fusion_warnings_json(&service->warnings, false));
 }

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #define COMMIT_INTERVAL (50 * FUSION_MILLISECOND) /* each commit waits for the disk */
+#define REVIEW_INTERVAL (500 * FUSION_MILLISECOND) /* of the warnings */
 #define FAREWELL_WAIT (3 * FUSION_SECOND)
 
 static bool is_wanted(const fusion_service *service, fusion_topic topic)
@@ -141,7 +142,8 @@ fusion_service *fusion_service_new(const fusion_service_options *options, const 
     service->engine = fusion_engine_new(&setup, (fusion_engine_sink){service, .final = on_final, .notice = on_notice});
     service->server = fusion_server_new(service->engine, options->transport, now->monotonic);
     service->extrapolator = fusion_extrapolator_new(service->engine);
-    service->next_extrapolation = now->monotonic;
+    service->warnings = (fusion_warnings){.engine = service->engine, .inputs = options->config->inputs};
+    service->next_review = service->next_extrapolation = now->monotonic;
     service->finished_at = FUSION_TIME_NEVER;
     if (!open_store(service, now->monotonic, error) || !open_rows(service, error) || !commit(service, now, error)) {
         fusion_service_destroy(service);
@@ -158,6 +160,7 @@ void fusion_service_destroy(fusion_service *service)
     fusion_row_file_destroy(service->rows);
     fusion_row_file_destroy(service->printed);
     fusion_daemon_store_close(service->store);
+    fusion_warnings_clear(&service->warnings);
     fusion_extrapolator_destroy(service->extrapolator);
     fusion_server_destroy(service->server);
     fusion_engine_destroy(service->engine);
@@ -201,6 +204,8 @@ static void switch_to(fusion_service *service, const fusion_config *config, fusi
     fusion_extrapolator_destroy(service->extrapolator);
     fusion_server_destroy(service->server);
     fusion_engine_destroy(service->engine);
+    fusion_warnings_clear(&service->warnings); /* the new file may have mended them */
+    service->warnings = (fusion_warnings){.engine = engine, .inputs = config->inputs};
     service->engine = engine;
     service->server = server;
     service->extrapolator = fusion_extrapolator_new(engine);
@@ -239,6 +244,26 @@ static fusion_time publish_at_fixed_rate(fusion_service *service, fusion_time no
     return service->next_extrapolation;
 }
 
+static void conclude_warnings(fusion_service *service)
+{
+    fusion_warnings_conclude(&service->warnings);
+    fusion_warnings_log(&service->warnings);
+}
+
+/* Those of recordings are logged at the end, as in a replay, so that they don't depend on the speed. */
+static void review_warnings(fusion_service *service, fusion_time now, bool finished)
+{
+    if (finished && service->finished_at == FUSION_TIME_NEVER) {
+        conclude_warnings(service);
+    } else if (!finished && now >= service->next_review) {
+        service->next_review = now + REVIEW_INTERVAL;
+        fusion_warnings_review(&service->warnings, now);
+        if (fusion_engine_is_live(service->engine)) {
+            fusion_warnings_log(&service->warnings);
+        }
+    }
+}
+
 bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fusion_time *wake, fusion_error *error)
 {
     *wake = fusion_engine_settle(service->engine, now->monotonic, publishes_on_arrival(service) ? on_live : NULL);
@@ -256,6 +281,7 @@ bool fusion_service_tick(fusion_service *service, const fusion_instant *now, fus
         finished = service->engine->queues[i].finished;
     }
     finished = finished && service->engine->open_from == FUSION_TIME_NEVER;
+    review_warnings(service, now->monotonic, finished);
     service->finished_at = finished ? fusion_earlier(service->finished_at, now->monotonic) : FUSION_TIME_NEVER;
     return true;
 }
@@ -278,6 +304,7 @@ bool fusion_service_stop(fusion_service *service, const fusion_instant *now, fus
     if (service->store == NULL) {
         fusion_engine_close(service->engine);
     }
+    conclude_warnings(service);
     if (!commit(service, now, error)) {
         return false;
     }

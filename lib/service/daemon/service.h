@@ -8,6 +8,7 @@
 #include "net/server/broadcast.h"
 #include "net/server/server.h"
 #include "output/notices.h"
+#include "output/warnings.h"
 #include "store/daemon_store.h"
 
 /* Where final rows go on to another daemon. All zeros if they don't. */
@@ -33,6 +34,7 @@ typedef struct {
     fusion_engine *engine;
     fusion_server *server; /* takes the nodes' messages */
     fusion_extrapolator *extrapolator;
+    fusion_warnings warnings;
     /* private */
     fusion_daemon_store *store;
     fusion_row_file *rows;
@@ -42,6 +44,7 @@ typedef struct {
     fusion_time stored_frontier;
     uint64_t stored_rows;
     fusion_time next_commit;
+    fusion_time next_review;
     fusion_time next_extrapolation;
     fusion_time finished_at;
 } fusion_service;

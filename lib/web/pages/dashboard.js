@@ -1,7 +1,7 @@
 // The live dashboard. It polls /status, and keeps a bounded history of what it saw.
-/* global COUNT_TITLES, Chart, ChartGrid, PlanView, bandOptions, bandPoint, byId, countCells, fillFacts, fillLegend,
-   fillTable, formatBytes, formatCount, formatEstimate, formatNumber, formatSeconds, formatTime, nisCell, onThemeChange,
-   seriesColour, setText */
+/* global COUNT_TITLES, Chart, ChartGrid, PlanView, bandOptions, bandPoint, byId, countCells, element, fillFacts,
+   fillLegend, fillTable, formatBytes, formatCount, formatEstimate, formatNumber, formatSeconds, formatTime, nisCell,
+   onThemeChange, seriesColour, setText */
 
 const POLL_MS = 500;
 const TIMEOUT_MS = 4000;
@@ -191,9 +191,17 @@ function drawFacts() {
     ]);
 }
 
+// Left alone while they are the same, so that their text can be selected.
+function drawWarnings() {
+    const texts = live.status.warnings.map(({text}) => `Warning: ${text}`);
+    if (texts.join('') !== byId('warnings').textContent) {
+        byId('warnings').replaceChildren(...texts.map((text) => element('p', 'notice', text)));
+    }
+}
+
 function draw() {
     if (live.status && !document.hidden) {
-        [drawFacts, drawTracks, drawStates, drawPlan, drawSensors, drawLoad].forEach((part) => part());
+        [drawFacts, drawWarnings, drawTracks, drawStates, drawPlan, drawSensors, drawLoad].forEach((part) => part());
     }
 }
 

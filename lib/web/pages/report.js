@@ -123,6 +123,7 @@ function drawInnovations() {
     const unplotted = data.sensors.flatMap(({values}) => values).filter(({used}) => !used).length;
     setText(byId('innovation-hint'), [
         'With the right model, each is noise around 0. The mean and the RMS are of all used samples.',
+        'Each sensor’s first four in a track are left out, since they show the prior.',
         thinned ? 'Long series are thinned to the highest and lowest of each stretch, so the worst outliers stay.' : '',
         unplotted > 0 ? `There is no room for ${formatCount(unplotted)} further values.` : '',
     ].join(' '));
@@ -159,6 +160,7 @@ function showHeading() {
         ['span', wholeTime && formatSeconds(data.last - data.first)],
     ]);
     const notes = [
+        ...data.warnings.map(({text}) => `Warning: ${text}`),
         ...data.notes,
         data.rows === 0 && 'There are no rows: no sample could be used.',
         data.rows_left_out > 0 && `Only the first ${data.tracks.length} tracks are drawn. ` +

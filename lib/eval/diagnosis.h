@@ -1,0 +1,31 @@
+/* Finds the mistakes behind the sensors' symptoms (engine/watch/symptom.h).
+ *
+ * One mistake gives many symptoms, most of them in sensors that are good. Only the cause becomes a finding. */
+#ifndef FUSION_EVAL_DIAGNOSIS_H
+#define FUSION_EVAL_DIAGNOSIS_H
+
+#include "engine/fuser/state.h"
+
+/* The first kinds are those of the symptoms. These are about more than one sensor. */
+enum {
+    FUSION_FINDING_NO_OVERLAP = FUSION_SYMPTOM_KINDS, /* the sensor ends at `since`; `other` begins at `then` */
+    FUSION_FINDING_CONTROLS_END,                      /* at `since`; the samples go on to `then` */
+    FUSION_FINDING_CONTROLS_BEGIN,                    /* at `since`; the samples began at `then` */
+    FUSION_FINDING_KINDS,
+};
+
+#define FUSION_NO_SENSOR SIZE_MAX
+
+typedef struct {
+    unsigned kind;
+    size_t sensor; /* or FUSION_NO_SENSOR */
+    fusion_symptom symptom;
+    size_t other; /* of a frozen sensor: the one that contradicts it, which may be itself */
+    fusion_time then;
+} fusion_finding;
+
+/* Replaces the ring's content by all that the engine's evidence shows so far, with at most one finding of a kind for a
+ * sensor. */
+void fusion_diagnose(const fusion_engine *engine, fusion_ring *findings);
+
+#endif
