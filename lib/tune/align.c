@@ -196,34 +196,40 @@ static bool run_round(aligner *self)
     return fusion_terrain_settle(terrain) || moved;
 }
 
-/* Judges the shifts from `first` to before `end`. Once one is changed, another that is closely tied to it must follow,
- * even if its own error is large. */
-static void judge(aligner *self, size_t first, size_t end)
+static void judge(const fusion_terrain *terrain, size_t axis, bool is_reference, fusion_shift *shift)
+{
+    double weights[FUSION_MAX_AXES] = {0};
+    weights[axis] = 1;
+    shift->change = terrain->point[axis];
+    shift->error = fusion_terrain_error(terrain, weights);
+    if (!fusion_terrain_fixes(terrain, axis)) {
+        shift->kind = is_reference ? FUSION_REFERENCE : FUSION_NOT_FIXED;
+    } else if (fabs(shift->change) <= SIGNIFICANT * shift->error) {
+        shift->kind = FUSION_AS_STATED;
+    } else if (fusion_terrain_prefers(terrain, terrain->point, axis, shift->change)) {
+        shift->kind = FUSION_SHIFTED;
+    } else { /* the parts of the recording disagree, so the error is larger than it seemed */
+        shift->kind = FUSION_AS_STATED;
+        shift->error = fabs(shift->change) / 2;
+    }
+}
+
+/* Once one shift is made, another that is closely tied to it must follow, even if its own error is large. */
+static void judge_all(const aligner *self)
 {
     const fusion_terrain *terrain = &self->terrain;
     fusion_shift *shifts = self->result->shifts;
+    double made[FUSION_MAX_AXES];
+    fusion_copy(terrain->count, terrain->point, made);
+    size_t count = self->has_truth ? terrain->count : self->sensor_count;
     bool any = false;
-    for (size_t i = first; i < end; i++) {
-        double weights[FUSION_MAX_AXES] = {0};
-        weights[i] = 1;
-        shifts[i].change = terrain->point[i];
-        shifts[i].error = fusion_terrain_error(terrain, weights);
-        if (!fusion_terrain_fixes(terrain, i)) {
-            shifts[i].kind = i == self->reference ? FUSION_REFERENCE : FUSION_NOT_FIXED;
-        } else if (fabs(shifts[i].change) <= SIGNIFICANT * shifts[i].error) {
-            shifts[i].kind = FUSION_AS_STATED;
-        } else if (fusion_terrain_prefers(terrain, i)) {
-            shifts[i].kind = FUSION_SHIFTED;
-            any = true;
-        } else { /* the parts of the recording disagree, so the error is larger than it seemed */
-            shifts[i].kind = FUSION_AS_STATED;
-            shifts[i].error = fabs(shifts[i].change) / 2;
-        }
+    for (size_t i = 0; i < count; i++) {
+        judge(terrain, i, i == self->reference, &shifts[i]);
+        any |= shifts[i].kind == FUSION_SHIFTED;
+        made[i] = shifts[i].kind == FUSION_SHIFTED ? made[i] : 0;
     }
-    for (size_t i = first; any && i < end; i++) {
-        if (shifts[i].kind == FUSION_AS_STATED &&
-            fabs(shifts[i].change) > SIGNIFICANT * fusion_terrain_error_alone(terrain, i) &&
-            fusion_terrain_prefers(terrain, i)) {
+    for (size_t i = 0; any && i < count; i++) {
+        if (shifts[i].kind == FUSION_AS_STATED && fusion_terrain_prefers(terrain, made, i, shifts[i].change)) {
             shifts[i].kind = FUSION_SHIFTED;
         }
     }
@@ -284,10 +290,9 @@ fusion_alignment *fusion_align(const fusion_system *system, const double *stated
     for (int rounds = 0; rounds < MOST_ROUNDS && !result->converged; rounds++) {
         result->converged = !run_round(self);
     }
-    judge(self, 0, system->sensor_count);
+    judge_all(self);
     /* Without a truth the offsets are fitted only lest they pass for delays, since none can be told from the rest. */
     result->count = truth != NULL ? result->count : system->sensor_count;
-    judge(self, system->sensor_count, result->count);
     find_common_delay(self);
     double changes[FUSION_MAX_AXES] = {0};
     for (size_t i = 0; i < result->count; i++) {

@@ -11,6 +11,7 @@
 #define CLEAR_RISE 20.0 /* about six standard errors away, and well above the cost's roughness */
 #define SETTLED_GAIN 2.0
 #define LEAST_CURVATURE 0.02 /* per square step; a thousandth of an axis's own */
+#define SIGNIFICANT_GAIN 4.5 /* three standard errors */
 #define MOST_RUNGS 40
 #define MOST_MOVES 16
 #define OVERLAP 1.5 /* the parts share their samples, which takes a third off their variance */
@@ -48,13 +49,13 @@ void fusion_terrain_look(fusion_terrain *self)
 }
 
 /* Errors that persist make chance valleys that are deep. But the parts of a recording don't agree on those. */
-static double agreement(const fusion_terrain *self, const fusion_height *other)
+static double agreement(const fusion_height *here, const fusion_height *other)
 {
     double net = 0;
     double all = 0;
     for (size_t k = 0; k < FUSION_PARTS; k++) {
-        net += other->parts[k] - self->height.parts[k];
-        all += fabs(other->parts[k] - self->height.parts[k]);
+        net += other->parts[k] - here->parts[k];
+        all += fabs(other->parts[k] - here->parts[k]);
     }
     return net / all;
 }
@@ -77,8 +78,8 @@ static double try_ladder(const fusion_terrain *self, const double *direction, do
             double rise = height.value - self->height.value;
             best = rise < -CLEAR_RISE / 2 && rise < outer[side] ? length : best;
             outer[side] = rise;
-            rises &= rise > CLEAR_RISE && agreement(self, &height) > MOST_AGREE;
-            *has_walls &= rung >= 2 || (rise > CLEAR_RISE && agreement(self, &height) > ALL_AGREE);
+            rises &= rise > CLEAR_RISE && agreement(&self->height, &height) > MOST_AGREE;
+            *has_walls &= rung >= 2 || (rise > CLEAR_RISE && agreement(&self->height, &height) > ALL_AGREE);
             largest = fmax(largest, fabs(rise));
         }
         range->step = rises ? ldexp(reach, -rung) : range->step;
@@ -117,7 +118,6 @@ static void measure_axes(fusion_terrain *self, double *gradient, double *rises)
         fusion_height below = step > 0 ? height_on_axis(self, -step, i) : self->height;
         gradient[i] = (above.value - below.value) / 2;
         rises[i] = above.value + below.value - 2 * self->height.value;
-        self->curvatures[i] = step > 0 ? rises[i] / (step * step) : 0;
         for (size_t k = 0; k < FUSION_PARTS; k++) {
             double slope = (above.parts[k] - below.parts[k]) / 2 - gradient[i] / FUSION_PARTS;
             self->slopes[k][i] = step > 0 ? slope / step : 0;
@@ -175,7 +175,7 @@ bool fusion_terrain_settle(fusion_terrain *self)
     make_positive(n, curvature);
     fusion_invert_information(n, curvature, self->inverse);
     free(curvature);
-    double newton[FUSION_MAX_AXES];
+    double newton[FUSION_MAX_AXES] = {0};
     double longest = 0;
     for (size_t a = 0; a < n; a++) {
         double steps = -fusion_dot(n, self->inverse + a * n, gradient);
@@ -219,13 +219,6 @@ double fusion_terrain_error(const fusion_terrain *self, const double *weights)
     return sqrt(fmax(fusion_dot(n, weights, column), scatter(self, column)));
 }
 
-double fusion_terrain_error_alone(const fusion_terrain *self, size_t axis)
-{
-    double column[FUSION_MAX_AXES] = {0};
-    column[axis] = 1 / self->curvatures[axis];
-    return sqrt(fmax(column[axis], scatter(self, column)));
-}
-
 bool fusion_terrain_fixes(const fusion_terrain *self, size_t axis)
 {
     const fusion_axis_range *range = &self->axes[axis];
@@ -240,8 +233,13 @@ bool fusion_terrain_fixes(const fusion_terrain *self, size_t axis)
     return rise > CLEAR_RISE / 2; /* a quarter of what the curvature promises */
 }
 
-bool fusion_terrain_prefers(const fusion_terrain *self, size_t axis)
+bool fusion_terrain_prefers(const fusion_terrain *self, const double *base, size_t axis, double value)
 {
-    fusion_height height = height_on_axis(self, -self->point[axis], axis);
-    return agreement(self, &height) > MOST_AGREE;
+    double point[FUSION_MAX_AXES];
+    fusion_copy(self->count, base, point);
+    point[axis] = value;
+    fusion_height with = self->height_at(self->context, point);
+    point[axis] = 0;
+    fusion_height without = self->height_at(self->context, point);
+    return without.value - with.value > SIGNIFICANT_GAIN && agreement(&with, &without) > MOST_AGREE;
 }

@@ -32,8 +32,7 @@ typedef struct {
     fusion_height height;
     /* by the last fusion_terrain_settle */
     double inverse[FUSION_MAX_AXES * FUSION_MAX_AXES]; /* of the curvature; count x count */
-    double curvatures[FUSION_MAX_AXES];
-    double slopes[FUSION_PARTS][FUSION_MAX_AXES]; /* of each part, less their mean */
+    double slopes[FUSION_PARTS][FUSION_MAX_AXES];      /* of each part, less their mean */
 } fusion_terrain;
 
 /* After the cost or the point was changed from outside. */
@@ -45,17 +44,14 @@ bool fusion_terrain_descend(fusion_terrain *self, const double *direction, fusio
 /* A Newton step along the axes that have a `step`. Returns whether that gained much. */
 bool fusion_terrain_settle(fusion_terrain *self);
 
-/* These three follow that. The standard error of a weighted sum of the axes: by the curvature, or by how much the
+/* These two follow that. The standard error of a weighted sum of the axes: by the curvature, or by how much the
  * parts of the recording disagree, whichever is larger. */
 double fusion_terrain_error(const fusion_terrain *self, const double *weights);
-
-/* The same for one axis, if all others were known. */
-double fusion_terrain_error_alone(const fusion_terrain *self, size_t axis);
 
 /* Whether the cost rises along an axis even if the others make up for it as well as they can. */
 bool fusion_terrain_fixes(const fusion_terrain *self, size_t axis);
 
-/* Whether most of the recording prefers the point to one with this axis at 0. */
-bool fusion_terrain_prefers(const fusion_terrain *self, size_t axis);
+/* Whether most of the recording clearly prefers this axis at `value` to 0, with the others as in `base`. */
+bool fusion_terrain_prefers(const fusion_terrain *self, const double *base, size_t axis, double value);
 
 #endif
