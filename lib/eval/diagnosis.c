@@ -5,9 +5,10 @@
 typedef struct {
     const fusion_engine *engine;
     const fusion_system *system;
-    fusion_ring symptoms; /* of fusion_finding: all that there are */
-    fusion_ring causes;   /* likewise: those that explain misfits */
     fusion_ring *findings;
+    fusion_ring *frozen;
+    fusion_ring *symptoms;
+    fusion_ring *causes;
 } diagnosis;
 
 static const fusion_finding *item(const fusion_ring *ring, size_t index)
@@ -23,7 +24,8 @@ static void append(fusion_ring *ring, fusion_finding finding)
 static void gather(diagnosis *self, size_t sensor, const fusion_symptoms *list)
 {
     for (size_t i = 0; i < list->count; i++) {
-        append(&self->symptoms, (fusion_finding){list->at[i].kind, sensor, list->at[i], .other = sensor});
+        append(list->at[i].kind == FUSION_SYMPTOM_FROZEN ? self->frozen : self->symptoms,
+               (fusion_finding){list->at[i].kind, sensor, list->at[i], .other = sensor});
     }
 }
 
@@ -88,14 +90,14 @@ static bool contradicts(const diagnosis *self, const fusion_finding *misfit, con
 static void find_if_stuck(diagnosis *self, fusion_finding frozen)
 {
     bool is_stuck = false;
-    for (size_t i = 0; i < self->symptoms.count && frozen.other == frozen.sensor; i++) {
-        if (contradicts(self, item(&self->symptoms, i), &frozen)) {
-            frozen.other = item(&self->symptoms, i)->sensor;
+    for (size_t i = 0; i < self->symptoms->count && frozen.other == frozen.sensor; i++) {
+        if (contradicts(self, item(self->symptoms, i), &frozen)) {
+            frozen.other = item(self->symptoms, i)->sensor;
             is_stuck = true;
         }
     }
     if (is_stuck) {
-        append(&self->causes, frozen);
+        append(self->causes, frozen);
     }
 }
 
@@ -125,8 +127,8 @@ static void find_spans_apart(diagnosis *self)
 
 static bool any_misfit_begins(const diagnosis *self, fusion_time from, fusion_time to)
 {
-    for (size_t i = 0; i < self->symptoms.count; i++) {
-        const fusion_finding *misfit = item(&self->symptoms, i);
+    for (size_t i = 0; i < self->symptoms->count; i++) {
+        const fusion_finding *misfit = item(self->symptoms, i);
         if (is_misfit(misfit) && misfit->symptom.since >= from && misfit->symptom.since < to) {
             return true;
         }
@@ -158,13 +160,13 @@ static void find_controls_apart(diagnosis *self)
     if (is_over && controls->row_count > 1 &&
         ((moves && controls->row_count >= LEAST_LOGGED_CONTROLS) || any_misfit_begins(self, end, FUSION_TIME_NEVER))) {
         fusion_symptom span = {.since = end, .until = FUSION_TIME_NEVER};
-        append(&self->causes, (fusion_finding){FUSION_FINDING_CONTROLS_END, FUSION_NO_SENSOR, span, .then = last});
+        append(self->causes, (fusion_finding){FUSION_FINDING_CONTROLS_END, FUSION_NO_SENSOR, span, .then = last});
     }
     bool never_begun = last < begin && self->engine->open_from == FUSION_TIME_NEVER;
     bool is_late = first != FUSION_TIME_NONE && first < begin && (begin - first) / 5 > controls->longest_gap;
     if (is_late && (never_begun || (controls->row_count > 1 && any_misfit_begins(self, first, begin)))) {
         fusion_symptom span = {.since = begin, .until = FUSION_TIME_NEVER};
-        append(&self->causes, (fusion_finding){FUSION_FINDING_CONTROLS_BEGIN, FUSION_NO_SENSOR, span, .then = first});
+        append(self->causes, (fusion_finding){FUSION_FINDING_CONTROLS_BEGIN, FUSION_NO_SENSOR, span, .then = first});
     }
 }
 
@@ -193,8 +195,8 @@ static bool explains(const diagnosis *self, const fusion_finding *cause, const f
 
 static bool is_explained(const diagnosis *self, const fusion_finding *effect)
 {
-    for (size_t i = 0; i < self->causes.count; i++) {
-        if (explains(self, item(&self->causes, i), effect)) {
+    for (size_t i = 0; i < self->causes->count; i++) {
+        if (explains(self, item(self->causes, i), effect)) {
             return true;
         }
     }
@@ -226,8 +228,8 @@ static bool gives_way(const diagnosis *self, const fusion_finding *own, const fu
 
 static bool stands(const diagnosis *self, const fusion_finding *finding)
 {
-    for (size_t i = 0; i < self->symptoms.count; i++) {
-        if (gives_way(self, finding, item(&self->symptoms, i))) {
+    for (size_t i = 0; i < self->symptoms->count; i++) {
+        if (gives_way(self, finding, item(self->symptoms, i))) {
             return false;
         }
     }
@@ -250,22 +252,10 @@ static void report(diagnosis *self, const fusion_finding *finding)
     append(self->findings, *finding);
 }
 
-static void sort_cause(diagnosis *self, const fusion_finding *symptom)
+static bool is_in_wrong_terms(const fusion_finding *symptom)
 {
-    switch (symptom->kind) {
-    case FUSION_SYMPTOM_FROZEN:
-        find_if_stuck(self, *symptom);
-        break;
-    case FUSION_SYMPTOM_DEGREES:
-    case FUSION_SYMPTOM_UNWRAPPED:
-    case FUSION_SYMPTOM_FAR:
-        if (stands(self, symptom)) {
-            append(&self->causes, *symptom);
-        }
-        break;
-    default:
-        break;
-    }
+    return symptom->kind == FUSION_SYMPTOM_DEGREES || symptom->kind == FUSION_SYMPTOM_UNWRAPPED ||
+           symptom->kind == FUSION_SYMPTOM_FAR;
 }
 
 /* A gate that shuts a sensor out for a while does its job. And only in a linear system is a node's own estimate sure
@@ -292,12 +282,21 @@ static bool is_finding(const diagnosis *self, const fusion_finding *symptom)
     }
 }
 
-void fusion_diagnose(const fusion_engine *engine, fusion_ring *findings)
+static fusion_ring *emptied(fusion_ring *ring)
 {
-    fusion_ring empty = {.item_size = sizeof(fusion_finding)};
-    diagnosis self = {engine, engine->setup.system, empty, empty, findings};
-    findings->item_size = empty.item_size;
-    findings->count = 0;
+    ring->item_size = sizeof(fusion_finding);
+    ring->count = 0;
+    return ring;
+}
+
+void fusion_diagnose(const fusion_engine *engine, fusion_diagnosis *result)
+{
+    diagnosis self = {engine,
+                      engine->setup.system,
+                      emptied(&result->findings),
+                      emptied(&result->frozen),
+                      emptied(&result->symptoms),
+                      emptied(&result->causes)};
     for (size_t i = 0; i < self.system->sensor_count; i++) {
         fusion_symptoms own;
         fusion_watch_symptoms(&engine->evidence[i].watch, &own);
@@ -306,23 +305,34 @@ void fusion_diagnose(const fusion_engine *engine, fusion_ring *findings)
     }
     find_spans_apart(&self);
     find_controls_apart(&self);
-    for (size_t i = 0; i < self.symptoms.count; i++) {
-        sort_cause(&self, item(&self.symptoms, i));
+    for (size_t i = 0; i < self.symptoms->count; i++) {
+        if (is_in_wrong_terms(item(self.symptoms, i)) && stands(&self, item(self.symptoms, i))) {
+            append(self.causes, *item(self.symptoms, i));
+        }
     }
-    for (size_t i = 0; i < self.symptoms.count; i++) {
-        const fusion_finding *prior = item(&self.symptoms, i);
+    for (size_t i = 0; i < self.frozen->count; i++) {
+        find_if_stuck(&self, *item(self.frozen, i));
+    }
+    for (size_t i = 0; i < self.symptoms->count; i++) {
+        const fusion_finding *prior = item(self.symptoms, i);
         if (prior->kind == FUSION_SYMPTOM_PRIOR && !is_explained(&self, prior) && stands(&self, prior)) {
-            append(&self.causes, *prior);
+            append(self.causes, *prior);
         }
     }
-    for (size_t i = 0; i < self.causes.count; i++) {
-        report(&self, item(&self.causes, i));
+    for (size_t i = 0; i < self.causes->count; i++) {
+        report(&self, item(self.causes, i));
     }
-    for (size_t i = 0; i < self.symptoms.count; i++) {
-        if (is_finding(&self, item(&self.symptoms, i))) {
-            report(&self, item(&self.symptoms, i));
+    for (size_t i = 0; i < self.symptoms->count; i++) {
+        if (is_finding(&self, item(self.symptoms, i))) {
+            report(&self, item(self.symptoms, i));
         }
     }
-    fusion_ring_clear(&self.symptoms);
-    fusion_ring_clear(&self.causes);
+}
+
+void fusion_diagnosis_clear(fusion_diagnosis *result)
+{
+    fusion_ring_clear(&result->findings);
+    fusion_ring_clear(&result->frozen);
+    fusion_ring_clear(&result->symptoms);
+    fusion_ring_clear(&result->causes);
 }

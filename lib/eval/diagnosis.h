@@ -24,8 +24,17 @@ typedef struct {
     fusion_time then;
 } fusion_finding;
 
-/* Replaces the ring's content by all that the engine's evidence shows so far, with at most one finding of a kind for a
- * sensor. */
-void fusion_diagnose(const fusion_engine *engine, fusion_ring *findings);
+/* Rings of fusion_finding, which allocate only to grow. Starts as zeros. */
+typedef struct {
+    fusion_ring findings;
+    /* workspace */
+    fusion_ring frozen;   /* the symptoms that healthy sensors have too */
+    fusion_ring symptoms; /* all others */
+    fusion_ring causes;   /* those that explain misfits */
+} fusion_diagnosis;
+
+/* Replaces the findings by all that the engine's evidence shows so far, with at most one of a kind for a sensor. */
+void fusion_diagnose(const fusion_engine *engine, fusion_diagnosis *result);
+void fusion_diagnosis_clear(fusion_diagnosis *result);
 
 #endif

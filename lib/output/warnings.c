@@ -17,7 +17,7 @@ struct fusion_warning_mark {
 
 static const fusion_finding *finding_at(const fusion_warnings *self, size_t index)
 {
-    return fusion_ring_at(&self->findings, index);
+    return fusion_ring_at(&self->diagnosis.findings, index);
 }
 
 static struct fusion_warning_mark *mark_of(const fusion_warnings *self, const fusion_finding *finding)
@@ -33,7 +33,7 @@ static fusion_warning_text text_of(const fusion_warnings *self, const fusion_fin
 
 void fusion_warnings_clear(fusion_warnings *warnings)
 {
-    fusion_ring_clear(&warnings->findings);
+    fusion_diagnosis_clear(&warnings->diagnosis);
     free(warnings->marks);
 }
 
@@ -43,14 +43,14 @@ void fusion_warnings_review(fusion_warnings *warnings, fusion_time now)
         warnings->marks =
             fusion_alloc(warnings->engine->setup.system->sensor_count * FUSION_FINDING_KINDS, sizeof *warnings->marks);
     }
-    fusion_diagnose(warnings->engine, &warnings->findings);
+    fusion_diagnose(warnings->engine, &warnings->diagnosis);
     warnings->reviews++;
-    for (size_t i = 0; i < warnings->findings.count; i++) {
+    for (size_t i = 0; i < warnings->diagnosis.findings.count; i++) {
         struct fusion_warning_mark *mark = mark_of(warnings, finding_at(warnings, i));
         mark->found_at = mark->review > 0 && mark->review + 1 == warnings->reviews ? mark->found_at : now;
         mark->review = warnings->reviews;
-        mark->counts = now == FUSION_TIME_NEVER || mark->found_at <= now - PROBATION ||
-                       mark->found_at == FUSION_TIME_NEVER;
+        mark->counts =
+            now == FUSION_TIME_NEVER || mark->found_at <= now - PROBATION || mark->found_at == FUSION_TIME_NEVER;
     }
 }
 
@@ -62,7 +62,7 @@ void fusion_warnings_conclude(fusion_warnings *warnings)
 void fusion_warnings_log(fusion_warnings *warnings)
 {
     size_t count = 0;
-    for (size_t i = 0; i < warnings->findings.count; i++) {
+    for (size_t i = 0; i < warnings->diagnosis.findings.count; i++) {
         const fusion_finding *finding = finding_at(warnings, i);
         struct fusion_warning_mark *mark = mark_of(warnings, finding);
         if (!mark->counts || (mark->is_logged && finding->symptom.since <= mark->logged_since) ||
@@ -88,7 +88,7 @@ static bool is_listed(const fusion_warnings *self, const fusion_finding *finding
 json_t *fusion_warnings_json(const fusion_warnings *warnings, bool only_holding)
 {
     json_t *list = json_array();
-    for (size_t i = 0; i < warnings->findings.count && json_array_size(list) < FUSION_MOST_WARNINGS; i++) {
+    for (size_t i = 0; i < warnings->diagnosis.findings.count && json_array_size(list) < FUSION_MOST_WARNINGS; i++) {
         const fusion_finding *finding = finding_at(warnings, i);
         if (is_listed(warnings, finding, only_holding)) {
             fusion_warning_text text = text_of(warnings, finding);
@@ -104,7 +104,7 @@ json_t *fusion_warnings_json(const fusion_warnings *warnings, bool only_holding)
 size_t fusion_warnings_count(const fusion_warnings *warnings, unsigned kind)
 {
     size_t count = 0;
-    for (size_t i = 0; i < warnings->findings.count; i++) {
+    for (size_t i = 0; i < warnings->diagnosis.findings.count; i++) {
         count += finding_at(warnings, i)->kind == kind && is_listed(warnings, finding_at(warnings, i), true) ? 1 : 0;
     }
     return count;
@@ -118,7 +118,7 @@ bool fusion_warnings_check_run(const fusion_warnings *warnings, fusion_error *er
             return true;
         }
     }
-    for (size_t i = 0; i < warnings->findings.count; i++) {
+    for (size_t i = 0; i < warnings->diagnosis.findings.count; i++) {
         if (finding_at(warnings, i)->kind == FUSION_SYMPTOM_FAILED) {
             return fusion_fail(error, "every update has failed, so nothing was estimated; check %s",
                                text_of(warnings, finding_at(warnings, i)).key);

@@ -14,7 +14,7 @@ typedef struct {
     const fusion_engine *engine;
     const fusion_input_spec *inputs; /* per sensor */
     /* private */
-    fusion_ring findings;
+    fusion_diagnosis diagnosis;
     struct fusion_warning_mark *marks; /* per kind and sensor */
     uint64_t reviews;
 } fusion_warnings;

@@ -70,20 +70,20 @@ static verdict diagnose(const char *text, const char *method, readings list, siz
     fusion_setup setup = fusion_config_setup(config);
     fusion_engine *engine = fusion_engine_new(&setup, (fusion_engine_sink){0});
     fusion_run_offline(engine, next_reading, &(source){list, .tracks = tracks});
-    fusion_ring findings = {0};
-    fusion_diagnose(engine, &findings);
+    fusion_diagnosis found = {0};
+    fusion_diagnose(engine, &found);
     verdict result = {"", "", engine->queues[0].stats.innovations[0].mean};
-    for (size_t i = 0; i < findings.count; i++) {
-        const fusion_finding *finding = fusion_ring_at(&findings, i);
+    for (size_t i = 0; i < found.findings.count; i++) {
+        const fusion_finding *finding = fusion_ring_at(&found.findings, i);
         fusion_warning_text words = fusion_finding_text(&config->system, config->inputs, finding);
         if (finding->kind != FUSION_SYMPTOM_RECOVERED && finding->kind != FUSION_SYMPTOM_AMBIGUOUS) {
-            result.kinds = pool_text("%s%s%s %s", result.kinds, result.kinds[0] != '\0' ? ", " : "",
-                                     fusion_finding_kind_name(finding->kind),
-                                     config->system.sensors[finding->sensor].name);
+            result.kinds =
+                pool_text("%s%s%s %s", result.kinds, result.kinds[0] != '\0' ? ", " : "",
+                          fusion_finding_kind_name(finding->kind), config->system.sensors[finding->sensor].name);
             result.texts = pool_text("%s%s\n", result.texts, words.message.text);
         }
     }
-    fusion_ring_clear(&findings);
+    fusion_diagnosis_clear(&found);
     fusion_engine_destroy(engine);
     fusion_config_destroy(config);
     return result;
@@ -240,8 +240,10 @@ static void a_sensor_that_is_off_from_the_start_does_not_accuse_the_prior(void *
         add_reading(&data, 0, k, COLUMN(k + noise(0.5)));
         add_reading(&data, 1, k + 0.1, COLUMN(k + 20 + noise(0.5)));
     }
-    expect_under(3, MOVING "  a: {measures: {z: x}, noise: {std: 0.5}, gate: 0.997}\n"
-                           "  b: {measures: {z: x}, noise: {std: 0.5}, gate: 0.997}\n", data, 0, "refused b", "");
+    expect_under(3,
+                 MOVING "  a: {measures: {z: x}, noise: {std: 0.5}, gate: 0.997}\n"
+                        "  b: {measures: {z: x}, noise: {std: 0.5}, gate: 0.997}\n",
+                 data, 0, "refused b", "");
 }
 
 static void a_new_tracks_first_innovations_stay_out_of_the_means(void **state)
