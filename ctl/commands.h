@@ -5,6 +5,7 @@
 int command_check(int argc, char **argv);
 int command_run(int argc, char **argv);
 int command_replay(int argc, char **argv);
+int command_smooth(int argc, char **argv);
 int command_simulate(int argc, char **argv);
 int command_compare(int argc, char **argv);
 int command_tune(int argc, char **argv);

@@ -18,6 +18,7 @@ static const struct {
     {"check", "validate the file, and describe the system that it holds", command_check},
     {"run", "run the daemon and a node per sensor on this machine", command_run},
     {"replay", "compute the same rows in one process", command_replay},
+    {"smooth", "compute each of those rows from the whole recording", command_smooth},
     {"simulate", "write a true track and the sensors' inputs", command_simulate},
     {"compare", "measure the accuracy and the load of every method", command_compare},
     {"tune", "estimate the noise levels from the inputs, and print the tuned file", command_tune},

@@ -1,10 +1,13 @@
+/* replay and smooth, which differ only in when the rows are made. */
 #include "ctl/commands.h"
 #include "ctl/inputs.h"
 #include "ctl/report/report.h"
 
 #include "config/command_line.h"
 #include "engine/offline.h"
+#include "engine/smoother/smoother.h"
 #include "os/progress.h"
+#include "os/spill.h"
 #include "output/advice.h"
 #include "output/notices.h"
 #include "output/row_file.h"
@@ -13,6 +16,7 @@
 #include "text/columns.h"
 
 #include <inttypes.h>
+#include <signal.h>
 #include <unistd.h>
 
 typedef struct {
@@ -22,6 +26,8 @@ typedef struct {
     html_report *report;
     fusion_progress progress;
     uint64_t row_count;
+    fusion_spill *spill; /* these two are NULL unless it smooths */
+    fusion_smoother *smoother;
 } replay;
 
 static void on_final(void *context, const fusion_result *result)
@@ -31,6 +37,17 @@ static void on_final(void *context, const fusion_result *result)
     report_add_result(self->report, result, NULL);
     fusion_progress_show(&self->progress, -1, "%" PRIu64 " rows, at time %.3f", ++self->row_count,
                          fusion_seconds(result->row.time));
+}
+
+static void on_filtered(void *context, const fusion_result *result)
+{
+    fusion_progress_show(&((replay *)context)->progress, -1, "filtering, at time %.3f",
+                         fusion_seconds(result->row.time));
+}
+
+static void on_way_back(void *context, double share)
+{
+    fusion_progress_show(&((replay *)context)->progress, share, "smoothing");
 }
 
 static void on_innovation(void *context, size_t sensor, fusion_time time, const fusion_innovation *innovation)
@@ -88,10 +105,42 @@ static int feed_recording(const char *path, fusion_engine *engine)
     return status;
 }
 
-static int replay_system(const fusion_config *config, const char *recording, const char *report_path)
+/* Puts the method that is smoothed in place of the file's. */
+static bool choose_smoothed_method(fusion_config *config, fusion_error *error)
+{
+    const fusion_method *asked = config->options.method;
+    config->options = fusion_smoothing_options(&config->options);
+    for (size_t i = 0; i < config->system.sensor_count; i++) {
+        if (config->system.sensors[i].is_tier) {
+            return fusion_fail(error, "sensor %s is another daemon, so there are no samples to smooth",
+                               config->system.sensors[i].name);
+        }
+    }
+    if (config->options.method != asked) {
+        fusion_log(FUSION_LOG_INFO, "smoothing needs the samples, and under %s nodes send estimates; using %s",
+                   fusion_method_name(asked), fusion_method_name(config->options.method));
+    }
+    return fusion_options_check(&config->options, &config->system, error);
+}
+
+static int write_smoothed_rows(replay *self)
+{
+    if (fusion_smooth(self->smoother, (fusion_smoother_sink){self, on_final, on_way_back})) {
+        return FUSION_EXIT_DONE;
+    }
+    fusion_log_error("cannot keep the filter's steps in %s: %s; set TMPDIR to another folder", fusion_spill_folder(),
+                     strerror(fusion_spill_failure(self->spill)));
+    return FUSION_EXIT_FAILED;
+}
+
+static int replay_system(fusion_config *config, bool smooths, const char *recording, const char *report_path)
 {
     fusion_error error;
-    html_report *report = report_path != NULL ? report_open(report_path, "replay", config, &error) : NULL;
+    if (smooths && !choose_smoothed_method(config, &error)) {
+        return fusion_exit_with(FUSION_EXIT_USAGE, &error);
+    }
+    html_report *report =
+        report_path != NULL ? report_open(report_path, smooths ? "smooth" : "replay", config, &error) : NULL;
     if (report_path != NULL && report == NULL) {
         return fusion_exit_with(FUSION_EXIT_USAGE, &error);
     }
@@ -99,10 +148,17 @@ static int replay_system(const fusion_config *config, const char *recording, con
     replay self = {config, .rows = fusion_row_file_open("-", fusion_config_row_format(config), NULL, &error),
                    .report = report,
                    .progress = isatty(STDOUT_FILENO) ? (fusion_progress){FUSION_TIME_NEVER} : fusion_progress_start()};
-    fusion_engine *engine = fusion_engine_new(
-        &setup, (fusion_engine_sink){&self, .final = on_final, .notice = on_notice, .innovation = on_innovation});
+    fusion_engine *engine =
+        fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = smooths ? on_filtered : on_final,
+                                                       .notice = on_notice, .innovation = on_innovation});
+    if (smooths) {
+        signal(SIGXFSZ, SIG_IGN); /* a limit on files' sizes is then an error like a full disk */
+        self.spill = fusion_spill_new();
+        self.smoother = fusion_smoother_new(engine, fusion_spill_tape(self.spill));
+    }
     fusion_log_advice(&setup, config->inputs);
     int status = recording != NULL ? feed_recording(recording, engine) : feed_inputs(config, engine);
+    status = smooths && status == FUSION_EXIT_DONE ? write_smoothed_rows(&self) : status;
     fusion_progress_clear();
     report_set_counts(report, engine);
     fusion_warnings warnings = {.engine = engine, .inputs = config->inputs};
@@ -118,13 +174,15 @@ static int replay_system(const fusion_config *config, const char *recording, con
         status = fusion_warnings_check_run(&warnings, &error) ? status : fusion_exit_with(FUSION_EXIT_FAILED, &error);
     }
     fusion_warnings_clear(&warnings);
+    fusion_smoother_destroy(self.smoother);
+    fusion_spill_destroy(self.spill);
     fusion_engine_destroy(engine);
     fusion_row_file_destroy(self.rows);
     report_destroy(report);
     return status;
 }
 
-int command_replay(int argc, char **argv)
+static int run_command(const char *name, const char *summary, bool smooths, int argc, char **argv)
 {
     const char *recording = NULL;
     const char *report = NULL;
@@ -134,16 +192,29 @@ int command_replay(int argc, char **argv)
         {"report", 0, "FILE", REPORT_FLAG_HELP, &report},
         {0},
     };
-    fusion_command command = {"fusionctl replay", "FILE [OPTION]...",
-                              "Fuses the sensors' inputs in one process, with the daemon's own engine.\n"
-                              "Prints the final rows on stdout, and each sensor's counts on stderr.",
-                              flags, .takes_file = true};
+    fusion_command command = {name, "FILE [OPTION]...", summary, flags, .takes_file = true};
     int status;
     fusion_config *config = fusion_command_load(&command, argc, argv, &status);
     if (config != NULL) {
-        status = replay_system(config, recording, report);
+        status = replay_system(config, smooths, recording, report);
     }
     fusion_config_destroy(config);
     fusion_command_clear(&command);
     return status;
+}
+
+int command_replay(int argc, char **argv)
+{
+    return run_command("fusionctl replay",
+                       "Fuses the sensors' inputs in one process, with the daemon's own engine.\n"
+                       "Prints the final rows on stdout, and each sensor's counts on stderr.",
+                       false, argc, argv);
+}
+
+int command_smooth(int argc, char **argv)
+{
+    return run_command("fusionctl smooth",
+                       "Prints the rows of \"fusionctl replay\", each estimated from the later samples too.\n"
+                       "The rows come once all input is read. Until then it needs room in $TMPDIR or /tmp.",
+                       true, argc, argv);
 }

@@ -14,7 +14,7 @@
 typedef struct html_report html_report;
 
 /* Makes sure that the path can be written, and leaves it alone until report_write. Returns NULL on failure.
- * `command` is "replay", "run" or "compare". All arguments are borrowed for the report's life. */
+ * `command` is "replay", "smooth", "run" or "compare". All arguments are borrowed for the report's life. */
 html_report *report_open(const char *path, const char *command, const fusion_config *config, fusion_error *error);
 void report_destroy(html_report *report);
 

@@ -29,6 +29,7 @@ struct fusion_track {
     void *coasting; /* freed with the track */
     size_t reports_in_epoch;
     size_t place_in_epoch;
+    uint64_t start_in_journal;
 };
 
 typedef struct {

@@ -221,3 +221,16 @@ fusion_status fusion_measure(fusion_measurement_model *self, const fusion_estima
     }
     return FUSION_OK;
 }
+
+double fusion_noise_in_row(const fusion_sensor *sensor, const fusion_observation *observation, const double *sample,
+                           size_t row)
+{
+    if (sensor->noise.correlation == NULL) {
+        return observation->variances[row];
+    }
+    size_t value = 0;
+    for (size_t present = 0; isnan(sample[value]) || present < row; value++) {
+        present += isnan(sample[value]) ? 0 : 1;
+    }
+    return sensor->noise.covariance[value * sensor->value_count + value];
+}

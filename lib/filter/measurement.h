@@ -29,6 +29,11 @@ void fusion_measurement_model_clear(fusion_measurement_model *self);
 fusion_status fusion_measure(fusion_measurement_model *self, const fusion_estimate *at, size_t sensor,
                              const double *sample);
 
+/* The variance of the noise in a row of a sample's observation. Coloured noise is part of the estimate, which makes the
+ * row itself exact; this is then the variance of what is new in that noise. */
+double fusion_noise_in_row(const fusion_sensor *sensor, const fusion_observation *observation, const double *sample,
+                           size_t row);
+
 /* An observation without rows yet, with room for `most_rows` of `size` entries. */
 fusion_observation fusion_observation_new(size_t most_rows, size_t size);
 void fusion_observation_clear(fusion_observation *observation);

@@ -60,11 +60,14 @@ static void predict_core(fusion_predictor *predictor, fusion_estimate *estimate,
 fusion_status fusion_predict_step(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch,
                                   fusion_transition *transition)
 {
-    const fusion_filter_layout *layout = predictor->layout;
     fusion_status status = fusion_propagate(predictor->propagator, estimate->mean, estimate->time, epoch, transition);
-    if (status != FUSION_OK) {
-        return status;
-    }
+    return status == FUSION_OK ? fusion_predict_by(predictor, estimate, epoch, transition) : status;
+}
+
+fusion_status fusion_predict_by(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch,
+                                const fusion_transition *transition)
+{
+    const fusion_filter_layout *layout = predictor->layout;
     estimate->time = epoch;
     if (!predictor->is_core) {
         fusion_stack_predict(layout, estimate, transition, predictor->scratch);

@@ -25,4 +25,8 @@ fusion_status fusion_predict_or_restart(fusion_predictor *predictor, fusion_esti
 fusion_status fusion_predict_step(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch,
                                   fusion_transition *transition);
 
+/* The same step for another estimate with the same mean, from the transition that it gave. */
+fusion_status fusion_predict_by(fusion_predictor *predictor, fusion_estimate *estimate, fusion_time epoch,
+                                const fusion_transition *transition);
+
 #endif

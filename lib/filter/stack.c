@@ -110,6 +110,39 @@ void fusion_stack_advance_error(const fusion_filter_layout *layout, size_t senso
     }
 }
 
+void fusion_stack_predict_mean(const fusion_filter_layout *layout, const fusion_transition *transition, double *mean)
+{
+    if (layout->depth > 0) {
+        age_vector(layout, mean);
+    }
+    fusion_copy(layout->system->core.mean_size, transition->mean, mean);
+}
+
+static void map_row(size_t count, const double *matrix, double *block, double *scratch)
+{
+    fusion_multiply(1, count, count, block, matrix, scratch);
+    fusion_copy(count, scratch, block);
+}
+
+void fusion_stack_predict_row(const fusion_filter_layout *layout, const fusion_transition *transition, double *row,
+                              double *scratch)
+{
+    size_t n = layout->system->state_count;
+    double *past = row + layout->past_at;
+    map_row(layout->system->core.size, transition->jacobian, row, scratch);
+    if (layout->depth > 0) {
+        fusion_add_scaled(n, 1, past, row);
+        memmove(past, past + n, (layout->depth - 1) * n * sizeof(double));
+        fusion_zero(n, past + (layout->depth - 1) * n);
+    }
+}
+
+void fusion_stack_advance_row(const fusion_filter_layout *layout, size_t sensor, double *row, double *scratch)
+{
+    const fusion_noise *noise = &layout->system->sensors[sensor].noise;
+    map_row(noise->size, noise->correlation, row + layout->noise_at[sensor], scratch);
+}
+
 fusion_time fusion_stack_next_stop(const fusion_filter_layout *layout, fusion_time from, fusion_time epoch)
 {
     const fusion_system *system = layout->system;

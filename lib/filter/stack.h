@@ -25,6 +25,14 @@ void fusion_stack_predict_error(const fusion_filter_layout *layout, const fusion
                                 double *scratch);
 void fusion_stack_advance_error(const fusion_filter_layout *layout, size_t sensor, double *error, double *scratch);
 
+/* Their transposes: each turns a row that measures the error afterwards into the one that measures it before. */
+void fusion_stack_predict_row(const fusion_filter_layout *layout, const fusion_transition *transition, double *row,
+                              double *scratch);
+void fusion_stack_advance_row(const fusion_filter_layout *layout, size_t sensor, double *row, double *scratch);
+
+/* What a whole prediction does to the mean. */
+void fusion_stack_predict_mean(const fusion_filter_layout *layout, const fusion_transition *transition, double *mean);
+
 /* Where a prediction towards a later epoch must stop next. Only the last `depth` steps of a gap stay in the stack, so
  * all before them is one jump. */
 fusion_time fusion_stack_next_stop(const fusion_filter_layout *layout, fusion_time from, fusion_time epoch);

@@ -2,9 +2,9 @@
 
 #include "base/bytes.h"
 #include "base/memory.h"
+#include "os/spill.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -23,7 +23,6 @@ struct fusion_sorter {
     size_t capacity; /* of a run */
     fusion_bytes records;
     int fd;
-    const char *folder;
     uint64_t written;
     bool is_merging;
     size_t window_size;
@@ -59,25 +58,10 @@ static int compare(const void *first, const void *second)
                               : (a->order > b->order) - (a->order < b->order);
 }
 
-static bool fail(const fusion_sorter *sorter, fusion_error *error)
+static bool fail(fusion_error *error)
 {
-    return fusion_fail(error, "cannot sort its rows in %s: %s; set TMPDIR to another folder", sorter->folder,
+    return fusion_fail(error, "cannot sort its rows in %s: %s; set TMPDIR to another folder", fusion_spill_folder(),
                        strerror(errno));
-}
-
-static bool open_file(fusion_sorter *sorter)
-{
-    fusion_bytes path = {0};
-    sorter->folder = getenv("TMPDIR") != NULL ? getenv("TMPDIR") : "/tmp";
-    fusion_bytes_printf(&path, "%s/fusion-sort-XXXXXX", sorter->folder);
-    sorter->fd = mkostemp((char *)path.data, O_CLOEXEC);
-    int failure = errno;
-    if (sorter->fd >= 0) {
-        unlink((char *)path.data);
-    }
-    fusion_bytes_clear(&path);
-    errno = failure;
-    return sorter->fd >= 0;
 }
 
 static size_t sort_held(fusion_sorter *sorter)
@@ -91,14 +75,14 @@ static size_t sort_held(fusion_sorter *sorter)
 
 static bool spill(fusion_sorter *sorter, fusion_error *error)
 {
-    if (sorter->fd < 0 && !open_file(sorter)) {
-        return fail(sorter, error);
+    if (sorter->fd < 0 && (sorter->fd = fusion_open_nameless()) < 0) {
+        return fail(error);
     }
     sorter->written += sort_held(sorter);
     for (size_t done = 0; done < sorter->records.size;) {
         ssize_t count = write(sorter->fd, sorter->records.data + done, sorter->records.size - done);
         if (count < 0 && errno != EINTR) {
-            return fail(sorter, error);
+            return fail(error);
         }
         done += count > 0 ? (size_t)count : 0;
     }
@@ -123,7 +107,7 @@ static bool refill(const fusion_sorter *sorter, run *r, fusion_error *error)
     size_t bytes = r->filled * sorter->size;
     off_t offset = (off_t)(r->next * sorter->size);
     r->next += r->filled;
-    return bytes == 0 || pread(sorter->fd, r->window, bytes, offset) == (ssize_t)bytes || fail(sorter, error);
+    return bytes == 0 || pread(sorter->fd, r->window, bytes, offset) == (ssize_t)bytes || fail(error);
 }
 
 static const void *head(const fusion_sorter *sorter, size_t index)

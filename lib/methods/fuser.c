@@ -142,9 +142,17 @@ void fusion_fuser_restart(fusion_fuser *fuser, void *state, fusion_time epoch, f
     }
 }
 
+fusion_status fusion_fuser_try_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
+{
+    if (sink->predicting != NULL) {
+        sink->predicting(sink->context, epoch);
+    }
+    return fusion_predict(fuser->filter->predictor, fusion_fuser_estimate(state), epoch);
+}
+
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink)
 {
-    fusion_status status = fusion_predict(fuser->filter->predictor, fusion_fuser_estimate(state), epoch);
+    fusion_status status = fusion_fuser_try_predict(fuser, state, epoch, sink);
     if (status != FUSION_OK) {
         fusion_fuser_restart(fuser, state, epoch, status, sink);
     }
@@ -176,6 +184,9 @@ void fusion_fuser_use_samples(fusion_fuser *fuser, void *state, fusion_estimate 
         const fusion_report *report = &epoch->reports[i];
         fusion_innovation innovation;
         fusion_outcome outcome = {.verdict = FUSION_FAILED};
+        if (sink->updating != NULL) {
+            sink->updating(sink->context, report, at != NULL ? at : fusion_fuser_estimate(state));
+        }
         outcome.status = fusion_update(fuser->filter->updater, fusion_fuser_estimate(state), at, report->sensor,
                                        report->values, &innovation);
         if (outcome.status == FUSION_OK) {

@@ -81,7 +81,10 @@ static inline const double *fusion_fuser_sample(const fusion_fuser *fuser, const
     return content == FUSION_CONTENT_SAMPLE ? report->values : NULL;
 }
 
-/* Predicts the fused estimate to the epoch; where that fails, starts the state anew there. */
+/* Predicts the fused estimate to the epoch. A failure leaves it as it was. */
+fusion_status fusion_fuser_try_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink);
+
+/* The same, but where that fails, starts the state anew there. */
 void fusion_fuser_predict(fusion_fuser *fuser, void *state, fusion_time epoch, const fusion_sink *sink);
 
 /* Starts the state anew, as the prior at this epoch, and tells the sink why. */

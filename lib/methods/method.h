@@ -57,6 +57,7 @@ struct fusion_method {
     void (*fuse)(fusion_fuser *fuser, void *state, const fusion_epoch *epoch, const fusion_sink *sink);
     void (*follow)(fusion_fuser *fuser, void *state); /* the monitor has replaced the fused estimate */
     void (*write_rows)(fusion_fuser *fuser, void *state, const fusion_sink *sink); /* after an epoch, with own_rows */
+    void (*map_row)(fusion_fuser *fuser, fusion_row *row); /* sets `mapped`, until the next call */
     void (*flush)(fusion_fuser *fuser, void *state, const fusion_sink *sink);
     /* Writes or reads the fields of its own part, which a reader has started. `old` is NULL unless they were written
      * under other sensors. A method that has such a part must have this. */

@@ -77,10 +77,14 @@ static void apply_map(const fusion_filter *filter, const fusion_estimate *stack,
     *deviation = sqrt(fusion_factor_variance(filter->layout.space.size, fusion_estimate_factor(stack), row));
 }
 
-static void apply_maps(fusion_fuser *fuser, const fusion_estimate *stack, int64_t step, size_t age)
+static void map_row(fusion_fuser *fuser, fusion_row *result)
 {
     const fusion_options *options = fuser->options;
+    const fusion_estimate *stack = result->estimate;
+    int64_t step = result->step;
     size_t n = fuser->system->state_count;
+    size_t age = result->first == 0 ? 0 : 1 + (result->first - fuser->filter->layout.past_at) / n;
+    result->mapped = fuser->work;
     double *mapped = fuser->work;
     double *row = mapped + 2 * options->map_count * n;
     for (size_t i = 0; i < options->map_count; i++, mapped += 2 * n) {
@@ -106,9 +110,9 @@ static void write_rows(fusion_fuser *fuser, void *state, int64_t last, const fus
             continue;
         }
         int64_t age = own->step - own->next_row;
-        apply_maps(fuser, stack, own->next_row, (size_t)age);
         fusion_row row = {fusion_step_time(system, fusion_step_at(system, stack->time) - age), stack,
-                          fusion_filter_offset(&fuser->filter->layout, (size_t)age), fuser->work};
+                          fusion_filter_offset(&fuser->filter->layout, (size_t)age), .step = own->next_row};
+        map_row(fuser, &row);
         sink->row(sink->context, &row);
     }
 }
@@ -146,7 +150,7 @@ static fusion_status advance(fusion_fuser *fuser, void *state, fusion_time epoch
     }
     while (step < end) {
         write_complete_rows(fuser, state, sink);
-        fusion_status status = fusion_predict(fuser->filter->predictor, stack, fusion_step_time(system, ++step));
+        fusion_status status = fusion_fuser_try_predict(fuser, state, fusion_step_time(system, ++step), sink);
         if (status != FUSION_OK) {
             return status;
         }
@@ -183,6 +187,7 @@ const fusion_method fusion_multiscale = {
     .start = start,
     .fuse = fuse,
     .write_rows = write_complete_rows,
+    .map_row = map_row,
     .flush = flush,
     .code = code,
 };

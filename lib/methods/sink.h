@@ -26,6 +26,7 @@ typedef struct {
     const fusion_estimate *estimate;
     size_t first;
     const double *mapped; /* per stack map, the values and then the deviations; NaN where the row has none */
+    int64_t step;         /* for the method that maps it */
 } fusion_row;
 
 /* Where results go. Any function may be NULL. All that it is given is borrowed for the call. */
@@ -35,6 +36,9 @@ typedef struct {
     void (*outcome)(void *context, const fusion_report *report, const fusion_outcome *outcome);
     void (*restart)(void *context, fusion_time epoch, fusion_status cause); /* the estimate starts anew */
     void (*ruling)(void *context, const fusion_ruling *ruling);
+    /* Before each prediction of the fused estimate, and each update by a sample that will be linearised at `at`. */
+    void (*predicting)(void *context, fusion_time epoch);
+    void (*updating)(void *context, const fusion_report *report, const fusion_estimate *at);
 } fusion_sink;
 
 #endif

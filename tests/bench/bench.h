@@ -15,6 +15,7 @@ void bench_scale(void);
 void bench_memory(void);
 void bench_idle(void);
 void bench_live(void);
+void bench_smooth(void);
 
 /* Monotonic. */
 double now_seconds(void);

@@ -200,3 +200,37 @@ simulation simulate_linear(fusion_random *random, const linear_system *system, s
     }
     return result;
 }
+
+linear_system random_multiscale(fusion_random *random, bool windows)
+{
+    size_t n = 1 + fusion_random_below(random, 3);
+    linear_system system = random_system(random, n, 1 + fusion_random_below(random, 3), true);
+    system.block = 1 + fusion_random_below(random, 4);
+    system.lag = fusion_random_below(random, 4);
+    if (fusion_random_below(random, 2) == 0) {
+        system.correlation = random_correlation(random, system.q.rows);
+    }
+    for (size_t i = 0; i < system.sensor_count; i++) {
+        linear_sensor *sensor = &system.sensors[i];
+        sensor->taps = random_matrix(random, windows ? fusion_random_below(random, 5) : 0, 1, 0.5);
+        if (fusion_random_below(random, 2) == 0) {
+            sensor->correlation = random_correlation(random, sensor->r.rows);
+        }
+    }
+    return system;
+}
+
+readings random_samples(fusion_random *random, const linear_system *system, size_t steps)
+{
+    readings samples = {0};
+    for (size_t step = 1; step <= steps; step++) {
+        for (size_t i = 0; i < system->sensor_count; i++) {
+            const linear_sensor *sensor = &system->sensors[i];
+            bool due = step % (i + 1) == 0 && step + 1 >= sensor->taps.rows && fusion_random_below(random, 4) > 0;
+            if (due || step == steps) {
+                add_reading(&samples, i, (double)step * LINEAR_STEP, random_matrix(random, sensor->h.rows, 1, 3));
+            }
+        }
+    }
+    return samples;
+}

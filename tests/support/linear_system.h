@@ -59,4 +59,10 @@ typedef struct {
  * The values are drawn as if every sensor were plain and white. */
 simulation simulate_linear(fusion_random *random, const linear_system *system, size_t epochs, bool together);
 
+/* A small discrete system with a block and a lag, often with coloured noise. */
+linear_system random_multiscale(fusion_random *random, bool windows);
+
+/* Values at random. Each sensor has a period of its own and some dropouts, and all report at the last step. */
+readings random_samples(fusion_random *random, const linear_system *system, size_t steps);
+
 #endif

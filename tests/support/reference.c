@@ -278,3 +278,23 @@ belief batch_step(const linear_system *system, belief batch, size_t step)
     return (belief){llround((double)step * LINEAR_STEP * 1e9), block_of(batch.mean, at, 0, n, 1),
                     .covariance = block_of(batch.covariance, at, at, n, n)};
 }
+
+void assert_map(const linear_system *system, const fusion_stack_map *map, belief batch, size_t step,
+                       matrix mapped)
+{
+    size_t n = system->a.rows;
+    bool exists = step + 1 >= map->tap_count && (!map->per_block || step % system->block == 0);
+    for (size_t i = 0; i < n; i++) {
+        if (!exists) {
+            assert_true(isnan(AT(mapped, 0, i)) && isnan(AT(mapped, 1, i)));
+            continue;
+        }
+        matrix row = zeros(1, batch.mean.rows);
+        for (size_t j = 0; j < map->tap_count; j++) {
+            AT(row, 0, (step + 1 - map->tap_count + j) * (n + system->correlation.rows) + i) = map->taps[j];
+        }
+        double deviation = sqrt((double)trace_of(sandwiched(row, batch.covariance)));
+        assert_near((double)AT(mapped, 0, i), (double)trace_of(times(row, batch.mean)), 1e-8 * deviation);
+        assert_near((double)AT(mapped, 1, i), deviation, 1e-8 * deviation);
+    }
+}

@@ -20,6 +20,9 @@ belief reference_batch(const linear_system *system, readings samples, size_t ste
 /* One step's part of that. */
 belief batch_step(const linear_system *system, belief batch, size_t step);
 
+/* Fails unless a map's values and deviations at a step are those of the batch. */
+void assert_map(const linear_system *system, const fusion_stack_map *map, belief batch, size_t step, matrix mapped);
+
 size_t step_of(fusion_time time);
 
 #endif

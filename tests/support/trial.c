@@ -1,6 +1,8 @@
 #include "support/trial.h"
 
 #include "engine/offline.h"
+#include "engine/smoother/smoother.h"
+#include "os/spill.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -95,13 +97,18 @@ static void count_restart(void *context, const fusion_notice *notice)
     }
 }
 
-beliefs run_system(const fusion_config *config, readings list)
+static beliefs run(const fusion_config *config, readings list, bool smooths)
 {
     trial self = {config, list, .next = pool_alloc(config->system.sensor_count, sizeof(size_t))};
     fusion_setup setup = fusion_config_setup(config);
-    fusion_engine *engine =
-        fusion_engine_new(&setup, (fusion_engine_sink){&self, .final = keep_row, .notice = count_restart});
+    fusion_engine *engine = fusion_engine_new(
+        &setup, (fusion_engine_sink){&self, .final = smooths ? NULL : keep_row, .notice = count_restart});
+    fusion_spill *spill = smooths ? fusion_spill_new() : NULL;
+    fusion_smoother *smoother = smooths ? fusion_smoother_new(engine, fusion_spill_tape(spill)) : NULL;
     fusion_run_offline(engine, next_reading, &self);
+    assert_true(!smooths || fusion_smooth(smoother, (fusion_smoother_sink){&self, .row = keep_row}));
+    fusion_smoother_destroy(smoother);
+    fusion_spill_destroy(spill);
     for (size_t i = 0; i < config->system.sensor_count; i++) {
         self.rows.counts = fusion_counts_sum(self.rows.counts, engine->queues[i].counts);
     }
@@ -109,12 +116,32 @@ beliefs run_system(const fusion_config *config, readings list)
     return self.rows;
 }
 
-beliefs run_text(const char *text, const char *method, readings list)
+static beliefs load_and_run(const char *text, const char *method, readings list, bool smooths)
 {
     fusion_config *config = load_system(text, method);
-    beliefs rows = run_system(config, list);
+    beliefs rows = run(config, list, smooths);
     fusion_config_destroy(config);
     return rows;
+}
+
+beliefs run_system(const fusion_config *config, readings list)
+{
+    return run(config, list, false);
+}
+
+beliefs run_text(const char *text, const char *method, readings list)
+{
+    return load_and_run(text, method, list, false);
+}
+
+beliefs smooth_system(const fusion_config *config, readings list)
+{
+    return run(config, list, true);
+}
+
+beliefs smooth_text(const char *text, const char *method, readings list)
+{
+    return load_and_run(text, method, list, true);
 }
 
 static void check_entry(long double got, long double expected, long double allowed, const char *what, belief row,

@@ -62,6 +62,10 @@ fusion_config *load_system(const char *text, const char *method);
 beliefs run_system(const fusion_config *config, readings list);
 beliefs run_text(const char *text, const char *method, readings list);
 
+/* The smoother's rows. Their covariances have only the diagonal. */
+beliefs smooth_system(const fusion_config *config, readings list);
+beliefs smooth_text(const char *text, const char *method, readings list);
+
 /* The tolerance is in expected standard deviations, and in their products for the covariance. */
 #define assert_belief(got, expected, tolerance, what) check_belief(got, expected, tolerance, what, __FILE__, __LINE__)
 #define assert_beliefs(got, expected, tolerance, what) check_beliefs(got, expected, tolerance, what, __FILE__, __LINE__)

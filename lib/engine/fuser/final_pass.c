@@ -1,9 +1,14 @@
 #include "engine/fuser/final_pass.h"
 
+#include "engine/smoother/journal.h"
+
 static void on_row(void *context, const fusion_row *row)
 {
     fusion_engine *engine = context;
     engine->row_count++;
+    if (engine->journal != NULL) {
+        fusion_journal_row(engine->journal, engine->fusing, row);
+    }
     if (engine->sink.final != NULL) {
         engine->sink.final(engine->sink.context, &(fusion_result){*row, engine->fusing->name, &engine->contributors});
     }
@@ -65,6 +70,9 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
         fusion_watch_refusal(&evidence->watch, report->time);
     }
     fusion_contributors_add(&engine->contributors, report->sensor, outcome->verdict);
+    if (engine->journal != NULL) {
+        fusion_journal_outcome(engine->journal, report, outcome);
+    }
     if (engine->sink.outcome != NULL) {
         engine->sink.outcome(engine->sink.context, report, outcome);
     }
@@ -72,6 +80,10 @@ static void on_outcome(void *context, const fusion_report *report, const fusion_
 
 static void on_restart(void *context, fusion_time epoch, fusion_status cause)
 {
+    fusion_engine *engine = context;
+    if (engine->journal != NULL) {
+        fusion_journal_start(engine->journal, engine->fusing);
+    }
     fusion_engine_notify(context, (fusion_notice){.kind = FUSION_NOTICE_RESTARTED, .time = epoch, .status = cause});
 }
 
@@ -85,15 +97,36 @@ static void on_ruling(void *context, const fusion_ruling *ruling)
             fusion_innovation_stats_reset(&engine->queues[i].stats);
         }
     }
+    if (engine->journal != NULL) {
+        fusion_journal_ruling(engine->journal, engine->fusing, ruling);
+    }
     fusion_engine_notify(
         engine, (fusion_notice){kind, ruling->sensor, ruling->epoch, .track = engine->fusing->name, .ruling = ruling});
+}
+
+static void on_predicting(void *context, fusion_time epoch)
+{
+    const fusion_engine *engine = context;
+    fusion_journal_predicting(engine->journal, engine->fusing, epoch);
+}
+
+static void on_updating(void *context, const fusion_report *report, const fusion_estimate *at)
+{
+    fusion_journal_updating(((const fusion_engine *)context)->journal, report, at);
 }
 
 static fusion_sink sink_for(fusion_engine *engine, fusion_track *track)
 {
     engine->fusing = track;
     fusion_contributors_reset(&engine->contributors);
-    return (fusion_sink){engine, on_row, on_outcome, on_restart, on_ruling};
+    bool journals = engine->journal != NULL;
+    return (fusion_sink){engine,
+                         on_row,
+                         on_outcome,
+                         on_restart,
+                         on_ruling,
+                         journals ? on_predicting : NULL,
+                         journals ? on_updating : NULL};
 }
 
 static void flush_track(fusion_engine *engine, fusion_track *track)
@@ -119,6 +152,9 @@ static void fuse_track(fusion_engine *engine, const fusion_epoch *epoch)
     if (track->state == NULL && fusion_tracks_activate(&engine->tracks, track)) {
         fusion_fuser_start(engine->fuser, track->state);
         fusion_track_begin(track, epoch->time);
+        if (engine->journal != NULL) {
+            fusion_journal_start(engine->journal, track);
+        }
     }
     if (track->state != NULL) {
         fusion_sink sink = sink_for(engine, track);

@@ -32,7 +32,8 @@ typedef struct fusion_engine {
     fusion_time open_from; /* nothing before this epoch is pending or still expected */
     uint64_t era;          /* how often the timeline has stepped back */
     uint64_t row_count;
-    bool any_doubt; /* some clock is not trusted */
+    bool any_doubt;                 /* some clock is not trusted */
+    struct fusion_journal *journal; /* of the final pass, for a smoother; usually NULL */
     /* private */
     fusion_live_pass *live_pass; /* NULL until a live report comes */
     bool live_pass_stale;

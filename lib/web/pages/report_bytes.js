@@ -133,7 +133,7 @@ function showBytes(data) {
         setText(byId('bytes-hint'), 'The bytes crossed real TCP connections, and the rates are per second of the ' +
             'data. A recording at full speed takes fewer bytes than live samples would. ' +
             `A run has no truth, so it cannot show its error; ${elsewhere}`);
-    } else if (data.command === 'replay') {
+    } else if (data.command === 'replay' || data.command === 'smooth') {
         setText(byId('bytes-hint'), 'A replay has no network and no truth, so it can show neither bytes nor error. ' +
             `fusionctl run --report measures the bytes, and ${elsewhere}`);
     } else {

@@ -28,6 +28,18 @@ static void a_recording_gives_the_rows_again(void **state)
     }
 }
 
+static void a_recording_of_samples_can_be_smoothed(void **state)
+{
+    (void)state;
+    prepare(101, "sequential");
+    rig_run_by_hand();
+    process *runs[] = {rig_ctl("smooth", "--recording=state"), rig_ctl("smooth", NULL)};
+    expect_end(runs[0], 0);
+    expect_end(runs[1], 0);
+    assert_rows(read_text(runs[0]->out), read_text(runs[1]->out), 0);
+    assert_string_not_equal(read_text(runs[0]->out), replay_recording());
+}
+
 static void samples_serve_every_method_and_any_noise(void **state)
 {
     (void)state;

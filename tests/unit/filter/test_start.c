@@ -220,6 +220,44 @@ static void a_filter_that_is_right_keeps_its_rows_and_gets_no_ruling(void **stat
     }
 }
 
+/* From the very first row, which the filter often has kilometres off. */
+static void smoothed_errors_fit_their_deviations(void **state)
+{
+    (void)state;
+    for (size_t kind = 0; kind < FUSION_COUNT(kinds); kind++) {
+        size_t good = 0;
+        size_t refitted = 0;
+        double mean_square[2] = {0}; /* of the good runs' errors in deviations: in the first row, and in all */
+        for (size_t seed = 0; seed < SEEDS; seed++) {
+            const scene *s = scene_of(kind, seed);
+            beliefs rows =
+                smooth_text(pool_text("state: {%s}\n%s", s->vague, s->rest), method_names[seed % 2], s->data);
+            assert_int_equal(rows.count, s->steps);
+            double worst = 0;
+            double sums[2] = {0};
+            for (size_t i = 0; i < 2 * s->steps; i++) {
+                double square = pow((double)AT(rows.at[i / 2].mean, i % 2, 0) - s->truth[i / 2][i % 2], 2) /
+                                (double)AT(rows.at[i / 2].covariance, i % 2, i % 2);
+                worst = square <= worst ? worst : square;
+                sums[0] += i < 2 ? square / 2 : 0;
+                sums[1] += square / (double)(2 * s->steps);
+            }
+            if (worst < 5 * 5) {
+                good++;
+                mean_square[0] += sums[0];
+                mean_square[1] += sums[1];
+            }
+            refitted += rows.rulings[FUSION_REFITTED] > 0;
+            pool_release(NULL);
+        }
+        print_message("kind %zu: %zu runs within 5 deviations, %zu refitted; mean squares %.2f first, %.2f in all\n", kind,
+                      good, refitted, mean_square[0] / (double)good, mean_square[1] / (double)good);
+        assert_true(100 * good >= 95 * SEEDS && 100 * refitted > 25 * SEEDS);
+        assert_near(mean_square[0] / (double)good, 1, 0.4);
+        assert_near(mean_square[1] / (double)good, 1, 0.3);
+    }
+}
+
 /* Four anchors on a ceiling at 3 m cannot tell a tag at 1 m from one at 5 m. */
 static beliefs run_under_ceiling(double z, double variance, const char *method, const char *more)
 {
@@ -304,6 +342,7 @@ int main(void)
         pool_test(random_systems_converge_from_vague_priors),
         pool_test(a_node_that_can_determine_the_state_starts_from_its_own_data),
         pool_test(a_filter_that_is_right_keeps_its_rows_and_gets_no_ruling),
+        pool_test(smoothed_errors_fit_their_deviations),
         pool_test(of_two_solutions_it_takes_the_one_nearer_the_prior_and_says_so),
         pool_test(windows_and_coloured_noise_start_from_the_data_too),
         pool_test(a_fit_that_would_take_too_long_ends_the_start),

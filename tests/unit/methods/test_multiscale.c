@@ -6,61 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-static linear_system random_multiscale(fusion_random *random, bool windows)
-{
-    size_t n = 1 + fusion_random_below(random, 3);
-    linear_system system = random_system(random, n, 1 + fusion_random_below(random, 3), true);
-    system.block = 1 + fusion_random_below(random, 4);
-    system.lag = fusion_random_below(random, 4);
-    if (fusion_random_below(random, 2) == 0) {
-        system.correlation = random_correlation(random, system.q.rows);
-    }
-    for (size_t i = 0; i < system.sensor_count; i++) {
-        linear_sensor *sensor = &system.sensors[i];
-        sensor->taps = random_matrix(random, windows ? fusion_random_below(random, 5) : 0, 1, 0.5);
-        if (fusion_random_below(random, 2) == 0) {
-            sensor->correlation = random_correlation(random, sensor->r.rows);
-        }
-    }
-    return system;
-}
-
-/* Each sensor has a period of its own and some dropouts. All report at the last step. */
-static readings random_samples(fusion_random *random, const linear_system *system, size_t steps)
-{
-    readings samples = {0};
-    for (size_t step = 1; step <= steps; step++) {
-        for (size_t i = 0; i < system->sensor_count; i++) {
-            const linear_sensor *sensor = &system->sensors[i];
-            bool due = step % (i + 1) == 0 && step + 1 >= sensor->taps.rows && fusion_random_below(random, 4) > 0;
-            if (due || step == steps) {
-                add_reading(&samples, i, (double)step * LINEAR_STEP, random_matrix(random, sensor->h.rows, 1, 3));
-            }
-        }
-    }
-    return samples;
-}
-
-static void assert_map(const linear_system *system, const fusion_stack_map *map, belief batch, size_t step,
-                       matrix mapped)
-{
-    size_t n = system->a.rows;
-    bool exists = step + 1 >= map->tap_count && (!map->per_block || step % system->block == 0);
-    for (size_t i = 0; i < n; i++) {
-        if (!exists) {
-            assert_true(isnan(AT(mapped, 0, i)) && isnan(AT(mapped, 1, i)));
-            continue;
-        }
-        matrix row = zeros(1, batch.mean.rows);
-        for (size_t j = 0; j < map->tap_count; j++) {
-            AT(row, 0, (step + 1 - map->tap_count + j) * (n + system->correlation.rows) + i) = map->taps[j];
-        }
-        double deviation = sqrt((double)trace_of(sandwiched(row, batch.covariance)));
-        assert_near((double)AT(mapped, 0, i), (double)trace_of(times(row, batch.mean)), 1e-8 * deviation);
-        assert_near((double)AT(mapped, 1, i), deviation, 1e-8 * deviation);
-    }
-}
-
 static void assert_batch_rows(fusion_random *random, const linear_system *system, size_t map_count, const char *what)
 {
     size_t steps = 7 + fusion_random_below(random, 3);
