@@ -29,7 +29,11 @@ struct fusion_track {
     void *coasting; /* freed with the track */
     size_t reports_in_epoch;
     size_t place_in_epoch;
-    uint64_t start_in_journal;
+    struct {
+        uint64_t start; /* the place of its entry */
+        uint16_t recovered_sensor;
+        uint16_t unsettled; /* that sensor's samples, until the filter has settled after a recovery */
+    } journal;
 };
 
 typedef struct {

@@ -2,8 +2,11 @@
 
 #include "base/memory.h"
 #include "linalg/dense.h"
+#include "model/curvature.h"
 
 #include <stdlib.h>
+
+#define SETTLING_SAMPLES 32
 
 static const fusion_space *space_of(const fusion_journal *self)
 {
@@ -123,7 +126,8 @@ void fusion_journal_start(fusion_journal *self, fusion_track *track)
     size_t count = self->fuser->monitor.starter != NULL ? fusion_packed_size(space_of(self)) : 0;
     *self->entry = (fusion_entry){.kind = FUSION_ENTRY_START};
     fusion_journal_append(self, self->entry, count, track->name);
-    track->start_in_journal = self->end - self->entry->bytes;
+    track->journal.start = self->end - self->entry->bytes;
+    track->journal.unsettled = 0;
 }
 
 static void set_point(const fusion_journal *self, fusion_entry *entry, fusion_entry_kind kind,
@@ -158,10 +162,15 @@ void fusion_journal_updating(fusion_journal *self, const fusion_report *report, 
 
 void fusion_journal_outcome(fusion_journal *self, const fusion_report *report, const fusion_outcome *outcome)
 {
+    fusion_track *track = report->track;
+    if (outcome->verdict == FUSION_USED && track->journal.unsettled > 0 &&
+        report->sensor == track->journal.recovered_sensor) {
+        track->journal.unsettled--;
+    }
     if (outcome->innovation != NULL) {
         self->held->verdict = (uint8_t)outcome->verdict;
         self->held->opens_run =
-            fusion_gate_run(&fusion_fuser_gates(self->fuser, report->track->state)[report->sensor]) == 1;
+            fusion_gate_run(&fusion_fuser_gates(self->fuser, track->state)[report->sensor]) == 1;
     }
 }
 
@@ -175,7 +184,7 @@ void fusion_journal_refit(fusion_journal *self, uint64_t at, fusion_entry *start
     self->fits_until = until > self->fits_until ? until : self->fits_until;
 }
 
-void fusion_journal_ruling(fusion_journal *self, const fusion_track *track, const fusion_ruling *ruling)
+void fusion_journal_ruling(fusion_journal *self, fusion_track *track, const fusion_ruling *ruling)
 {
     fusion_entry *entry = self->entry;
     bool refitted = ruling->kind == FUSION_REFITTED;
@@ -186,8 +195,10 @@ void fusion_journal_ruling(fusion_journal *self, const fusion_track *track, cons
                             .sensor = (uint16_t)ruling->sensor};
     fusion_entry_pack(entry, space_of(self), ruling->estimate);
     fusion_journal_append(self, entry, fusion_packed_size(space_of(self)), track->name);
-    if (refitted && fusion_journal_read(self, track->start_in_journal, entry)) {
-        fusion_journal_refit(self, track->start_in_journal, entry, ruling->first, self->end - self->last_bytes);
+    track->journal.recovered_sensor = entry->sensor;
+    track->journal.unsettled = !refitted && fusion_starts_from_data(self->fuser->system) ? SETTLING_SAMPLES : 0;
+    if (refitted && fusion_journal_read(self, track->journal.start, entry)) {
+        fusion_journal_refit(self, track->journal.start, entry, ruling->first, self->end - self->last_bytes);
     }
 }
 
@@ -199,7 +210,7 @@ void fusion_journal_row(fusion_journal *self, const fusion_track *track, const f
         fusion_journal_finish(self);
         const void *memory = fusion_fuser_memory(self->fuser, track->state);
         *held = (fusion_entry){.kind = FUSION_ENTRY_ESTIMATE,
-                               .round = fusion_open_start(&self->fuser->monitor, memory) != NULL ? 1 : 0};
+                               .round = fusion_open_start(&self->fuser->monitor, memory) != NULL ? 1 : 0, .is_unsettled = track->journal.unsettled > 0};
         fusion_entry_pack(held, space_of(self), row->estimate);
         complete(held, fusion_packed_size(space_of(self)), track->name);
     }

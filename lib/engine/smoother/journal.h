@@ -26,7 +26,10 @@ typedef struct {
         uint8_t verdict; /* of a sample */
         uint8_t round;   /* of engine/smoother/review.h, or 0: that is to see an estimate, or that has fitted a start */
     };
-    bool opens_run; /* a sample was refused, and begins a run of refusals */
+    union {
+        bool opens_run; /* a sample was refused, and begins a run of refusals */
+        bool is_unsettled; /* an estimate of a nonlinear system was made soon after a recovery */
+    };
     uint8_t name_words;
     uint16_t past_steps;
     union {
@@ -75,7 +78,7 @@ void fusion_journal_start(fusion_journal *self, fusion_track *track);
 void fusion_journal_predicting(fusion_journal *self, const fusion_track *track, fusion_time epoch);
 void fusion_journal_updating(fusion_journal *self, const fusion_report *report, const fusion_estimate *at);
 void fusion_journal_outcome(fusion_journal *self, const fusion_report *report, const fusion_outcome *outcome);
-void fusion_journal_ruling(fusion_journal *self, const fusion_track *track, const fusion_ruling *ruling);
+void fusion_journal_ruling(fusion_journal *self, fusion_track *track, const fusion_ruling *ruling);
 void fusion_journal_row(fusion_journal *self, const fusion_track *track, const fusion_row *row);
 
 /* After the last of those. */

@@ -38,12 +38,29 @@ static parts parts_of(const fusion_way_back *way)
     return (parts){jump, jump + space->size, point, (witness *)(point + space->mean_size)};
 }
 
+void fusion_lockout_notice(const fusion_way_back *way, const fusion_estimate *estimate, bool is_unsettled)
+{
+    fusion_lockout_phase phase = way->lockout->phase;
+    if (phase != FUSION_LOCKOUT_NONE && phase != FUSION_LOCKOUT_SETTLING) {
+        return;
+    }
+    parts own = parts_of(way);
+    way->lockout->phase = is_unsettled ? FUSION_LOCKOUT_SETTLING : FUSION_LOCKOUT_NONE;
+    for (size_t i = 0; is_unsettled && i < estimate->size; i++) {
+        own.jump[i] = phase == FUSION_LOCKOUT_SETTLING ? own.jump[i] : 0;
+        own.variances[i] = VAGUE * (pow(fusion_estimate_deviation(estimate, i), 2) + pow(own.jump[i], 2));
+    }
+}
+
 void fusion_lockout_enter(const fusion_way_back *way, const fusion_estimate *recovered, size_t sensor)
 {
     const fusion_filter_layout *layout = &way->filter->layout;
     parts own = parts_of(way);
-    way->lockout->phase = FUSION_LOCKOUT_ENDING;
     fusion_copy(layout->space.mean_size, recovered->mean, own.point);
+    if (way->lockout->phase == FUSION_LOCKOUT_SETTLING) {
+        fusion_space_add(&layout->space, own.point, 1, own.jump);
+    }
+    way->lockout->phase = FUSION_LOCKOUT_ENDING;
     for (size_t i = 0; i < layout->space.size; i++) {
         own.variances[i] = pow(fusion_estimate_deviation(recovered, i), 2);
     }
@@ -133,7 +150,7 @@ void fusion_lockout_update(const fusion_way_back *way, fusion_estimate *at, cons
     smooth_after_jump(way, at);
     bool fits = passes(way->filter, at, entry->sensor, sample);
     fusion_backward_update(way->backward, way->likelihood, at, entry->sensor, fits ? sample : NULL);
-    if (entry->verdict != FUSION_FAILED) {
+    if (entry->verdict != FUSION_FAILED && way->lockout->phase != FUSION_LOCKOUT_SETTLING) {
         uint32_t kind = fusion_sample_kind(&way->filter->layout.system->sensors[entry->sensor], sample);
         take_stock(way, hear(&parts_of(way).sensors[entry->sensor], entry, kind, fits));
     }

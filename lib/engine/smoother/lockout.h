@@ -3,7 +3,10 @@
  * The recovered path is followed back: the filter's estimates give way to vague ones around it, and the samples are
  * gated anew on it. As far as the refused samples fit it, the state had already jumped, and that path gives the rows.
  * The jump may have come at any time since the locked-out sensors last passed. The rows in between are the filter's,
- * with variances that reach to the recovered path. Nothing is carried further back. */
+ * with variances that reach to the recovered path. Nothing is carried further back.
+ *
+ * A nonlinear filter that has just recovered is too sure of itself, since it was linearised in the wrong place on the
+ * way. So its estimates give way to vague ones until it has settled. */
 #ifndef FUSION_ENGINE_SMOOTHER_LOCKOUT_H
 #define FUSION_ENGINE_SMOOTHER_LOCKOUT_H
 
@@ -12,6 +15,7 @@
 
 typedef enum {
     FUSION_LOCKOUT_NONE,
+    FUSION_LOCKOUT_SETTLING, /* after the recovery */
     FUSION_LOCKOUT_ENDING, /* just before the recovery: the jump is not known yet */
     FUSION_LOCKOUT_JUMPED,
     FUSION_LOCKOUT_UNSURE,
@@ -33,6 +37,9 @@ typedef struct {
 } fusion_way_back;
 
 size_t fusion_lockout_bytes(const fusion_filter_layout *layout);
+
+/* At each of the filter's estimates, before it is combined. */
+void fusion_lockout_notice(const fusion_way_back *way, const fusion_estimate *estimate, bool is_unsettled);
 
 /* At a recovery, with the estimate that took over. */
 void fusion_lockout_enter(const fusion_way_back *way, const fusion_estimate *recovered, size_t sensor);

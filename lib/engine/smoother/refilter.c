@@ -113,6 +113,7 @@ static bool redo(refilter *self, stretch *own, uint64_t at, fusion_entry *entry)
             return false;
         }
         fusion_entry_pack(entry, self->space, fusion_guided_estimate(self->filter, guided));
+        entry->is_unsettled = false;
         entry->round = entry->round > 0 && at <= own->fitted_at ? (uint8_t)(own->round + 1) : 0;
         return true;
     case FUSION_ENTRY_REFITTED:

@@ -84,8 +84,11 @@ static void append_row(fusion_smoother *self, const fusion_entry *entry)
 static void go_back_over(const fusion_way_back *way, const fusion_entry *entry, fusion_estimate *estimate)
 {
     const fusion_space *space = &way->filter->layout.space;
-    bool in_lockout = way->lockout->phase != FUSION_LOCKOUT_NONE;
     fusion_entry_unpack(entry, space, estimate);
+    if (entry->kind == FUSION_ENTRY_ESTIMATE) {
+        fusion_lockout_notice(way, estimate, entry->is_unsettled);
+    }
+    bool in_lockout = way->lockout->phase != FUSION_LOCKOUT_NONE;
     switch (entry->kind) {
     case FUSION_ENTRY_STEP:
         if (in_lockout) {
