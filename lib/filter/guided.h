@@ -29,6 +29,6 @@ fusion_status fusion_guided_predict(fusion_filter *filter, fusion_guided *self, 
 
 /* As fusion_update. A sample that is NULL only advances the sensor's coloured noise. */
 fusion_status fusion_guided_update(fusion_filter *filter, fusion_guided *self, size_t sensor, const double *sample,
- bool gates, bool *used);
+                                   bool gates, bool *used);
 
 #endif

@@ -58,7 +58,7 @@ int main(int argc, char **argv)
         void (*run)(void);
     } parts[] = {{"filter", bench_filter},   {"kernels", bench_kernels}, {"throughput", bench_throughput},
                  {"latency", bench_latency}, {"scale", bench_scale},     {"memory", bench_memory},
-                 {"idle", bench_idle},       {"live", bench_live}, {"smooth", bench_smooth}};
+                 {"idle", bench_idle},       {"live", bench_live},       {"smooth", bench_smooth}};
     setenv("CMOCKA_TEST_ABORT", "1", 1); /* outside a test, a failed check would otherwise end without a word */
     for (size_t i = 0; argc == 2 && i < FUSION_COUNT(parts); i++) {
         if (strcmp(argv[1], parts[i].name) == 0 && scene_setup(NULL) == 0) {

@@ -279,8 +279,7 @@ belief batch_step(const linear_system *system, belief batch, size_t step)
                     .covariance = block_of(batch.covariance, at, at, n, n)};
 }
 
-void assert_map(const linear_system *system, const fusion_stack_map *map, belief batch, size_t step,
-                       matrix mapped)
+void assert_map(const linear_system *system, const fusion_stack_map *map, belief batch, size_t step, matrix mapped)
 {
     size_t n = system->a.rows;
     bool exists = step + 1 >= map->tap_count && (!map->per_block || step % system->block == 0);

@@ -17,7 +17,8 @@ static void on_row(void *context, const fusion_row *row)
 static void observe_sample(fusion_engine *engine, const fusion_report *report, const fusion_innovation *innovation)
 {
     size_t rank = fusion_track_rank_sample(report->track, report->sensor, report->time);
-    fusion_watch_sample(&engine->evidence[report->sensor].watch, report->track, rank, report->time, report->values, innovation);
+    fusion_watch_sample(&engine->evidence[report->sensor].watch, report->track, rank, report->time, report->values,
+                        innovation);
     if (innovation == NULL) {
         return;
     }

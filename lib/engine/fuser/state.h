@@ -2,9 +2,9 @@
 #ifndef FUSION_ENGINE_FUSER_STATE_H
 #define FUSION_ENGINE_FUSER_STATE_H
 
-#include "engine/fuser/sensor_evidence.h"
 #include "engine/fuser/live_pass.h"
 #include "engine/fuser/packed_predictor.h"
+#include "engine/fuser/sensor_evidence.h"
 #include "engine/fuser/sensor_queue.h"
 #include "engine/notice.h"
 #include "model/structure.h"
@@ -24,9 +24,9 @@ typedef struct fusion_engine {
     fusion_setup setup;
     fusion_engine_sink sink;
     fusion_fuser *fuser;
-    fusion_sensor_queue *queues; /* one per sensor */
+    fusion_sensor_queue *queues;      /* one per sensor */
     fusion_sensor_evidence *evidence; /* likewise */
-    fusion_state_set *states_behind; /* likewise */
+    fusion_state_set *states_behind;  /* likewise */
     fusion_tracks tracks;
     fusion_time frontier;  /* epochs up to this one are final; FUSION_TIME_NONE while none is */
     fusion_time open_from; /* nothing before this epoch is pending or still expected */

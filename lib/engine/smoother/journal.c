@@ -169,8 +169,7 @@ void fusion_journal_outcome(fusion_journal *self, const fusion_report *report, c
     }
     if (outcome->innovation != NULL) {
         self->held->verdict = (uint8_t)outcome->verdict;
-        self->held->opens_run =
-            fusion_gate_run(&fusion_fuser_gates(self->fuser, track->state)[report->sensor]) == 1;
+        self->held->opens_run = fusion_gate_run(&fusion_fuser_gates(self->fuser, track->state)[report->sensor]) == 1;
     }
 }
 
@@ -210,7 +209,8 @@ void fusion_journal_row(fusion_journal *self, const fusion_track *track, const f
         fusion_journal_finish(self);
         const void *memory = fusion_fuser_memory(self->fuser, track->state);
         *held = (fusion_entry){.kind = FUSION_ENTRY_ESTIMATE,
-                               .round = fusion_open_start(&self->fuser->monitor, memory) != NULL ? 1 : 0, .is_unsettled = track->journal.unsettled > 0};
+                               .round = fusion_open_start(&self->fuser->monitor, memory) != NULL ? 1 : 0,
+                               .is_unsettled = track->journal.unsettled > 0};
         fusion_entry_pack(held, space_of(self), row->estimate);
         complete(held, fusion_packed_size(space_of(self)), track->name);
     }

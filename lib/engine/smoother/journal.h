@@ -27,7 +27,7 @@ typedef struct {
         uint8_t round;   /* of engine/smoother/review.h, or 0: that is to see an estimate, or that has fitted a start */
     };
     union {
-        bool opens_run; /* a sample was refused, and begins a run of refusals */
+        bool opens_run;    /* a sample was refused, and begins a run of refusals */
         bool is_unsettled; /* an estimate of a nonlinear system was made soon after a recovery */
     };
     uint8_t name_words;

@@ -3,6 +3,7 @@
 #include "linalg/dense.h"
 
 #define VAGUE 9.0 /* times the squares of the jump and of the recovered estimate's deviation */
+#define CROSSINGS 4
 
 /* What is known of a sensor. */
 typedef struct {
@@ -119,7 +120,10 @@ static bool hear(witness *own, const fusion_entry *entry, uint32_t kind, bool fi
     own->missed = !fits;
     if (refused && fits) {
         *own = (witness){kind, .followed = true, .awaited = true};
-    } else if (!refused && (kind == own->kind || ++own->others == UINT8_MAX)) {
+    } else if (!refused && kind == own->kind) {
+        own->followed = false;
+        own->awaited &= fits && ++own->others < CROSSINGS; /* it may have passed only where the two paths cross */
+    } else if (!refused && ++own->others == UINT8_MAX) {
         own->followed = own->awaited = false;
     }
     own->followed &= !(refused && entry->opens_run);
@@ -148,9 +152,10 @@ void fusion_lockout_update(const fusion_way_back *way, fusion_estimate *at, cons
 {
     const double *sample = entry->numbers + way->filter->layout.space.mean_size;
     smooth_after_jump(way, at);
-    bool fits = passes(way->filter, at, entry->sensor, sample);
+    bool settles = way->lockout->phase == FUSION_LOCKOUT_SETTLING;
+    bool fits = settles ? entry->verdict == FUSION_USED : passes(way->filter, at, entry->sensor, sample);
     fusion_backward_update(way->backward, way->likelihood, at, entry->sensor, fits ? sample : NULL);
-    if (entry->verdict != FUSION_FAILED && way->lockout->phase != FUSION_LOCKOUT_SETTLING) {
+    if (entry->verdict != FUSION_FAILED && !settles) {
         uint32_t kind = fusion_sample_kind(&way->filter->layout.system->sensors[entry->sensor], sample);
         take_stock(way, hear(&parts_of(way).sensors[entry->sensor], entry, kind, fits));
     }

@@ -16,7 +16,7 @@
 typedef enum {
     FUSION_LOCKOUT_NONE,
     FUSION_LOCKOUT_SETTLING, /* after the recovery */
-    FUSION_LOCKOUT_ENDING, /* just before the recovery: the jump is not known yet */
+    FUSION_LOCKOUT_ENDING,   /* just before the recovery: the jump is not known yet */
     FUSION_LOCKOUT_JUMPED,
     FUSION_LOCKOUT_UNSURE,
 } fusion_lockout_phase;

@@ -141,8 +141,8 @@ static bool take(refilter *self, uint64_t at, fusion_entry *entry)
     } else if (track != NULL && entry->kind == FUSION_ENTRY_SAMPLE) {
         fusion_tracks_touch(&self->tracks, track, entry->time);
     }
-    for (fusion_track *idle;
-         entry->kind == FUSION_ENTRY_SAMPLE && (idle = fusion_tracks_next_expired(&self->tracks, entry->time)) != NULL;) {
+    for (fusion_track *idle; entry->kind == FUSION_ENTRY_SAMPLE &&
+                             (idle = fusion_tracks_next_expired(&self->tracks, entry->time)) != NULL;) {
         fusion_tracks_deactivate(&self->tracks, idle);
     }
     if (starts && entry->fitted_at != 0) {

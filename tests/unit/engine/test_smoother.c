@@ -202,8 +202,8 @@ static void a_jump_stays_within_the_deviations_on_both_sides(void **state)
         assert_true(rows.rulings[FUSION_RECOVERED] > 0);
         for (size_t i = 0; i < 2 * rows.count; i++) {
             size_t k = i / 2;
-            size_t settled = seed % 2 == 0 ? 310 : 450; /* a lost heading may take several recoveries */
-            double most = k > 180 && k < settled ? INFINITY : 1;
+            size_t settled = seed % 2 == 0 ? 310 : 450;          /* a lost heading may take several recoveries */
+            double most = k > 180 && k < settled ? INFINITY : 2; /* a tenth of the jump */
             if (!(error_of(rows.at[k], i % 2, truth[k][i % 2]) < 5 && deviation(rows.at[k], i % 2) < most)) {
                 fail_msg("seed %zu, row %zu: %g deviations of %g off", seed, k,
                          error_of(rows.at[k], i % 2, truth[k][i % 2]), deviation(rows.at[k], i % 2));
