@@ -125,9 +125,13 @@ static void old_reports_expire(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        scene_test(a_recording_gives_the_rows_again),           scene_test(samples_serve_every_method_and_any_noise),
-        scene_test(estimates_serve_only_where_they_are_enough), scene_test(late_reports_are_recorded),
-        scene_test(the_size_limit_keeps_the_newest_reports),    scene_test(old_reports_expire),
+        scene_test(a_recording_gives_the_rows_again),
+        scene_test(a_recording_of_samples_can_be_smoothed),
+        scene_test(samples_serve_every_method_and_any_noise),
+        scene_test(estimates_serve_only_where_they_are_enough),
+        scene_test(late_reports_are_recorded),
+        scene_test(the_size_limit_keeps_the_newest_reports),
+        scene_test(old_reports_expire),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
