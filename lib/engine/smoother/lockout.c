@@ -159,6 +159,10 @@ void fusion_lockout_update(const fusion_way_back *way, fusion_estimate *at, cons
         uint32_t kind = fusion_sample_kind(&way->filter->layout.system->sensors[entry->sensor], sample);
         take_stock(way, hear(&parts_of(way).sensors[entry->sensor], entry, kind, fits));
     }
+    if (way->lockout->phase == FUSION_LOCKOUT_NONE) { /* this sample came before the jump */
+        fusion_entry_unpack(entry, &way->filter->layout.space, at);
+        fusion_backward_update(way->backward, way->likelihood, at, entry->sensor, sample);
+    }
 }
 
 void fusion_lockout_combine(const fusion_way_back *way, fusion_estimate *estimate)

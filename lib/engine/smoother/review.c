@@ -13,6 +13,7 @@ typedef struct {
     uint64_t until;
     fusion_time earliest_sample;
     fusion_time earliest;
+    double drifted; /* the largest drift since the earliest sample. Before that, a vague prior takes it up */
     double misfit;  /* the sum of the sensors' squared errors of linearisation, in their noise's variances */
     double drift[]; /* per state, the sum of the model's, in its standard deviations */
 } stretch;
@@ -108,6 +109,10 @@ static void go_back_over(review *self, stretch *own, const fusion_entry *entry)
         fusion_backward_update(self->backward, likelihood, self->at, entry->sensor, sample);
         memcpy(likelihood_of(self, own, 1), likelihood, fusion_likelihood_bytes(self->backward));
         own->earliest = own->earliest_sample = entry->time;
+        own->drifted = 0;
+        for (size_t i = 0; i < self->filter->layout.system->space.size; i++) {
+            own->drifted = fmax(own->drifted, fabs(own->drift[i]));
+        }
         if (sample != NULL) {
             check_sample(self, own, entry->sensor, sample);
         }
@@ -118,16 +123,13 @@ static void go_back_over(review *self, stretch *own, const fusion_entry *entry)
 static void conclude(review *self, stretch *own, uint64_t at, fusion_entry *start, uint8_t round)
 {
     const fusion_filter_layout *layout = &self->filter->layout;
-    double error = sqrt(own->misfit);
-    for (size_t i = 0; i < layout->system->space.size; i++) {
-        error = fmax(error, fabs(own->drift[i]));
-    }
+    double error = fmax(sqrt(own->misfit), own->drifted);
     bool is_linear = layout->system->dynamics.traits.form != FUSION_NONLINEAR;
     const fusion_likelihood *likelihood = likelihood_of(self, own, is_linear ? 1 : 0);
     fusion_estimate *first = self->at;
     fusion_estimate_copy(layout->prior, first);
     first->time = own->earliest;
-    bool has_improved = round == 1 || error < start->error / 2; /* or what is left is not the start's doing */
+    bool has_improved = round == 1 || error < 0.5 * start->error; /* or what is left is not the start's doing */
     if (error <= TOLERATED || !has_improved ||
         (is_linear && fusion_predict(self->filter->predictor, first, own->earliest_sample) != FUSION_OK)) {
         return;
