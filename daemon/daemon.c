@@ -177,7 +177,7 @@ static bool serve(daemon_state *self, fusion_error *error)
                    (self->stopping || !upstream->refused ||
                     fusion_fail(error, "the daemon above did not get the rows")) &&
                    (done || !self->options.must_finish || fusion_fail(error, "stopped before the end of the data")) &&
- (self->stopping || fusion_warnings_check_run(&self->service->warnings, error));
+                   (self->stopping || fusion_warnings_check_run(&self->service->warnings, error));
         }
         fusion_progress_show(&self->progress, -1, "%" PRIu64 " final rows", self->service->engine->row_count);
         fusion_view view = view_of(self, now);

@@ -112,7 +112,8 @@ static void add_values(fusion_columns *table, const fusion_sensor *sensor)
     fusion_name_list values = {0};
     for (size_t i = 0; i < sensor->value_count; i++) {
         char name[FUSION_MAX_NAME + sizeof " (angle)"];
-        snprintf(name, sizeof name, "%s%s", sensor->value_names[i], sensor->space.kinds[i] == FUSION_CIRCLE ? " (angle)" : "");
+        snprintf(name, sizeof name, "%s%s", sensor->value_names[i],
+                 sensor->space.kinds[i] == FUSION_CIRCLE ? " (angle)" : "");
         fusion_name_list_add(&values, name);
     }
     begin_row(table, "values");

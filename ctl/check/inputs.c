@@ -216,8 +216,9 @@ static void add_findings(fusion_columns *table, const input_summary *summary, bo
 {
     fusion_columns_add(titled(table, "", "format"), "%s", (const char *)summary->form.data);
     fusion_columns_add(titled(table, "", "columns"), "%s", (const char *)summary->columns.data);
-    fusion_columns_add(titled(table, "", "rows"), "%zu sample%s, %zu without a value%s, %zu malformed", summary->samples,
-                       summary->samples == 1 ? "" : "s", summary->empty, drops_repeats ? " or repeated" : "", summary->malformed);
+    fusion_columns_add(titled(table, "", "rows"), "%zu sample%s, %zu without a value%s, %zu malformed",
+                       summary->samples, summary->samples == 1 ? "" : "s", summary->empty,
+                       drops_repeats ? " or repeated" : "", summary->malformed);
     if (summary->period > 0) {
         fusion_columns_add(titled(table, "", "rate"), "%.4g Hz: a sample every %.4g s",
                            1 / fusion_seconds(summary->period), fusion_seconds(summary->period));

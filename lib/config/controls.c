@@ -128,7 +128,8 @@ static bool read_rows(fusion_reader *reader, fusion_controls *controls, fusion_e
 {
     fusion_input_row row;
     fusion_read_result result;
-    while ((result = fusion_reader_next_blocking(reader, &row, error)) == FUSION_READ_SAMPLE || result == FUSION_READ_EMPTY) {
+    while ((result = fusion_reader_next_blocking(reader, &row, error)) == FUSION_READ_SAMPLE ||
+           result == FUSION_READ_EMPTY) {
         if (result == FUSION_READ_SAMPLE && !add_row(controls, &row, error)) {
             return fusion_fail(error, "%s:%" PRIu64 ": %s", fusion_reader_name(reader), row.line, error->text);
         }

@@ -15,7 +15,8 @@ typedef struct {
     uint8_t refusals;   /* running */
     uint8_t inflations; /* that this run of refusals has caused */
     uint8_t on_trial;   /* its node reopened its own gate, and it has not agreed with the fused estimate since */
-    /* A sample that passes does not vouch for one of another kind (fusion_sample_kind), so one kind is watched apart. */
+    /* A sample that passes does not vouch for one of another kind (fusion_sample_kind), so one kind is watched apart.
+     */
     uint32_t kind;
     uint8_t kind_refusals; /* running; 0 while none is watched */
     uint8_t others;        /* samples since the last of that kind */

@@ -12,7 +12,7 @@ typedef struct {
     bool accepted;           /* false if the gate refused the sample */
     const double *residuals; /* r per value, NaN where missing; lasts until the updater's next use. May be NULL */
     const double *variances; /* the `degrees` pivots of S; likewise, and NULL after an update with an `at` */
-    bool is_first; /* set by the engine: among a track's first, which show the prior rather than the noise */
+    bool is_first;           /* set by the engine: among a track's first, which show the prior rather than the noise */
 } fusion_innovation;
 
 /* log det S */

@@ -203,8 +203,7 @@ void fusion_case_hear(const fusion_recovery *self, fusion_case *memory, const fu
         own->dissent = own->locked_out && !was_locked_out ? 0 : own->dissent;
     }
     bool pleads = own->locked_out && !innovation->accepted; /* what passes is a witness, as another sensor would be */
-    bool is_new =
-        pleads && (memory->opened_at == FUSION_TIME_NONE || own->openings >= OPENINGS_OF_ONE_CHALLENGER);
+    bool is_new = pleads && (memory->opened_at == FUSION_TIME_NONE || own->openings >= OPENINGS_OF_ONE_CHALLENGER);
     if (is_new) {
         fusion_estimate_copy(estimate, challenger);
         own->openings = 0;

@@ -38,7 +38,8 @@ typedef struct {
 void fusion_two_stage_init(fusion_two_stage *self, fusion_filter *filter, size_t room);
 void fusion_two_stage_clear(fusion_two_stage *self);
 
-/* Filters the samples from the start that `u` stands for. Returns false if anything is not finite, or if it is given up. */
+/* Filters the samples from the start that `u` stands for. Returns false if anything is not finite, or if it is given
+ * up. */
 bool fusion_two_stage_pass(fusion_two_stage *self, const fusion_kept_samples *kept, const double *u, fusion_loss loss);
 
 /* After a pass: the estimate from the prior and all samples, at the last one's epoch and at the prior's. */

@@ -19,7 +19,8 @@ static fusion_outcome add_information(fusion_fuser *fuser, void *state, size_t s
     const fusion_sensor *model = &fuser->system->sensors[sensor];
     size_t degrees = equivalent->observation.count;
     double limit = INFINITY;
-    if (!fuser->options->method->feeds_back && model->gate > 0 && model->traits.form != FUSION_NONLINEAR && degrees > 0) {
+    if (!fuser->options->method->feeds_back && model->gate > 0 && model->traits.form != FUSION_NONLINEAR &&
+        degrees > 0) {
         limit = fmax(model->gate_limits[degrees], fusion_implausible_nis(degrees));
     }
     fusion_innovation innovation;

@@ -100,7 +100,8 @@ static void absorb(fusion_fuser *fuser, fusion_estimate *fused, const fusion_est
 }
 
 /* Marks the states that an expression depends on, and those that the model lets act on them. */
-static void mark_seen(const fusion_system *system, const fusion_expression *expression, const fusion_point *point, bool *seen)
+static void mark_seen(const fusion_system *system, const fusion_expression *expression, const fusion_point *point,
+                      bool *seen)
 {
     size_t marked[FUSION_MAX_STATES];
     size_t count = 0;
@@ -119,7 +120,8 @@ static void mark_seen(const fusion_system *system, const fusion_expression *expr
 }
 
 /* Marks the states that a sensor can speak of. For a tier, or with per-row parameters, that may be any. */
-static void mark_seen_by(const fusion_system *system, const fusion_sensor *sensor, const fusion_estimate *at, bool *seen)
+static void mark_seen_by(const fusion_system *system, const fusion_sensor *sensor, const fusion_estimate *at,
+                         bool *seen)
 {
     if (sensor->is_tier || sensor->parameter_count > sensor->row_noise.parameter_count) {
         memset(seen, true, system->state_count);
@@ -132,7 +134,8 @@ static void mark_seen_by(const fusion_system *system, const fusion_sensor *senso
 }
 
 /* Only in the states that are `seen`: in the others, the node is given a variance far above its difference. */
-static bool agrees(fusion_fuser *fuser, const fusion_estimate *fused, const fusion_estimate *local, const bool *seen, double gate)
+static bool agrees(fusion_fuser *fuser, const fusion_estimate *fused, const fusion_estimate *local, const bool *seen,
+                   double gate)
 {
     const intersection *self = fuser->work;
     size_t n = local->size;

@@ -68,10 +68,10 @@ typedef struct {
     char **parameter_names; /* in the order of their first use in `measures`, then in the noise */
     fusion_noise noise;     /* positive definite; with a variance of 1 where `row_noise` varies */
     fusion_row_noise row_noise;
-    bool is_tier;     /* another daemon, which sends its fused estimate and has no samples */
-    double gate;      /* chi-square probability; 0 for no gate */
-    size_t tap_count; /* 0 for a plain sensor */
-    double *taps;     /* the window, oldest first */
+    bool is_tier;          /* another daemon, which sends its fused estimate and has no samples */
+    double gate;           /* chi-square probability; 0 for no gate */
+    size_t tap_count;      /* 0 for a plain sensor */
+    double *taps;          /* the window, oldest first */
     size_t position_at[2]; /* the places in a sample, from 1, of east and north of frame.origin; 0 for none */
     /* derived */
     fusion_space space; /* of the values */

@@ -173,7 +173,8 @@ static void word_refused(const wording *self)
 
 static void word_misfit(const wording *self)
 {
-    SAY(self, "sensor %s: its NIS has averaged %.3g %s, and should be near 1, so the standard deviations cannot be believed",
+    SAY(self,
+        "sensor %s: its NIS has averaged %.3g %s, and should be near 1, so the standard deviations cannot be believed",
         self->name, self->symptom->figures[0], span_of(self->symptom).text);
     advise_on_misfit(self, (self->symptom->signs & FUSION_SIGN_ONE_SIDED) != 0);
 }
@@ -235,8 +236,9 @@ fusion_warning_text fusion_finding_text(const fusion_system *system, const fusio
                                         const fusion_finding *finding)
 {
     static void (*const words[FUSION_FINDING_KINDS])(const wording *) = {
-        word_failed,    word_degrees,    word_unwrapped,    word_far,            word_repeats, word_held,
-        word_stuck,     word_prior,      word_refused,      word_misfit,         word_apart,   word_ambiguous,
+        word_failed,    word_degrees,    word_unwrapped,    word_far,
+        word_repeats,   word_held,       word_stuck,        word_prior,
+        word_refused,   word_misfit,     word_apart,        word_ambiguous,
         word_recovered, word_no_overlap, word_controls_end, word_controls_begin,
     };
     fusion_warning_text text = {0};

@@ -137,5 +137,5 @@ json_t *fusion_status_json(const fusion_view *view, const char *track)
                      "tracks",
                      engine->setup.tracks.enabled ? json_integer((json_int_t)engine->tracks.count) : json_null(),
                      "upstream", upstream_json(view->upstream), "sensors", sensors, "estimates", estimates.list,
-"warnings", fusion_warnings_json(&view->service->warnings, true));
+                     "warnings", fusion_warnings_json(&view->service->warnings, true));
 }

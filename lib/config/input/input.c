@@ -18,9 +18,10 @@ bool fusion_open_input(const fusion_field *field, fusion_scope *scope)
     }
     fusion_field columns = fusion_field_get(field, "columns");
     scope->columns = columns.node;
-    return fusion_field_keys(field, FUSION_NAMES("file", "time", "time_unit", "columns", "where", "scale", "offset",
-                                                 "position", "track", "format", "encoding", "delimiter", "decimal",
-                                                 "skip", "time_format", "time_zone", "time_origin", "date", "repeats")) &&
+    return fusion_field_keys(field,
+                             FUSION_NAMES("file", "time", "time_unit", "columns", "where", "scale", "offset",
+                                          "position", "track", "format", "encoding", "delimiter", "decimal", "skip",
+                                          "time_format", "time_zone", "time_origin", "date", "repeats")) &&
            fusion_field_map(&columns, "names and their columns", FUSION_MAX_COLUMN_KEYS);
 }
 
@@ -135,8 +136,8 @@ bool fusion_read_input(const fusion_field *field, const fusion_scope *scope, fus
     }
     spec->sensor = sensor;
     bool good = fusion_read_row_keys(field, spec) && read_columns(&columns, scope, names, spec) &&
-           (!fusion_field_is_set(&track) || fusion_read_column(&track, field, &spec->track)) &&
-           fusion_read_conversions(field, scope, names, spec);
+                (!fusion_field_is_set(&track) || fusion_read_column(&track, field, &spec->track)) &&
+                fusion_read_conversions(field, scope, names, spec);
     if (good) {
         find_position(spec, scope->sensor);
     }

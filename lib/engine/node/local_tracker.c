@@ -108,7 +108,8 @@ void fusion_local_tracker_notify(fusion_local_tracker *tracker, fusion_notice_ki
 fusion_tracker_progress fusion_local_tracker_progress(const fusion_local_tracker *tracker)
 {
     bool thins = fusion_rule_thins(tracker->thinner.rule);
-    return (fusion_tracker_progress){tracker->counts, &tracker->stats, thins ? tracker->newest : FUSION_TIME_NONE, &tracker->watch};
+    return (fusion_tracker_progress){tracker->counts, &tracker->stats, thins ? tracker->newest : FUSION_TIME_NONE,
+                                     &tracker->watch};
 }
 
 const fusion_estimate *fusion_local_tracker_estimate(const fusion_local_tracker *tracker, const char *track)
@@ -222,7 +223,8 @@ static void observe(fusion_local_tracker *self, fusion_track *track, fusion_time
     result->innovation.is_first = rank < FUSION_FIRST_SAMPLES;
     fusion_innovation_stats_add(&self->stats, &result->innovation);
     if (self->revises) {
-        fusion_watch_sample(&self->watch, track, rank, epoch, values, result->update == FUSION_OK ? &result->innovation : NULL);
+        fusion_watch_sample(&self->watch, track, rank, epoch, values,
+                            result->update == FUSION_OK ? &result->innovation : NULL);
     }
     if (result->refitted || result->recovered || result->rival != NULL) {
         observe_rulings(self, track, epoch, result);

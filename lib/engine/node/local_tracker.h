@@ -38,7 +38,7 @@ typedef struct {
     fusion_counts counts;                 /* the rows that gave no record */
     const fusion_innovation_stats *stats; /* lasts as long as the tracker */
     fusion_time thinned_until;            /* its newest epoch if it thins its reports; otherwise FUSION_TIME_NONE */
-    const fusion_watch *watch; /* lasts likewise. It sees no sample that the fuser gets to see */
+    const fusion_watch *watch;            /* lasts likewise. It sees no sample that the fuser gets to see */
 } fusion_tracker_progress;
 
 /* `shared` is as for fusion_local_new. */

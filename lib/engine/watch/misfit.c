@@ -89,12 +89,16 @@ void fusion_misfit_note_first(fusion_watch *watch, fusion_series *series, uint64
     }
     size_t value = worst_value(watch, seen);
     double expected = seen->values[value] - innovation->residuals[value];
-    bool accuses = is_far && (rank == 0 ? prior_misses(watch, seen, value, &expected) : watch->is_linear) && isfinite(expected);
+    bool accuses =
+        is_far && (rank == 0 ? prior_misses(watch, seen, value, &expected) : watch->is_linear) && isfinite(expected);
     series->doubt.is_open = true;
     series->doubt.owner = track;
     series->doubt.residual = innovation->residuals[value];
-    *doubted = (fusion_symptom){.signs = rank == 0 ? FUSION_SIGN_FROM_START : 0, .index = value, .since = seen->time,
-                                .count = accuses ? 1 : 0, .figures = {seen->values[value], expected}};
+    *doubted = (fusion_symptom){.signs = rank == 0 ? FUSION_SIGN_FROM_START : 0,
+                                .index = value,
+                                .since = seen->time,
+                                .count = accuses ? 1 : 0,
+                                .figures = {seen->values[value], expected}};
 }
 
 /* The spell is described as of its last sample at full strain, without the healthy ones that end it. */
@@ -154,12 +158,12 @@ static void note_large(fusion_watch *watch, fusion_series *series, const fusion_
     if (strain->large++ == 0 || value != strain->first_index) {
         strain->first_index = value;
         strain->first_value = seen->values[value];
-    } else if (fabs(seen->values[value] - strain->first_value) > 8 * fusion_watch_deviation(watch, seen->values, value)) {
+    } else if (fabs(seen->values[value] - strain->first_value) >
+               8 * fusion_watch_deviation(watch, seen->values, value)) {
         strain->spell.signs |= FUSION_SIGN_MOVING;
     }
-    if (watch->sensor->space.kinds[value] == FUSION_LINE &&
-        fabs(fabs(residual) - 2 * M_PI) < 1 && fabs(seen->values[value]) <= watch->limits[value] &&
-        watch->limits[value] < 3 * M_PI) {
+    if (watch->sensor->space.kinds[value] == FUSION_LINE && fabs(fabs(residual) - 2 * M_PI) < 1 &&
+        fabs(seen->values[value]) <= watch->limits[value] && watch->limits[value] < 3 * M_PI) {
         fusion_watch_note(watch, FUSION_SYMPTOM_UNWRAPPED, seen->time, value, residual, 0);
     }
 }

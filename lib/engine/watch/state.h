@@ -72,7 +72,7 @@ typedef struct {
     fusion_series *series;
     double *limits; /* per number of a sample: beyond this it may be in degrees, or far from the origin */
     double *steps;  /* per value: the smallest change after a run of the whole sample */
-    size_t size; /* of a sample */
+    size_t size;    /* of a sample */
     uint64_t samples;
     uint64_t changes; /* of the spells */
     fusion_symptoms spells;
@@ -94,7 +94,7 @@ typedef struct {
     uint64_t starts; /* of tracks whose first samples there was room to judge */
     uint32_t prior_signs;
     uint64_t lockouts; /* refusals that a wrong prior may account for, until the gate reopens */
-    bool is_linear; /* the system */
+    bool is_linear;    /* the system */
     bool has_position_parameters;
 } fusion_watch;
 

@@ -26,7 +26,8 @@ void fusion_watch_init(fusion_watch *watch, const fusion_setup *setup, size_t se
                             fusion_alloc(count, sizeof(fusion_series)),
                             fusion_doubles(size),
                             fusion_doubles(size),
-                            .size = size, .is_linear = is_linear};
+                            .size = size,
+                            .is_linear = is_linear};
     fusion_value_history *values = fusion_alloc(count * size, sizeof *values);
     for (size_t i = 0; i < count; i++) {
         watch->series[i].values = values + i * size;
@@ -103,7 +104,8 @@ static bool take_series(fusion_watch *watch, fusion_series *series, const fusion
     return true;
 }
 
-void fusion_watch_closely(fusion_watch *watch, const fusion_track *track, size_t rank, const fusion_watched_sample *seen)
+void fusion_watch_closely(fusion_watch *watch, const fusion_track *track, size_t rank,
+                          const fusion_watched_sample *seen)
 {
     fusion_series *series = &watch->series[track->hash & watch->series_mask];
     size_t size = watch->size;
@@ -164,7 +166,8 @@ static double distance_between(const fusion_system *system, const double *packed
     return most * FUSION_STRAIN_ALLOWANCE / 16;
 }
 
-void fusion_watch_estimate(fusion_watch *watch, fusion_time time, const double *packed, const fusion_estimate *fused, bool is_refused)
+void fusion_watch_estimate(fusion_watch *watch, fusion_time time, const double *packed, const fusion_estimate *fused,
+                           bool is_refused)
 {
     watch->samples++;
     if (fused != NULL && (watch->strain.sum > 0 || watch->samples % 8 == 0)) { /* an estimate moves slowly */

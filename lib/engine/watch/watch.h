@@ -15,7 +15,8 @@ void fusion_watch_init(fusion_watch *watch, const fusion_setup *setup, size_t se
 void fusion_watch_clear(fusion_watch *watch);
 
 /* fusion_watch_sample, without the short cut. */
-void fusion_watch_closely(fusion_watch *watch, const fusion_track *track, size_t rank, const fusion_watched_sample *seen);
+void fusion_watch_closely(fusion_watch *watch, const fusion_track *track, size_t rank,
+                          const fusion_watched_sample *seen);
 
 /* Each sample that reached the filter, in its order. `rank` is from fusion_track_rank_sample. The usual sample fits, is
  * new in every value and is within the limits, so it only has to be remembered. */
@@ -47,7 +48,8 @@ static inline void fusion_watch_sample(fusion_watch *watch, const fusion_track *
 }
 
 /* In its place, where a node has sent only its estimate, packed. `fused` is NULL unless the two should agree. */
-void fusion_watch_estimate(fusion_watch *watch, fusion_time time, const double *packed, const fusion_estimate *fused, bool is_refused);
+void fusion_watch_estimate(fusion_watch *watch, fusion_time time, const double *packed, const fusion_estimate *fused,
+                           bool is_refused);
 
 /* A report without a sample that a gate has refused. */
 void fusion_watch_refusal(fusion_watch *watch, fusion_time time);

@@ -71,7 +71,8 @@ static fusion_line_result read_position(fusion_row_decoder *decoder, double loca
                     "for other units, set %s.scale%s",
                     point.latitude, point.longitude, point.height, fusion_row_decoder_key(decoder),
                     fusion_geodetic_valid((fusion_geodetic){point.longitude, point.latitude, point.height})
-                        ? "; if the two are swapped, set its position" : "");
+                        ? "; if the two are swapped, set its position"
+                        : "");
         return FUSION_LINE_MALFORMED;
     }
     fusion_frame_local(decoder->spec->frame, point, local);

@@ -166,8 +166,8 @@ bool fusion_client_send_due(fusion_client *client, fusion_time wall)
             fill_progress(client, &progress, wall);
             up.progress = &progress;
             is_counting = fill_symptoms(watch, &symptoms);
-            bool is_due = has_news || is_counting || client->symptoms_count ||
-                          (progress.finished && symptoms.message.n_list > 0);
+            bool is_due =
+                has_news || is_counting || client->symptoms_count || (progress.finished && symptoms.message.n_list > 0);
             progress.symptoms = is_due ? &symptoms.message : NULL;
         }
         if (up.n_reports == 0 && up.request == NULL && up.progress == NULL) {

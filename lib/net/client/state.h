@@ -60,7 +60,7 @@ typedef struct {
     uint16_t connection;
     bool hung_up; /* a connection has closed before the welcome */
     bool estimate_wanted;
-    bool symptoms_count; /* those that the daemon has go out of date with each sample */
+    bool symptoms_count;   /* those that the daemon has go out of date with each sample */
     uint64_t told_changes; /* of the watch */
     bool told_end;
     bool told_stop;

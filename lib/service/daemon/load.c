@@ -38,5 +38,5 @@ json_t *fusion_load_json(const fusion_service *service)
     return json_pack("{ss so so so so so}", "method", setup->options->method->name, "rows",
                      count_json(service->engine->row_count), "bad_messages", count_json(service->server->bad_messages),
                      "refusals", count_json(service->server->refusals), "nodes", nodes, "warnings",
- fusion_warnings_json(&service->warnings, false));
+                     fusion_warnings_json(&service->warnings, false));
 }

@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-#define COMMIT_INTERVAL (50 * FUSION_MILLISECOND) /* each commit waits for the disk */
+#define COMMIT_INTERVAL (50 * FUSION_MILLISECOND)  /* each commit waits for the disk */
 #define REVIEW_INTERVAL (500 * FUSION_MILLISECOND) /* of the warnings */
 #define FAREWELL_WAIT (3 * FUSION_SECOND)
 

@@ -102,7 +102,8 @@ static void inputs_that_do_not_overlap_are_named(void **state)
 {
     (void)state;
     write_room(3600, 1, 400);
-    assert_contains(warning_of_all("fusion.method=sequential", 0), "sensor b ends at 399 s, and sensor a begins at 3600");
+    assert_contains(warning_of_all("fusion.method=sequential", 0),
+                    "sensor b ends at 399 s, and sensor a begins at 3600");
     assert_contains(warning_of_all("fusion.method=covariance-intersection", 0), "do not overlap");
 }
 
@@ -164,7 +165,8 @@ static void watch_live(const char *method)
     rig_http();
     rig_set("state={initial: {x: 20}, covariance: 25}");
     rig_set("model={rate: {x: 0}, noise: {std: 0.05}}");
-    rig_set("sensors={a: {measures: {z: x}, noise: {std: 0.05}}, b: {measures: {z: x}, noise: {std: 0.2}, gate: 0.997}}");
+    rig_set(
+        "sensors={a: {measures: {z: x}, noise: {std: 0.05}}, b: {measures: {z: x}, noise: {std: 0.2}, gate: 0.997}}");
     rig_set("fusion={method: %s, max_delay: 1000s}", method);
     process *daemon = rig_serve();
     char *a_rows = readings(0.05, 0, 1, 50, 250);
