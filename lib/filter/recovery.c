@@ -2,6 +2,7 @@
 
 #include "linalg/dense.h"
 #include "model/chi_square.h"
+#include "model/curvature.h"
 #include "model/evaluate.h"
 
 #include <float.h>
@@ -22,6 +23,9 @@
 #define VETO 4.0F
 
 #define MOST_DOUBT 1e4
+/* A nonlinear challenger was linearised far from the truth at first, and is too sure of itself. Doubted again when it
+ * takes over, it settles from nearby. */
+#define SECOND_DOUBT 100.0
 #define WIDEST_ANGLE 1.0 /* rad */
 #define OPENINGS_IN_A_TIE 3
 #define OPENINGS_OF_ONE_CHALLENGER 8
@@ -298,7 +302,8 @@ bool fusion_case_decide(const fusion_recovery *self, fusion_case *memory, const 
 {
     tally votes = count_votes(self, memory, gates, estimate);
     bool wins = !votes.is_unheard && votes.for_it > votes.against && (votes.for_it > 1 || votes.dissent <= VETO);
-    if (wins && votes.for_it == 1) {
+    /* Under a nonlinear model, only motion shows whether the challenger has the heading right. */
+    if (wins && (votes.for_it == 1 || self->filter->layout.system->dynamics.traits.form == FUSION_NONLINEAR)) {
         size_t agreements = fusion_case_testimonies(memory)[votes.first].agreements;
         wins = agreements >= self->longest_burst ||
                (agreements >= AGREEMENTS_ALONE && estimate->time - memory->opened_at >= PATIENCE);
@@ -306,6 +311,9 @@ bool fusion_case_decide(const fusion_recovery *self, fusion_case *memory, const 
     wins &= votes.refused > 0 && fusion_case_challenger(self, memory)->time == estimate->time;
     if (wins) {
         fusion_estimate_copy(fusion_case_challenger(self, memory), estimate);
+        if (fusion_system_is_nonlinear(self->filter->layout.system)) {
+            doubt(&self->filter->layout, estimate, SECOND_DOUBT);
+        }
         *sensor = self->first_sensor + votes.first;
     }
     memory->open = !wins && votes.refused > 0;

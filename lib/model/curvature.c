@@ -87,11 +87,11 @@ void fusion_sensor_curvature(const fusion_system *system, size_t sensor, const d
     }
 }
 
-bool fusion_starts_from_data(const fusion_system *system)
+bool fusion_system_is_nonlinear(const fusion_system *system)
 {
     bool nonlinear = system->dynamics.traits.form == FUSION_NONLINEAR;
     for (size_t i = 0; i < system->sensor_count; i++) {
         nonlinear |= system->sensors[i].traits.form == FUSION_NONLINEAR;
     }
-    return nonlinear && !system->trusts_prior;
+    return nonlinear;
 }

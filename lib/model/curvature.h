@@ -24,7 +24,12 @@ void fusion_dynamics_curvature(const fusion_system *system, fusion_spread spread
 void fusion_sensor_curvature(const fusion_system *system, size_t sensor, const double *sample, fusion_spread spread,
                              fusion_curvature kind, bool *found);
 
+bool fusion_system_is_nonlinear(const fusion_system *system);
+
 /* Whether the system is nonlinear, and has not asked for the plain filter. */
-bool fusion_starts_from_data(const fusion_system *system);
+static inline bool fusion_starts_from_data(const fusion_system *system)
+{
+    return fusion_system_is_nonlinear(system) && !system->trusts_prior;
+}
 
 #endif

@@ -110,6 +110,11 @@ static void a_lost_heading_is_found_again_with_the_position(void **state)
                                 "sensors:\n  wheel: {measures: {v: v}, noise: {std: 0.03}}\n"
                                 "  gps: {measures: {x: x, y: y}, noise: {std: 0.5}, gate: 0.997}\n",
                                 "sequential", data);
+        for (size_t i = rows.count - 80; i < rows.count;
+             i++) { /* from 62 s on, it is also no surer than it should be */
+            assert_near(remainder((double)AT(rows.at[i].mean, 2, 0) - x[2], 2 * M_PI), 0,
+                        4 * sqrt((double)AT(rows.at[i].covariance, 2, 2)));
+        }
         assert_near(hypot(mean_at(rows, 70, 0) - x[0], mean_at(rows, 70, 1) - x[1]), 0, 1.5);
         assert_near(remainder(mean_at(rows, 70, 2) - x[2], 2 * M_PI), 0, 0.15);
     }
