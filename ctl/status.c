@@ -13,6 +13,7 @@
 #include <string.h>
 
 #define SHOWN_VALUES 3
+#define SHOWN_LEAD 0.5 /* s */
 
 static const char *text_at(const json_t *object, const char *key)
 {
@@ -83,6 +84,23 @@ static void print_sensors(json_t *sensors)
     for (void *at = json_object_iter(sensors); at != NULL; at = json_object_iter_next(sensors, at)) {
         add_sensor(&table, json_object_iter_key(at), json_object_iter_value(at));
     }
+    fusion_columns_print(&table, stdout);
+}
+
+static void print_leads(json_t *sensors)
+{
+    fusion_columns table = {.alignment = "ll"};
+    bool any = false;
+    for (void *at = json_object_iter(sensors); at != NULL; at = json_object_iter_next(sensors, at)) {
+        double lead = number_at(json_object_iter_value(at), "stamp_lead");
+        if (fabs(lead) >= SHOWN_LEAD) {
+            fusion_columns_add(&table, "the stamps of %s", json_object_iter_key(at));
+            fusion_columns_add(&table, "arrive %s %s most sensors'", fusion_show_duration(fabs(lead)).text,
+                               lead > 0 ? "ahead of" : "behind");
+            any = true;
+        }
+    }
+    printf("%s", any ? "\n" : "");
     fusion_columns_print(&table, stdout);
 }
 
@@ -158,6 +176,7 @@ static void print_status(const json_t *status, const fusion_config *config)
     fusion_columns_print(&title, stdout);
     printf("\n");
     print_sensors(json_object_get(status, "sensors"));
+    print_leads(json_object_get(status, "sensors"));
     print_warnings(json_object_get(status, "warnings"));
     if (json_array_size(estimates) > 1) {
         print_tracks(estimates, number_at(status, "tracks"), &config->system);

@@ -46,6 +46,9 @@ static json_t *sensor_json(const fusion_view *view, size_t index)
                   number_or_null(queue->stats.nis.mean, queue->stats.nis.count > 0), "innovation",
                   innovation_json(&server->setup->system->sensors[index], &queue->stats), "pending",
                   (json_int_t)queue->reports.count));
+    fusion_time lead;
+    bool has_lead = fusion_engine_stamp_lead(server->engine, index, view->now.monotonic, &lead);
+    json_object_set_new(json, "stamp_lead", seconds_or_null(lead, has_lead));
     return json;
 }
 

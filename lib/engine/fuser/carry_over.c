@@ -66,6 +66,7 @@ void fusion_engine_carry_over(fusion_engine *engine, fusion_engine *old)
     free(layout.sensors);
     engine->frontier = old->frontier;
     engine->era = old->era;
+    engine->wall_less_monotonic = old->wall_less_monotonic;
     engine->row_count = old->row_count;
     engine->any_doubt = old->any_doubt;
 }

@@ -2,9 +2,12 @@
 
 #include "base/memory.h"
 #include "engine/fuser/clock_guard.h"
+#include "engine/fuser/clock_vote.h"
 #include "engine/fuser/final_pass.h"
 
 #include <stdlib.h>
+
+#define VOTE_INTERVAL (100 * FUSION_MILLISECOND)
 
 fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink sink)
 {
@@ -17,6 +20,8 @@ fusion_engine *fusion_engine_new(const fusion_setup *setup, fusion_engine_sink s
         .queues = fusion_alloc(system->sensor_count, sizeof(fusion_sensor_queue)),
         .evidence = fusion_alloc(system->sensor_count, sizeof(fusion_sensor_evidence)),
         .states_behind = fusion_states_behind_sensors(system),
+        .votes = fusion_alloc(system->sensor_count, sizeof(fusion_time)),
+        .leads_at = FUSION_TIME_NONE,
         .frontier = FUSION_TIME_NONE,
         .open_from = FUSION_TIME_NONE,
         .gathered = {.item_size = sizeof(fusion_report)},
@@ -52,6 +57,7 @@ void fusion_engine_destroy(fusion_engine *engine)
         fusion_watch_clear(&engine->evidence[i].watch);
     }
     free(engine->queues);
+    free(engine->votes);
     free(engine->evidence);
     free(engine->states_behind);
     fusion_tracks_clear(&engine->tracks);
@@ -157,6 +163,13 @@ fusion_time fusion_engine_settle(fusion_engine *engine, fusion_time now,
     }
     fusion_time next_arrival;
     fusion_time overdue = newest_arrived_by(engine, now - engine->setup.max_delay, &next_arrival);
+    fusion_time majority =
+        overdue >= all_open_from && overdue != FUSION_TIME_NONE ? fusion_majority_clock(engine, now) : FUSION_TIME_NONE;
+    if (majority != FUSION_TIME_NONE && overdue > majority - engine->setup.max_delay) {
+        wake =
+            fusion_earlier(wake, now + fusion_earlier(overdue - (majority - engine->setup.max_delay), VOTE_INTERVAL));
+        overdue = majority - engine->setup.max_delay;
+    }
     fusion_time last =
         fusion_later(epoch_before(all_open_from), fusion_earlier(overdue, epoch_before(recordings_open_from)));
     fusion_final_pass_through(engine, last);

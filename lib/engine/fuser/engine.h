@@ -1,7 +1,8 @@
 /* The engine: takes reports in any order (engine/fuser/intake.h), and gives final rows in the order of time.
  *
  * An epoch is final once every sensor has passed it or finished, or once one of its live reports has waited
- * max_delay. Final rows depend only on which reports came in time, never on when or in which order they came. */
+ * max_delay (but see engine/fuser/clock_vote.h). Final rows depend only on which reports came in time, never on when or
+ * in which order they came. */
 #ifndef FUSION_ENGINE_FUSER_ENGINE_H
 #define FUSION_ENGINE_FUSER_ENGINE_H
 

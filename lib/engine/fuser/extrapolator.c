@@ -1,6 +1,7 @@
 #include "engine/fuser/extrapolator.h"
 
 #include "base/memory.h"
+#include "engine/fuser/clock_vote.h"
 #include "engine/fuser/engine.h"
 
 #include <stdlib.h>
@@ -87,13 +88,15 @@ const fusion_estimate *fusion_extrapolator_advance(fusion_extrapolator *extrapol
     return predicted;
 }
 
+/* By the sensor with the least delay, but not by one whose clock is outvoted. */
 static fusion_time sensors_time(const fusion_engine *engine, fusion_time now)
 {
     fusion_time time = FUSION_TIME_NONE;
     for (size_t i = 0; i < engine->setup.system->sensor_count; i++) {
         const fusion_sensor_queue *queue = &engine->queues[i];
-        if (queue->standing == FUSION_CLOCK_TRUSTED && queue->cadence.position != FUSION_TIME_NONE) {
-            time = fusion_later(time, queue->cadence.position + (now - queue->cadence.heard_at));
+        if (queue->standing == FUSION_CLOCK_TRUSTED && queue->cadence.position != FUSION_TIME_NONE &&
+            !queue->outvoted) {
+            time = fusion_later(time, fusion_clock_reading(queue, now));
         }
     }
     return fusion_time_valid(time) ? fusion_epoch_of(engine->setup.system, time) : FUSION_TIME_NONE;

@@ -1,6 +1,7 @@
 #include "engine/fuser/intake.h"
 
 #include "engine/fuser/clock_guard.h"
+#include "engine/fuser/clock_vote.h"
 #include "engine/fuser/engine.h"
 
 static fusion_offer_result refuse(fusion_engine *engine, fusion_notice notice)
@@ -64,15 +65,18 @@ static bool fills_epoch(const fusion_sensor_queue *queue, fusion_time epoch)
 /* Whether the sensor's clock is believed, after a live stamp. That stamp may be the one that sets the timeline back. */
 static bool clock_is_believed(fusion_engine *engine, size_t sensor, fusion_time epoch, const fusion_instant *now)
 {
+    fusion_sensor_queue *queue = &engine->queues[sensor];
+    engine->wall_less_monotonic = now->wall - now->monotonic;
     fusion_time back_to = fusion_clock_guard_note(engine, sensor, epoch, now);
     if (back_to != FUSION_TIME_NONE) {
         fusion_engine_step_back(engine, back_to);
         fusion_clock_guard_after_step_back(engine, now->monotonic);
     }
-    if (engine->queues[sensor].standing == FUSION_CLOCK_REJECTED) {
+    if (queue->standing == FUSION_CLOCK_REJECTED) {
         fusion_clock_guard_review(engine, now->monotonic);
     }
-    return engine->queues[sensor].standing != FUSION_CLOCK_REJECTED;
+    queue->outvoted = queue->standing == FUSION_CLOCK_TRUSTED && fusion_clock_is_outvoted(engine, sensor, now);
+    return queue->standing != FUSION_CLOCK_REJECTED && !queue->outvoted;
 }
 
 fusion_offer_result fusion_engine_offer(fusion_engine *engine, size_t sensor, const fusion_sample *content,
@@ -205,4 +209,23 @@ const fusion_sensor_queue *fusion_engine_queues(const fusion_engine *engine)
 fusion_time fusion_engine_open_from(const fusion_engine *engine)
 {
     return engine->open_from;
+}
+
+bool fusion_engine_stamp_lead(fusion_engine *engine, size_t sensor, fusion_time now, fusion_time *lead)
+{
+    const fusion_sensor_queue *queue = &engine->queues[sensor];
+    if (engine->leads_at != now) {
+        engine->leads_at = now;
+        engine->majority = fusion_majority_clock(engine, now);
+    }
+    bool known = engine->majority != FUSION_TIME_NONE && queue->cadence.position != FUSION_TIME_NONE &&
+                 !queue->recording && !queue->finished;
+    *lead = known ? fusion_clock_reading(queue, now) - engine->majority : 0;
+    return known;
+}
+
+bool fusion_engine_runs_ahead(fusion_engine *engine, size_t sensor, fusion_time now)
+{
+    fusion_time lead;
+    return fusion_engine_stamp_lead(engine, sensor, now, &lead) && lead > fusion_greatest_lead(&engine->setup);
 }

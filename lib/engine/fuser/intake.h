@@ -58,6 +58,12 @@ bool fusion_engine_may_be_outvoted(const fusion_engine *engine, size_t sensor);
 const fusion_setup *fusion_engine_setup(const fusion_engine *engine);
 const fusion_sensor_queue *fusion_engine_queues(const fusion_engine *engine);
 
+/* How far a live sensor's stamps run ahead of most sensors', as they arrive. Returns false if that is not known. */
+bool fusion_engine_stamp_lead(fusion_engine *engine, size_t sensor, fusion_time now, fusion_time *lead);
+
+/* Whether that lead is more than the links' delays explain. */
+bool fusion_engine_runs_ahead(fusion_engine *engine, size_t sensor, fusion_time now);
+
 /* Nothing before this epoch is pending or still expected. */
 fusion_time fusion_engine_open_from(const fusion_engine *engine);
 

@@ -39,6 +39,7 @@ typedef struct {
     fusion_time held_since;
     bool on_wall_clock; /* its last stamp agreed with the daemon's clock */
     bool stepped_back;  /* its clock is now far before the final rows */
+    bool outvoted;      /* its last stamp lay in the future, and was set aside (engine/fuser/clock_vote.h) */
 
     fusion_counts counts;
     fusion_innovation_stats stats;

@@ -37,6 +37,10 @@ typedef struct fusion_engine {
     /* private */
     fusion_live_pass *live_pass; /* NULL until a live report comes */
     bool live_pass_stale;
+    fusion_time wall_less_monotonic; /* at the newest live report */
+    fusion_time *votes;              /* room for one time for each sensor */
+    fusion_time leads_at;            /* the monotonic time of `majority`, which serves the status */
+    fusion_time majority;
     fusion_ring gathered;
     fusion_ring grouped;
     fusion_contributors contributors;

@@ -10,6 +10,9 @@
 static const char DISAGREES[] = "its samples disagree with the estimate";
 static const char OUTVOTED[] = "the estimate follows another sensor, which stands still and may be stuck";
 
+static const char RUNS_AHEAD[] =
+    "its stamps run ahead of the others': its clock is ahead, or their samples are delayed";
+
 const char *fusion_sensor_state_name(fusion_sensor_state state)
 {
     static const char *const names[] = {"waiting", "live", "silent", "gated out", "disconnected", "finished"};
@@ -31,8 +34,11 @@ static fusion_sensor_status status_of_connected(const fusion_server *server, con
         return (fusion_sensor_status){FUSION_SENSOR_SILENT,
                                       answers ? "its node answers, but sends no samples" : "its node does not answer"};
     }
-    if (queue->standing == FUSION_CLOCK_REJECTED) {
+    if (queue->standing == FUSION_CLOCK_REJECTED || queue->outvoted) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT, "its clock is far ahead of the others'"};
+    }
+    if (fusion_engine_runs_ahead(server->engine, fusion_server_sensor(server, session), now)) {
+        return (fusion_sensor_status){FUSION_SENSOR_LIVE, RUNS_AHEAD};
     }
     if (queue->late_in_a_row >= GATED_OUT_AFTER) {
         return (fusion_sensor_status){FUSION_SENSOR_GATED_OUT,
@@ -67,7 +73,7 @@ void fusion_server_review(fusion_server *server, fusion_session *session, fusion
     }
     session->status = status;
     bool trouble = status.state == FUSION_SENSOR_SILENT || status.state == FUSION_SENSOR_GATED_OUT ||
-                   status.state == FUSION_SENSOR_DISCONNECTED;
+                   status.state == FUSION_SENSOR_DISCONNECTED || status.reason == RUNS_AHEAD;
     /* The warnings speak for these two, and don't depend on where a recording happens to be now. */
     trouble &= status.reason != OUTVOTED && !(status.reason == DISAGREES && session->recording);
     fusion_log_limited(&session->changes, trouble ? FUSION_LOG_WARNING : FUSION_LOG_INFO, "sensor %s is %s: %s",

@@ -125,6 +125,46 @@ static void a_clock_that_is_wrong_from_the_start_loses(void **state)
     }
 }
 
+/* Sensor 0 leads, from the start or from 12 s on. The others come 3 s after it, and are never late. */
+static void check_lead(size_t sensors, fusion_time origin, double lead, double period, bool from_start)
+{
+    world *w = clock_world("sequential", sensors, "");
+    double others_from = origin == WORLD_WALL ? 3 : 0.5;
+    for (size_t node = 0; node < sensors; node++) {
+        for (fusion_time time = seconds(node == 0 ? 0.5 : others_from); time < seconds(60); time += seconds(period)) {
+            bool leads = node == 0 && (from_start || time >= seconds(12));
+            world_add(w, node, time, origin + time + (leads ? seconds(lead) : 0), 0);
+        }
+    }
+    world_run(w, seconds(50));
+    fusion_time found;
+    assert_true(fusion_engine_stamp_lead(w->service->engine, 0, w->now, &found));
+    assert_near(fusion_seconds(found), lead, 0.2);
+    assert_true(lead < 2.5 || strstr(world_session(w, 0)->status.reason, "ahead") != NULL);
+    assert_string_equal(world_session(w, 1)->status.reason, "sending samples");
+    world_finish(w);
+    for (size_t node = 1; node < sensors; node++) {
+        if (world_counts(w, node).used != w->nodes[node].rows.count) {
+            fail_msg("%zu sensors, origin %g, lead %g, period %g, from the start %d: %d late", sensors,
+                     fusion_seconds(origin), lead, period, from_start, (int)world_counts(w, node).late);
+        }
+    }
+    assert_true(origin != WORLD_WALL || lead < 2.5 || world_counts(w, 0).dropped >= (uint64_t)(40 / period));
+    world_destroy(w);
+}
+
+static void no_minority_makes_the_majority_late(void **state)
+{
+    (void)state;
+    static const double leads[] = {0.7, 1.5, 3, 9, 11, 18, 37, 3600};
+    static const double periods[] = {0.2, 1, 5};
+    for (size_t i = 0; i < (size_t)8 * 3 * 2; i++) {
+        check_lead(2, WORLD_WALL, leads[i % 8], periods[i / 8 % 3], i < 24);
+        check_lead(3 + i % 3, WORLD_WALL, leads[i % 8], periods[i / 8 % 3], i < 24);
+        check_lead(3 + i % 3, YEAR, leads[i % 8], periods[i / 8 % 3], i < 24);
+    }
+}
+
 static void a_timeline_that_followed_a_wrong_clock_comes_back(void **state)
 {
     (void)state;
@@ -257,6 +297,7 @@ int main(void)
         scene_test(one_wild_stamp_is_set_aside),
         scene_test(a_clock_that_runs_off_harms_no_one_else),
         scene_test(a_clock_that_is_wrong_from_the_start_loses),
+        scene_test(no_minority_makes_the_majority_late),
         scene_test(a_timeline_that_followed_a_wrong_clock_comes_back),
         scene_test(a_real_step_of_all_clocks_is_followed),
         scene_test(a_recording_replays_across_a_step_back),
