@@ -121,6 +121,9 @@ static fusion_time due_at(input_feed *feed, fusion_time now)
 static bool read_row(input_feed *feed, fusion_node_core *core, fusion_error *error)
 {
     fusion_read_result result = fusion_reader_next(feed->reader, &feed->row, error);
+    for (uint64_t lost = fusion_reader_take_lost(feed->reader); lost > 0; lost--) {
+        fusion_node_core_count_dropped(core);
+    }
     feed->starved = result == FUSION_READ_WAIT;
     feed->has_row = result == FUSION_READ_SAMPLE;
     feed->any_sample |= feed->has_row;

@@ -219,6 +219,10 @@ void fusion_config_destroy(fusion_config *config)
     free(config->network.connect);
     free(config->network.publish);
     free(config->network.http);
+    for (size_t i = 0; i < config->network.http_host_count; i++) {
+        free(config->network.http_hosts[i]);
+    }
+    free(config->network.http_hosts);
     free(config->network.keys);
     free(config->network.exposure);
     free(config->output.file);

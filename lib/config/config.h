@@ -15,6 +15,8 @@ typedef struct {
     char *publish;
     char *http; /* NULL if turned off */
     bool http_is_default;
+    char **http_hosts; /* the names that HTTP answers to; NULL for any */
+    size_t http_host_count;
     char *keys;     /* their folder; NULL for plain connections */
     char *exposure; /* the error for a listener beyond loopback that is neither keyed nor declared insecure; or NULL */
     bool exposed;   /* a listener is beyond loopback */

@@ -186,14 +186,40 @@ static bool check_distinct(const fusion_field *field, const fusion_network_confi
                              network->listen);
 }
 
+static bool read_http_hosts(const fusion_field *field, fusion_network_config *network)
+{
+    if (!fusion_field_is_set(field)) {
+        return true;
+    }
+    if (field->node->kind != FUSION_YAML_LIST) {
+        return fusion_field_expected(field, "a list of host names, such as [localhost]");
+    }
+    network->http_hosts = fusion_alloc(fusion_field_count(field), sizeof(char *));
+    for (size_t i = 0; i < fusion_field_count(field); i++) {
+        fusion_field entry = fusion_field_at(field, i);
+        const char *name = "";
+        if (!fusion_field_text(&entry, "a host name", &name)) {
+            return false;
+        }
+        if (name[0] == '\0' || strpbrk(name, ":/* ") != NULL) {
+            return fusion_field_expected(&entry, "a host name without a scheme, a port or a wildcard");
+        }
+        network->http_hosts[network->http_host_count++] = fusion_string_copy(name);
+    }
+    return true;
+}
+
 bool fusion_read_network(const fusion_field *field, fusion_network_config *network)
 {
     fusion_field listen = fusion_field_get(field, "listen");
     fusion_field connect = fusion_field_get(field, "connect");
     fusion_field publish = fusion_field_get(field, "publish");
     fusion_field http = fusion_field_get(field, "http");
-    return fusion_field_keys(field, FUSION_NAMES("listen", "connect", "publish", "http", "keys", "insecure")) &&
+    fusion_field hosts = fusion_field_get(field, "http_hosts");
+    return fusion_field_keys(field,
+                             FUSION_NAMES("listen", "connect", "publish", "http", "http_hosts", "keys", "insecure")) &&
            read_endpoint(&listen, DEFAULT_LISTEN, &network->listen) && read_connect(&connect, network) &&
            read_endpoint(&publish, DEFAULT_PUBLISH, &network->publish) && read_http(&http, network) &&
-           read_security(field, network) && check_distinct(fusion_field_is_set(&publish) ? &publish : &listen, network);
+           read_http_hosts(&hosts, network) && read_security(field, network) &&
+           check_distinct(fusion_field_is_set(&publish) ? &publish : &listen, network);
 }

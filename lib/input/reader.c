@@ -360,3 +360,8 @@ void fusion_reader_warn_empty(const fusion_reader *reader, const char *sensor)
         fusion_log(FUSION_LOG_WARNING, "sensor %s: %s has no sample", sensor, reader->source.name);
     }
 }
+
+uint64_t fusion_reader_take_lost(fusion_reader *reader)
+{
+    return fusion_source_take_lost(&reader->source);
+}

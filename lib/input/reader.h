@@ -65,6 +65,9 @@ bool fusion_reader_is_idle(const fusion_reader *reader);
 /* Whether the source is opened again when it goes away, so that the input never ends. */
 bool fusion_reader_is_endless(const fusion_reader *reader);
 
+/* How many datagrams the kernel has dropped since the last call. */
+uint64_t fusion_reader_take_lost(fusion_reader *reader);
+
 /* How many rows so far did not meet the spec's conditions. */
 uint64_t fusion_reader_excluded(const fusion_reader *reader);
 

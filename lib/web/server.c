@@ -6,10 +6,12 @@
 #include "web/address.h"
 #include "web/pages.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <microhttpd.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <strings.h>
 #include <unistd.h>
 
 #define MAX_CONNECTIONS 512
@@ -93,6 +95,25 @@ static enum MHD_Result respond(struct MHD_Connection *connection, unsigned statu
     return result;
 }
 
+/* By DNS rebinding, a web page can make a browser ask this server under the page's own name. A numeric address cannot
+ * be such a name, and a browser never leaves the header out. */
+static bool host_is_allowed(const fusion_network_config *network, const char *header)
+{
+    if (network->http_hosts == NULL || header == NULL) {
+        return true;
+    }
+    bool in_brackets = header[0] == '[';
+    char host[NI_MAXHOST];
+    snprintf(host, sizeof host, "%.*s", (int)strcspn(header + in_brackets, in_brackets ? "]" : ":"),
+             header + in_brackets);
+    struct in6_addr number;
+    bool allowed = inet_pton(in_brackets ? AF_INET6 : AF_INET, host, &number) == 1;
+    for (size_t i = 0; i < network->http_host_count; i++) {
+        allowed |= strcasecmp(host, network->http_hosts[i]) == 0;
+    }
+    return allowed;
+}
+
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection, const char *url, const char *method,
                                   const char *version, const char *upload, size_t *upload_size, void **state)
 {
@@ -108,6 +129,11 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         *state = server;
         *upload_size = 0;
         return MHD_YES;
+    }
+    if (!host_is_allowed(&server->view->service->options.config->network,
+                         MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Host"))) {
+        fusion_bytes_printf(&body, "this host name is not in network.http_hosts\n");
+        return respond(connection, MHD_HTTP_FORBIDDEN, PLAIN_TEXT, &body);
     }
     if (fusion_clock_monotonic() - server->began > PUMP_BUDGET) {
         fusion_bytes_printf(&body, "too many requests at once\n");
@@ -204,6 +230,11 @@ int fusion_web_fd(fusion_web_server *server, fusion_time now, fusion_time *wake)
     return MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
 }
 
+static unsigned connection_count(const fusion_web_server *server)
+{
+    return MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)->num_connections;
+}
+
 void fusion_web_pump(fusion_web_server *server, const fusion_view *view, bool readable)
 {
     fusion_time now = view->now.monotonic;
@@ -212,11 +243,16 @@ void fusion_web_pump(fusion_web_server *server, const fusion_view *view, bool re
     }
     server->view = view;
     server->began = fusion_clock_monotonic();
+    unsigned before = connection_count(server);
     MHD_run(server->daemon);
+    bool was_full = before >= MAX_CONNECTIONS && connection_count(server) < MAX_CONNECTIONS;
     server->rests_until =
         now + (1 + REST_FACTOR) * fusion_earlier(fusion_clock_monotonic() - server->began, PUMP_BUDGET);
     MHD_UNSIGNED_LONG_LONG milliseconds;
     server->due = MHD_get_timeout(server->daemon, &milliseconds) == MHD_YES
                       ? now + (fusion_time)(milliseconds % 1000000) * FUSION_MILLISECOND
                       : FUSION_TIME_NEVER;
+    if (was_full) { /* libmicrohttpd listens again only in its next run, and may have nothing left that calls for one */
+        server->due = now;
+    }
 }

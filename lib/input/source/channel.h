@@ -39,6 +39,9 @@ struct fusion_channel {
     /* sockets */
     size_t attempts; /* to take turns among a host's addresses */
     bool is_connecting;
+    uint32_t drops; /* of this socket, by the kernel's count */
+    uint32_t reads;
+    uint64_t lost;   /* datagrams that no one has counted yet */
     bool ends_lines; /* the sender of datagrams does */
     /* a followed file */
     bool starts_at_rotated;

@@ -3,8 +3,10 @@
 
 #include "os/clock.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -22,6 +24,10 @@ static bool open_serial(fusion_channel *channel)
     }
     if (tcgetattr(channel->fd, &settings) != 0) {
         return fusion_channel_fail(channel, "use it as a serial device");
+    }
+    if (flock(channel->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+        return fusion_fail(&channel->problem,
+                           "another program is reading it, and each would get only some of its lines");
     }
     tcflag_t frame_bits = CSIZE | PARENB | PARODD | CSTOPB;
     tcflag_t frame = address->kind == FUSION_ADDRESS_SERIAL ? address->frame : settings.c_cflag & frame_bits;

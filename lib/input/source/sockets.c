@@ -5,6 +5,7 @@
 #include "text/lines.h"
 
 #include <errno.h>
+#include <linux/sock_diag.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -14,6 +15,7 @@
 #include <sys/socket.h>
 
 #define CONNECT_TIMEOUT (5 * FUSION_SECOND)
+#define READS_PER_COUNT 256
 #define RECEIVE_BUFFER (4 << 20) /* bytes; the system may allow less */
 
 typedef struct {
@@ -64,6 +66,7 @@ static bool join_group(const fusion_channel *channel, const endpoint *where)
 static bool open_udp(fusion_channel *channel)
 {
     endpoint where = {0};
+    channel->drops = 0;
     if (!open_socket(channel, SOCK_DGRAM, &where)) {
         return false;
     }
@@ -78,10 +81,30 @@ static bool open_udp(fusion_channel *channel)
     return !is_group || join_group(channel, &where) || fusion_channel_fail(channel, "join the group");
 }
 
+/* SO_RXQ_OVFL has the same count, but only on the next datagram, and after a burst there may be none. */
+static void note_drops(fusion_channel *channel)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    if (getsockopt(channel->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof memory}) != 0 ||
+        memory[SK_MEMINFO_DROPS] == channel->drops) {
+        return;
+    }
+    uint32_t count = memory[SK_MEMINFO_DROPS] - channel->drops;
+    channel->drops = memory[SK_MEMINFO_DROPS];
+    channel->lost += count;
+    fusion_log_limited(&channel->log, FUSION_LOG_WARNING,
+                       "%s: the kernel dropped %u datagrams, most likely since they came faster than they were read; "
+                       "raise the sysctl net.core.rmem_max",
+                       channel->name, count);
+}
+
 /* Many senders leave out the line end. One that has sent it may split its lines, as a serial bridge does. */
 static fusion_source_result read_udp(fusion_channel *channel, char *buffer, size_t *size)
 {
     fusion_source_result result = fusion_channel_read_stream(channel, buffer, size);
+    if (result == FUSION_SOURCE_WAIT || ++channel->reads % READS_PER_COUNT == 0) {
+        note_drops(channel);
+    }
     if (result != FUSION_SOURCE_BYTES) {
         return result == FUSION_SOURCE_END ? FUSION_SOURCE_WAIT : result; /* an empty datagram */
     }

@@ -137,3 +137,13 @@ void fusion_source_rewind(fusion_source *source)
 {
     lseek(source->fd, 0, SEEK_SET);
 }
+
+uint64_t fusion_source_take_lost(fusion_source *source)
+{
+    if (source->channel == NULL) {
+        return 0;
+    }
+    uint64_t lost = source->channel->lost;
+    source->channel->lost = 0;
+    return lost;
+}

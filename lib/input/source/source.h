@@ -4,6 +4,8 @@
 
 #include "input/source/address.h"
 
+#include <stdint.h>
+
 /* How to open an input. */
 enum {
     FUSION_OPEN_QUIETLY = 1,     /* log no warning: someone else reads it in earnest */
@@ -39,6 +41,9 @@ void fusion_source_close(fusion_source *source);
 
 /* Reads up to FUSION_READ_SIZE bytes. It blocks only to look up a host's name. */
 fusion_source_result fusion_source_read(fusion_source *source, char *buffer, size_t *size, fusion_error *error);
+
+/* How many datagrams the kernel has dropped since the last call. */
+uint64_t fusion_source_take_lost(fusion_source *source);
 
 /* Blocks until there may be something to read. */
 void fusion_source_wait(const fusion_source *source);

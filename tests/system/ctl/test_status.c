@@ -1,8 +1,10 @@
 /* HTTP, and fusionctl status. */
 #include "support/web.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define PROMTOOL "PATH=\"$PATH:" PROGRAM_DIR "/../tools\" promtool" /* tests/run puts it there */
@@ -105,6 +107,60 @@ static void clients_that_stall_hold_up_neither_fusion_nor_other_clients(void **s
     }
 }
 
+static char *request_as(const char *host)
+{
+    return web_request(text_of("GET /healthz HTTP/1.0\r\nHost: %s\r\nAccept:", host));
+}
+
+static void only_the_listed_host_names_are_answered(void **state)
+{
+    (void)state;
+    rig_prepare(10);
+    rig_http();
+    process *daemon = rig_serve();
+    assert_contains(request_as("proxy.example"), " 200 ");
+    expect_stop(daemon);
+    rig_set("network.http_hosts=[localhost, base.example]");
+    daemon = rig_serve();
+    for (const char *const *host = rig_words("localhost:7412", "BASE.example", "127.0.0.1:80", "[::1]:80");
+         *host != NULL; host++) {
+        assert_contains(request_as(*host), " 200 ");
+    }
+    for (const char *const *host = rig_words("page.example", "localhost.page.example:7412", "127.0.0.1.example", "[x");
+         *host != NULL; host++) {
+        assert_contains(request_as(*host), " 403 ");
+    }
+    expect_end(rig_ctl("status"), 0);
+    expect_stop(daemon);
+}
+
+/* The daemon is stopped while they close, so that it finds them all closed in one run. */
+static void the_server_lives_on_after_all_its_connections_close_at_once(void **state)
+{
+    (void)state;
+    static const char request[] = "GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n";
+    rig_prepare(10);
+    rig_http();
+    process *daemon = rig_serve();
+    int clients[512];
+    for (size_t i = 0; i < 512; i++) {
+        clients[i] = web_connect();
+        assert_int_equal(write(clients[i], request, strlen(request)), strlen(request));
+    }
+    for (size_t i = 0; i < 512; i++) {
+        char response[1024];
+        assert_true(read(clients[i], response, sizeof response) > 0);
+    }
+    kill(daemon->pid, SIGSTOP);
+    assert_int_equal(waitpid(daemon->pid, NULL, WUNTRACED), daemon->pid);
+    for (size_t i = 0; i < 512; i++) {
+        close(clients[i]);
+    }
+    kill(daemon->pid, SIGCONT);
+    assert_contains(web_request("GET /healthz"), " 200 ");
+    expect_stop(daemon);
+}
+
 static void an_address_in_use_is_an_error(void **state)
 {
     (void)state;
@@ -124,6 +180,8 @@ int main(void)
         scene_test(the_server_is_read_only),
         scene_test(metrics_satisfy_promtool_whatever_the_names),
         scene_test(clients_that_stall_hold_up_neither_fusion_nor_other_clients),
+        scene_test(only_the_listed_host_names_are_answered),
+        scene_test(the_server_lives_on_after_all_its_connections_close_at_once),
         scene_test(an_address_in_use_is_an_error),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -183,6 +184,48 @@ static void datagrams_are_lines_or_parts_of_them(void **state)
     close(sender);
 }
 
+static void datagrams_that_the_kernel_drops_are_counted(void **state)
+{
+    (void)state;
+    enum {
+        SENT = 20000
+    };
+    struct sockaddr_in address = open_on_loopback("udp");
+    int sender = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    assert_int_equal(connect(sender, (struct sockaddr *)&address, sizeof address), 0);
+    dprintf(sender, "time,x,y\n");
+    for (int i = 0; i < SENT; i++) {
+        dprintf(sender, "%d,1,2\n", i);
+    }
+    close(sender);
+    uint64_t rows = 0;
+    uint64_t lost = 0;
+    for (fusion_time deadline = patience(); rows + lost < SENT; lost += fusion_reader_take_lost(in.reader)) {
+        fusion_input_row row;
+        fusion_error error;
+        assert_true(fusion_clock_monotonic() < deadline);
+        rows += fusion_reader_next(in.reader, &row, &error) == FUSION_READ_SAMPLE ? 1 : 0;
+    }
+    assert_true(lost > 0 && rows + lost == SENT);
+}
+
+static void a_serial_device_has_one_reader_at_a_time(void **state)
+{
+    (void)state;
+    int device = plug_in();
+    int holder = open(in.path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
+    assert_int_equal(flock(holder, LOCK_EX | LOCK_NB), 0);
+    open_reader(named("serial:", "?baud=4800").text);
+    struct termios settings;
+    assert_int_equal(tcgetattr(device, &settings), 0);
+    assert_int_not_equal(cfgetispeed(&settings), B4800);
+    assert_int_equal(flock(holder, LOCK_UN), 0);
+    await_speed(device, B4800);
+    assert_int_not_equal(flock(holder, LOCK_EX | LOCK_NB), 0);
+    close(holder);
+    close(device);
+}
+
 static void a_tcp_feed_is_awaited_and_rejoined(void **state)
 {
     (void)state;
@@ -232,6 +275,8 @@ int main(void)
         reading_test(a_serial_device_is_plugged_in_and_out),
         reading_test(a_line_that_was_under_way_is_not_trusted),
         reading_test(datagrams_are_lines_or_parts_of_them),
+        reading_test(datagrams_that_the_kernel_drops_are_counted),
+        reading_test(a_serial_device_has_one_reader_at_a_time),
         reading_test(a_tcp_feed_is_awaited_and_rejoined),
         reading_test(a_wrong_address_is_explained),
     };
