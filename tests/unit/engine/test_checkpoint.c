@@ -35,7 +35,7 @@ static void assert_comes_back(const fusion_tracks *tracks, fusion_fuser *fuser, 
 {
     const char *kept = fusion_tracks_find(tracks, "")->state;
     void *states[] = {fusion_alloc(1, tracks->state_bytes), fusion_alloc(1, tracks->state_bytes)};
-    if (fuser != NULL) { /* a copy leaves out the bytes that are not in use */
+    if (local == NULL) { /* a copy leaves out the bytes that are not in use */
         fusion_fuser_copy(fuser, kept, states[0]);
     } else {
         fusion_local_copy(local, (const void *)kept, states[0]);

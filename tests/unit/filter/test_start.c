@@ -252,7 +252,7 @@ static void smoothed_errors_fit_their_deviations(void **state)
         }
         print_message("kind %zu: %zu runs within 5 deviations, %zu refitted; mean squares %.2f first, %.2f in all\n",
                       kind, good, refitted, mean_square[0] / (double)good, mean_square[1] / (double)good);
-        assert_true(100 * good >= 95 * SEEDS && 100 * refitted > 25 * SEEDS);
+        assert_true(100 * good >= (size_t)95 * SEEDS && 100 * refitted > (size_t)25 * SEEDS);
         assert_near(mean_square[0] / (double)good, 1, 0.4);
         assert_near(mean_square[1] / (double)good, 1, 0.3);
     }
