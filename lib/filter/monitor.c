@@ -8,7 +8,7 @@
 #define FUSERS_BURST 2000
 #define NODES_BURST 50
 
-void fusion_monitor_init(fusion_monitor *self, fusion_filter *filter, size_t sensors)
+void fusion_monitor_init(fusion_monitor *self, fusion_filter *filter, size_t sensors, bool gates_may_change)
 {
     const fusion_filter_layout *layout = &filter->layout;
     bool all = sensors == FUSION_ALL_SENSORS;
@@ -20,11 +20,11 @@ void fusion_monitor_init(fusion_monitor *self, fusion_filter *filter, size_t sen
         .recovery = {filter, all ? 0 : sensors, all ? layout->system->sensor_count : 1,
                      all ? FUSERS_BURST : NODES_BURST, fusion_doubles(layout->space.size)},
         .starter = fusion_starter_new(filter, sensors),
-        .has_cases = !all, /* a node may yet get a gate from the daemon */
+        .has_cases = gates_may_change,
         .shadow = fusion_estimate_new(&layout->space),
     };
-    for (size_t i = 0; all && i < layout->system->sensor_count; i++) {
-        self->has_cases |= layout->system->sensors[i].gate > 0;
+    for (size_t i = 0; i < self->recovery.sensor_count; i++) {
+        self->has_cases |= layout->system->sensors[self->recovery.first_sensor + i].gate > 0;
     }
     self->start_at = self->has_cases ? fusion_case_bytes(&self->recovery) : sizeof(fusion_case);
     self->bytes = self->start_at + (self->starter != NULL ? fusion_start_bytes(self->starter) : 0);

@@ -19,8 +19,8 @@ typedef struct {
 } fusion_monitor;
 
 /* For one sensor, FUSION_ALL_SENSORS, or FUSION_NO_SENSORS for a monitor that never has an interest.
- * `filter` is borrowed. */
-void fusion_monitor_init(fusion_monitor *self, fusion_filter *filter, size_t sensors);
+ * `filter` is borrowed. Unless gates may change, a track has room for a case only if there is a gate. */
+void fusion_monitor_init(fusion_monitor *self, fusion_filter *filter, size_t sensors, bool gates_may_change);
 void fusion_monitor_clear(fusion_monitor *self);
 
 /* NULL if the track's start is over. */

@@ -21,7 +21,7 @@ fusion_fuser *fusion_fuser_new(const fusion_system *system, const fusion_options
     fuser->memory_at = fuser->own_at + (method->create != NULL ? method->create(fuser) : 0);
     /* Where reports are estimates alone, each node has the only monitor that can see its samples. */
     fusion_monitor_init(&fuser->monitor, fuser->filter,
-                        method->content != FUSION_CONTENT_ESTIMATE ? FUSION_ALL_SENSORS : FUSION_NO_SENSORS);
+                        method->content != FUSION_CONTENT_ESTIMATE ? FUSION_ALL_SENSORS : FUSION_NO_SENSORS, false);
     fuser->state_bytes = fuser->memory_at + fuser->monitor.bytes;
     fuser->equivalent = method->content == FUSION_CONTENT_UPDATE ? fusion_equivalent_new(fuser, false) : NULL;
     fuser->failures.item_size = (sizeof(fusion_report) + 7) / 8 * 8;

@@ -14,7 +14,8 @@ fusion_local *fusion_local_new(const fusion_system *system, size_t sensor, fusio
     local->filter = local->owns_filter
                         ? fusion_filter_new(system, sensor, model->tap_count > 0 ? model->tap_count - 1 : 0)
                         : shared;
-    fusion_monitor_init(&local->monitor, local->filter, sensor);
+    fusion_monitor_init(&local->monitor, local->filter, sensor,
+                        shared == NULL); /* a real node takes the daemon's gate */
     local->memory_at = sizeof(fusion_local_state) + fusion_estimate_bytes(&local->filter->layout.space);
     local->state_bytes = local->memory_at + local->monitor.bytes;
     local->aside = fusion_doubles(2 * model->value_count);
