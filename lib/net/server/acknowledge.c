@@ -88,10 +88,11 @@ void fusion_server_acknowledge(fusion_server *server, fusion_session *session, f
 static bool acknowledgement_due(const fusion_server *server, const fusion_session *session)
 {
     uint64_t unacknowledged = session->stored - session->acknowledged;
+    /* A node that has been told that it is done is hanging up, and has no use for credit. */
+    bool needs_credit = !session->told_done && credit_for(server, session) - session->credit >= window_of(session) / 4;
     return session->welcome_due || session->ping_due || session->missed_reports ||
            session->end_stored != session->told_done || unacknowledged >= ACKNOWLEDGE_EVERY ||
-           ((session->stopping || session->acknowledged < session->ack_wanted) && unacknowledged > 0) ||
-           credit_for(server, session) - session->credit >= window_of(session) / 4;
+           ((session->stopping || session->acknowledged < session->ack_wanted) && unacknowledged > 0) || needs_credit;
 }
 
 void fusion_server_acknowledge_if_due(fusion_server *server, fusion_session *session, fusion_time now)
