@@ -334,6 +334,7 @@ static void a_fit_that_would_take_too_long_ends_the_start(void **state)
         assert_int_equal(fusion_open_start(&local->monitor, (char *)track + local->memory_at) != NULL, steps == 15);
     }
     fusion_local_destroy(local);
+    fusion_config_destroy(config);
 }
 
 int main(void)
